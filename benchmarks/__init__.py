@@ -1,0 +1,1 @@
+"""Measurements of quality, speed and memory. Run each module with `python -m`."""

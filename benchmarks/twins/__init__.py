@@ -1,0 +1,53 @@
+"""Every tuned kernel beside its NumPy twin. Each module here lists its pairs in `TWINS`."""
+
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+
+import numpy as np
+
+from vdenoise.core.frame import Array
+
+PATTERNS = ("random", "black", "white", "border")
+
+
+@dataclass(frozen=True)
+class Twin:
+    name: str
+    arguments: Callable[[Array], tuple]
+    """Make the arguments of both functions from float32 frames, (count, rows, columns)."""
+    tuned: Callable[..., Array]
+    reference: Callable[..., Array]
+    tolerance: float = 1e-2
+    """The largest difference allowed between the two results."""
+
+
+def all_twins() -> list[Twin]:
+    modules = (
+        import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)
+    )
+    return [twin for module in modules for twin in module.TWINS]
+
+
+def pattern(name: str, shape: tuple[int, int, int]) -> Array:
+    """Make frames that tend to break kernels."""
+    frames = np.zeros(shape, np.float32)
+    if name == "random":
+        frames[:] = np.random.default_rng(0).integers(0, 256, shape)
+    elif name == "white":
+        frames[:] = 255
+    elif name == "border":
+        frames[:, 0] = frames[:, :, -1] = 255
+    return frames
+
+
+def difference(twin: Twin, frames: Array) -> float:
+    """Return the largest difference between a kernel's result and its twin's."""
+    tuned, reference = (
+        np.asarray(function(*twin.arguments(frames)), np.float64)
+        for function in (twin.tuned, twin.reference)
+    )
+    if tuned.shape != reference.shape:
+        raise ValueError(f"{twin.name}: shape {tuned.shape}, but its twin gives {reference.shape}")
+    return float(np.max(np.abs(tuned - reference)))

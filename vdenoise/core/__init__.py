@@ -1,0 +1,1 @@
+"""Types and helpers that every layer shares. Nothing here imports numba or FFmpeg."""

@@ -1,0 +1,1 @@
+"""Whole jobs: a file, a batch, segments, resuming and clusters."""

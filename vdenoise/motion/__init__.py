@@ -1,0 +1,1 @@
+"""Motion estimation: global shifts, block motion and optical flow."""

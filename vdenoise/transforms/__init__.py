@@ -1,0 +1,1 @@
+"""The steerable pyramid, wavelets and the DCT."""

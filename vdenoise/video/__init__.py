@@ -1,0 +1,1 @@
+"""Probing, decoding and encoding. The only code that knows FFmpeg."""
