@@ -1,0 +1,75 @@
+"""Config files: TOML whose keys are the long names of the flags."""
+
+import tomllib
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from vdenoise.core.errors import UsageError, unknown
+from vdenoise.core.text_file import plain_key, read_text
+
+VERSION = 1
+
+_PACKAGE = Path(__file__).parent.parent
+# A wheel holds the named configs inside the package, and a checkout beside it.
+_FOLDERS = (_PACKAGE / "configs", _PACKAGE.parent / "configs")
+
+
+@dataclass(frozen=True)
+class Config:
+    path: Path
+    values: dict[str, Any]
+    """By flag name, without the leading dashes."""
+
+
+def named_configs() -> dict[str, Path]:
+    folder = next((folder for folder in _FOLDERS if folder.is_dir()), _FOLDERS[0])
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def load_config(file_or_name: str, flags: Collection[str]) -> Config:
+    """Read a config whose keys must be among `flags`."""
+    path = _find(file_or_name)
+    try:
+        document = tomllib.loads(read_text(path, "config"))
+    except ValueError as error:
+        hint = "; text needs quotes" if str(error).startswith("Invalid value") else ""
+        raise UsageError(f"not valid TOML: {error}{hint}", path) from None
+    except RecursionError:
+        raise UsageError("not a config: it is nested too deeply", path) from None
+    values: dict[str, Any] = {}
+    for key, value in document.items():
+        flag = plain_key(key).replace("_", "-")
+        if flag in values:
+            raise UsageError(f"the key {flag!r} stands twice", path)
+        values[flag] = value
+    _check_version(values.pop("version", VERSION), path)
+    for flag in values:
+        if flag not in flags:
+            raise UsageError(unknown("key", flag, [*flags, "version"]), path)
+    if isinstance(values.get("noise-profile"), str):
+        values["noise-profile"] = str(path.parent / values["noise-profile"])
+    return Config(path, values)
+
+
+def _find(file_or_name: str) -> Path:
+    """Prefer a file to a name, but a name to a folder, which may well be called `film`."""
+    path, named = Path(file_or_name), named_configs()
+    name = plain_key(file_or_name).replace("_", "-")
+    if name in named and not path.is_file():
+        return named[name]
+    if named and path.stem == file_or_name and len(name) < 100 and not path.exists():
+        raise UsageError(unknown("config name or file", file_or_name, named))
+    return path
+
+
+def _check_version(version: Any, path: Path) -> None:
+    if type(version) is not int or version < 1:
+        raise UsageError(f"version must be a whole number, not {version!r}", path)
+    if version > VERSION:
+        raise UsageError(
+            f"the config has version {version}, newer than the {VERSION} that this vdenoise "
+            "reads; upgrade vdenoise",
+            path,
+        )

@@ -1,0 +1,149 @@
+"""Denoising for Python callers who hold their frames as arrays."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
+
+import numpy as np
+
+from vdenoise.core.errors import UsageError
+from vdenoise.core.frame import Array, Picture, PictureFormat, subsampling
+from vdenoise.core.parameters import Value
+from vdenoise.core.workers import Workers
+from vdenoise.methods.registry import DEFAULT_METHOD, DEFAULT_PRESET
+from vdenoise.stream.pipeline import denoise_pictures
+from vdenoise.stream.settings import FilterSettings
+
+UserFrame = Array | Sequence[Array]
+
+_FLOAT_UNIT = 255 * 256
+"""Floats travel as 16-bit samples, with 1.0 at level 255."""
+
+
+def denoise_frames(
+    frames: Iterable[UserFrame],
+    *,
+    method: str = DEFAULT_METHOD,
+    preset: str = DEFAULT_PRESET,
+    parameters: Mapping[str, Value] | None = None,
+    sigma: float | Sequence[float] | None = None,
+    noise_profile: str | os.PathLike[str] | None = None,
+    strength: float = 1.0,
+    chroma_strength: float | None = None,
+    keep_grain: float = 0.0,
+    bit_depth: int | None = None,
+    interlaced: bool = False,
+    threads: int | None = None,
+) -> Iterator[UserFrame]:
+    """Yield a denoised frame for each of `frames`, lazily, in the same form and type.
+
+    A frame is a grey array (rows, columns); an array (rows, columns, channels) of grey, grey and
+    alpha, RGB or RGBA; or a tuple of Y, U and V planes, whose chroma may be subsampled. Samples
+    are uint8, uint16, or floats from 0 to 1. `bit_depth` says how many bits of uint16 are in use.
+    The other options are the command's flags; `parameters` is `--set`.
+
+    Raises `UsageError`, a `ValueError`, for a bad option at once and for a bad frame on its turn.
+    """
+    settings = FilterSettings(
+        method,
+        preset,
+        parameters or {},
+        sigma,
+        noise_profile,
+        strength,
+        chroma_strength,
+        keep_grain,
+    )
+    if threads is not None and threads < 1:
+        raise UsageError(f"threads must be 1 or more, not {threads!r}")
+    return _denoise(iter(frames), settings, bit_depth, interlaced, threads)
+
+
+def _denoise(
+    frames: Iterator[UserFrame],
+    settings: FilterSettings,
+    bit_depth: int | None,
+    interlaced: bool,
+    threads: int | None,
+) -> Iterator[UserFrame]:
+    first = next(frames, None)
+    if first is None:
+        return
+    form = _form(first)
+    format = _format(_planes(first), isinstance(first, np.ndarray), bit_depth, interlaced)
+
+    def pictures() -> Iterator[Picture]:
+        for index, frame in enumerate(chain([first], frames)):
+            if _form(frame) != form:
+                raise UsageError(f"frame {index} differs from the first in its type or its planes")
+            yield tuple(_stored(plane, format.bit_depth) for plane in _planes(frame))
+
+    with Workers(threads) as workers:
+        for picture in denoise_pictures(pictures(), format, settings, workers):
+            yield _like(first, picture)
+
+
+def _planes(frame: UserFrame) -> Picture:
+    if isinstance(frame, np.ndarray):
+        planes = tuple(np.moveaxis(frame, 2, 0)) if frame.ndim == 3 else (frame,)
+    else:
+        planes = tuple(frame) if isinstance(frame, Sequence) else ()
+    if not 1 <= len(planes) <= 4 or not all(
+        isinstance(plane, np.ndarray) and plane.ndim == 2 and plane.size for plane in planes
+    ):
+        raise UsageError(
+            "a frame must be an array of (rows, columns) or (rows, columns, 1 to 4 channels), "
+            "or a tuple of Y, U and V arrays"
+        )
+    if len(planes) >= 3:
+        luma, (u, v) = planes[0].shape, (plane.shape for plane in planes[1:3])
+        factors = subsampling(luma, u)
+        if u != v or u != (-(-luma[0] // factors[0]), -(-luma[1] // factors[1])):
+            raise UsageError(f"chroma planes of {u} and {v} do not fit a luma plane of {luma}")
+    return planes
+
+
+def _form(frame: UserFrame) -> tuple[object, ...]:
+    """Return what all frames must have in common. Their size may change."""
+    return getattr(frame, "ndim", None), *(plane.dtype for plane in _planes(frame))
+
+
+def _format(
+    planes: Picture, interleaved: bool, bit_depth: int | None, interlaced: bool
+) -> PictureFormat:
+    dtype = planes[0].dtype
+    if any(plane.dtype != dtype for plane in planes):
+        raise UsageError("the planes of a frame must have one type")
+    if dtype.kind != "f" and (dtype.kind != "u" or dtype.itemsize > 2):
+        raise UsageError(f"samples must be uint8, uint16 or floats from 0 to 1, not {dtype}")
+    full_depth = min(8 * dtype.itemsize, 16)
+    if bit_depth not in (None, *range(16 if dtype.kind == "f" else 8, full_depth + 1)):
+        raise UsageError(f"{dtype} samples cannot have a bit_depth of {bit_depth!r}")
+    return PictureFormat(
+        "grey" if len(planes) < 3 else "rgb" if interleaved else "yuv",
+        bit_depth or full_depth,
+        alpha=len(planes) in (2, 4),
+        interlaced=interlaced,
+    )
+
+
+def _stored(plane: Array, bit_depth: int) -> Array:
+    """Return a copy, because a caller may fill one array again for each frame."""
+    if plane.dtype.kind == "f":
+        # Added noise may overshoot, but values of 0 to 255 would be clipped to white in silence.
+        if not (np.abs(plane) <= 4).all():
+            raise UsageError("float samples must be finite and run from 0 to 1")
+        return np.rint(np.clip(plane, 0, 1, dtype=np.float32) * _FLOAT_UNIT).astype(np.uint16)
+    if bit_depth < 8 * plane.itemsize and plane.max() >> bit_depth:
+        raise UsageError(f"a sample of {plane.max()} does not fit a bit_depth of {bit_depth}")
+    return np.array(plane, plane.dtype.newbyteorder("="), order="C")
+
+
+def _like(model: UserFrame, picture: Picture) -> UserFrame:
+    dtype = _planes(model)[0].dtype
+    if dtype.kind == "f":
+        picture = tuple(np.minimum(plane / _FLOAT_UNIT, 1) for plane in picture)
+    planes = tuple(plane.astype(dtype, copy=False) for plane in picture)
+    if not isinstance(model, np.ndarray):
+        return planes
+    return np.stack(planes, axis=2) if model.ndim == 3 else planes[0]

@@ -1,0 +1,180 @@
+"""The way of a picture: shots, fields, noise, the method, and rounding."""
+
+import threading
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import chain, islice
+
+from threadpoolctl import threadpool_limits
+
+from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.frame import Frame, Picture, PictureFormat
+from vdenoise.core.window import ALL_FRAMES, widen
+from vdenoise.core.workers import Workers
+from vdenoise.methods.registry import load_method
+from vdenoise.noise.model import Estimator, NoiseModel, NoisyFrame, PlaneNoise
+from vdenoise.noise.registry import DEFAULT_ESTIMATOR, load_estimator
+from vdenoise.stream import scenes
+from vdenoise.stream.fields import field_of, fork, has_fields, weave
+from vdenoise.stream.levels import noise_gain, to_levels
+from vdenoise.stream.rounding import to_picture
+from vdenoise.stream.scenes import Numbered
+from vdenoise.stream.settings import FilterSettings
+from vdenoise.stream.summary import NoiseSummary
+
+_OWN_BYTES_PER_SAMPLE = 120
+"""The pictures that wait for their results, and the frames that the estimator looks ahead."""
+
+
+def denoise_pictures(
+    pictures: Iterable[Picture],
+    format: PictureFormat,
+    settings: FilterSettings,
+    workers: Workers,
+    *,
+    first_index: int = 0,
+    wanted: range = ALL_FRAMES,
+    summary: NoiseSummary | None = None,
+) -> Iterator[Picture]:
+    """Yield a result for each wanted frame, lazily. The others are context.
+
+    The results are those of the whole clip if `pictures` holds `frames_needed(settings, wanted)`.
+    """
+    run = _Run(format, settings, workers, wanted, summary or NoiseSummary())
+    needed = frames_needed(settings, wanted)
+    skipped, stop = (max(index - first_index, 0) for index in (needed.start, needed.stop))
+    numbered = islice(enumerate(pictures, first_index), skipped, stop)
+    if not any(run.shares):
+        return (picture for index, picture in numbered if index in wanted)
+    return run.filter_clip(numbered)
+
+
+def frames_needed(settings: FilterSettings, wanted: range) -> range:
+    """Return the frames on which the results of `wanted` depend."""
+    frames = load_method(settings.method).needs(settings.method_parameters(), wanted)
+    if settings.measures_noise:
+        frames = load_estimator(DEFAULT_ESTIMATOR).needs(frames)
+    return widen(frames, scenes.CONTEXT, scenes.CONTEXT)
+
+
+def memory_needed(settings: FilterSettings, samples: int) -> int:
+    """Return roughly the peak bytes for pictures of this many samples, all planes counted."""
+    method = load_method(settings.method)
+    return samples * (method.bytes_per_sample(settings.method_parameters()) + _OWN_BYTES_PER_SAMPLE)
+
+
+@dataclass
+class _Waiting:
+    """What rounding needs of a frame while the method works on it."""
+
+    picture: Picture
+    noise: NoiseModel = ()
+
+
+class _Run:
+    def __init__(
+        self,
+        format: PictureFormat,
+        settings: FilterSettings,
+        workers: Workers,
+        wanted: range,
+        summary: NoiseSummary,
+    ) -> None:
+        self.format, self.workers, self.wanted, self.summary = format, workers, wanted, summary
+        self.method, self.parameters = load_method(settings.method), settings.method_parameters()
+        self.estimator = _noise_source(settings, format)
+        strengths = settings.plane_strengths[: 1 if format.colour == "grey" else 3]
+        self.shares = [1 - settings.keep_grain if strength else 0.0 for strength in strengths]
+        # Chroma follows the motion of luma, which is judged against luma's noise even when the
+        # result for luma is not used.
+        self.strengths = (strengths[0] or 1.0, *strengths[1:])
+
+    def filter_clip(self, pictures: Iterable[Numbered]) -> Iterator[Picture]:
+        with _one_blas_thread():
+            for shot in scenes.shots(pictures, self.format):
+                yield from self._filter_shot(shot)
+
+    def _filter_shot(self, shot: Iterator[Numbered]) -> Iterator[Picture]:
+        first = next(shot)
+        shot = chain([first], shot)
+        if not has_fields(first[1], self.format):
+            return self._filter(shot)
+        heights = [len(plane) for plane in first[1]]
+        even, odd = (self._filter(_fields(side, parity)) for parity, side in enumerate(fork(shot)))
+        return (weave(*pair, heights) for pair in zip(even, odd, strict=True))
+
+    def _filter(self, pictures: Iterable[Numbered]) -> Iterator[Picture]:
+        waiting: dict[int, _Waiting] = {}
+        order: deque[int] = deque()
+
+        def frames() -> Iterator[Frame]:
+            for index, picture in pictures:
+                if index in self.wanted:
+                    waiting[index] = _Waiting(picture)
+                    order.append(index)
+                yield Frame(index, to_levels(picture, self.format, self.workers))
+
+        def noisy_frames() -> Iterator[NoisyFrame]:
+            needed = self.method.needs(self.parameters, self.wanted)
+            measured: NoiseModel = ()
+            scaled: NoiseModel = ()
+            for frame in self.estimator.measure(frames(), self.workers):
+                if frame.noise is not measured:
+                    measured = frame.noise
+                    scaled = tuple(map(PlaneNoise.scaled, measured, self.strengths))
+                if frame.index in self.wanted:
+                    waiting[frame.index].noise = measured
+                if frame.index in needed:
+                    yield NoisyFrame(frame.index, frame.planes, scaled)
+
+        noisy = noisy_frames()
+        for result in self.method.denoise(noisy, self.parameters, self.workers, self.wanted):
+            original = waiting.pop(order.popleft())
+            self.summary.add(original.noise, noise_gain(self.format))
+            yield to_picture(result, original.picture, self.format, self.shares, self.workers)
+
+
+def _fields(pictures: Iterable[Numbered], parity: int) -> Iterator[Numbered]:
+    return ((index, field_of(picture, parity)) for index, picture in pictures)
+
+
+def _noise_source(settings: FilterSettings, format: PictureFormat) -> Estimator:
+    """Return the default estimator, or one that answers with the noise that the user gave."""
+    if settings.plane_sigmas:
+        given = tuple(map(PlaneNoise, settings.plane_sigmas))
+    elif settings.profile:
+        given, measured_on = settings.profile.planes, settings.profile.colour
+        if measured_on != format.colour and (measured_on, format.colour) != ("yuv", "grey"):
+            cause = f"the profile is for {measured_on} clips, and this clip is {format.colour}"
+            raise VdenoiseError(cause, settings.noise_profile)
+    else:
+        return load_estimator(DEFAULT_ESTIMATOR)
+    count = 1 if format.colour == "grey" else 3
+    noise = tuple(plane.scaled(noise_gain(format)) for plane in given[:count])
+    return Estimator(
+        measure=lambda frames, _: (NoisyFrame(each.index, each.planes, noise) for each in frames),
+        needs=lambda frames: frames,
+    )
+
+
+_blas_lock = threading.Lock()
+_blas_limit = ExitStack()
+_blas_users = 0
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread while any stream runs: its sums differ with the number of threads."""
+    global _blas_users
+    with _blas_lock:
+        _blas_users += 1
+        _blas_limit.enter_context(threadpool_limits(1, "blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if not _blas_users:
+                _blas_limit.close()
