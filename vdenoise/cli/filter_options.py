@@ -46,7 +46,7 @@ def _flags(command: click.Command) -> dict[str, click.Option]:
 
 
 def _apply_config(context: click.Context, _: click.Parameter, file_or_name: str | None) -> None:
-    """Make a config's values the defaults. One config serves every command that takes these flags."""
+    """Make a config's values the defaults. One config serves every command with these flags."""
     if file_or_name is None or context.resilient_parsing:
         return
     own = _flags(context.command)
@@ -98,7 +98,7 @@ _OPTIONS = (
     click.option(
         "--sigma",
         metavar="S|Y,U,V",
-        help="White noise of this deviation, in 8-bit levels at any bit depth.  [default: measured]",
+        help="White noise of this deviation, in 8-bit levels at any depth.  [default: measured]",
     ),
     click.option(
         "--noise-profile",

@@ -93,19 +93,26 @@ class _Run:
 
     def filter_clip(self, pictures: Iterable[Numbered]) -> Iterator[Picture]:
         with _one_blas_thread():
-            for shot in scenes.shots(pictures, self.format):
-                yield from self._filter_shot(shot)
+            for run in scenes.runs_of_one_size(pictures):
+                yield from self._filter_run(run)
 
-    def _filter_shot(self, shot: Iterator[Numbered]) -> Iterator[Picture]:
-        first = next(shot)
-        shot = chain([first], shot)
+    def _filter_run(self, run: Iterator[Numbered]) -> Iterator[Picture]:
+        first = next(run)
+        run = chain([first], run)
         if not has_fields(first[1], self.format):
-            return self._filter(shot)
+            return self._filter_shots(run)
+        # Each field finds its own cuts, because a cut may fall between the two.
+        even, odd = (
+            self._filter_shots(_fields(side, parity)) for parity, side in enumerate(fork(run))
+        )
         heights = [len(plane) for plane in first[1]]
-        even, odd = (self._filter(_fields(side, parity)) for parity, side in enumerate(fork(shot)))
         return (weave(*pair, heights) for pair in zip(even, odd, strict=True))
 
-    def _filter(self, pictures: Iterable[Numbered]) -> Iterator[Picture]:
+    def _filter_shots(self, pictures: Iterable[Numbered]) -> Iterator[Picture]:
+        for shot in scenes.shots(pictures, self.format):
+            yield from self._filter_shot(shot)
+
+    def _filter_shot(self, pictures: Iterable[Numbered]) -> Iterator[Picture]:
         waiting: dict[int, _Waiting] = {}
         order: deque[int] = deque()
 

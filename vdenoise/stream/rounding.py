@@ -17,7 +17,7 @@ def to_picture(
     shares: Sequence[float],
     workers: Workers,
 ) -> Picture:
-    """Round `result`. Each plane takes its share of the change, and none at all for a share of 0."""
+    """Round `result`. Each plane takes its share of the change; a share of 0 is exact."""
     size, peak = np.float32(level_size(format)), np.float32(2**format.bit_depth - 1)
     if format.colour == "rgb":
         result = _to_rgb(result, original, format, shares)
