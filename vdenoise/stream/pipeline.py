@@ -140,7 +140,9 @@ class _Run:
         for result in self.method.denoise(noisy, self.parameters, self.workers, self.wanted):
             original = waiting.pop(order.popleft())
             self.summary.add(original.noise, noise_gain(self.format))
-            yield to_picture(result, original.picture, self.format, self.shares, self.workers)
+            yield to_picture(
+                result, original.picture, self.format, original.noise, self.shares, self.workers
+            )
 
 
 def _fields(pictures: Iterable[Numbered], parity: int) -> Iterator[Numbered]:

@@ -6,57 +6,117 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Picture, PictureFormat, Planes
 from vdenoise.core.workers import Workers
+from vdenoise.noise.model import NoiseModel
 from vdenoise.simd.kernel import kernel
+from vdenoise.stream.clipping import REACH, SPAN, has_clipped, mean_bias, sum_bias_along_row
 from vdenoise.stream.levels import OPPONENT, OPPONENT_CENTRE, by_strips, level_size
+
+_TO_RGB = np.linalg.inv(OPPONENT)
+_ZERO, _HALF = np.float32([0, 0.5])
 
 
 def to_picture(
     result: Planes,
     original: Picture,
     format: PictureFormat,
+    noise: NoiseModel,
     shares: Sequence[float],
     workers: Workers,
 ) -> Picture:
     """Round `result`. Each plane takes its share of the change; a share of 0 is exact."""
-    size, peak = np.float32(level_size(format)), np.float32(2**format.bit_depth - 1)
+    size, peak = level_size(format), 2**format.bit_depth - 1
+    # The deviations next to black and next to white. At the very ends clipping hides a part.
+    sigmas = size * np.array([plane.sigma * plane.by_brightness[[1, -2]] for plane in noise])
     if format.colour == "rgb":
-        result = _to_rgb(result, original, format, shares)
-        shares = [1.0 if any(shares) else 0.0] * 3
+        used = np.sign(shares)
+        result = _to_rgb(result, original, size, used, workers)
+        # A plane that is left alone must not be moved by the correction either.
+        sigmas, shares = np.sqrt(_TO_RGB**2 @ sigmas**2) * used.min(), [max(shares)] * 3
     picture = tuple(
         np.empty(plane.shape, plane.dtype) if number < len(result) and shares[number] else plane
         for number, plane in enumerate(original)
     )
 
+    values, stored = ([_uniform(plane) for plane in planes] for planes in (result, original[:3]))
+
     def round_strip(number: int, rows: slice) -> None:
         if shares[number]:
-            values, stored = (_flat(planes[number][rows]) for planes in (result, original))
-            target = picture[number][rows].reshape(-1)
-            _round(values, stored, size, np.float32(shares[number]), peak, target)
+            numbers = np.array([size, peak, *sigmas[number], shares[number]], np.float32)
+            scratch = np.zeros((SPAN + 1, values[number].shape[1] + SPAN), np.float32)
+            _round(
+                values[number],
+                stored[number],
+                numbers,
+                rows.start,
+                rows.stop,
+                scratch,
+                picture[number],
+            )
 
     by_strips(round_strip, result, workers)
     return picture
 
 
 def _to_rgb(
-    result: Planes, original: Picture, format: PictureFormat, shares: Sequence[float]
+    result: Planes, original: Picture, size: float, used: Array, workers: Workers
 ) -> Planes:
-    stored = np.array(original[:3], np.float32) / np.float32(level_size(format))
-    change = np.array(result) - OPPONENT_CENTRE[:, None, None] - np.tensordot(OPPONENT, stored, 1)
-    return tuple((stored + np.tensordot(3 * OPPONENT.T * shares, change, 1)).astype(np.float32))
+    """Take the opponent planes that are `used` from the result, and the others from the original."""
+    taken = _TO_RGB * used
+    kept = (np.eye(3) - taken @ OPPONENT) / size
+    weights = np.column_stack([taken, kept, -taken @ OPPONENT_CENTRE]).astype(np.float32)
+    planes = tuple(np.empty_like(plane) for plane in result)
+
+    def mix_strip(number: int, rows: slice) -> None:
+        y, u, v, r, g, b = (_uniform(plane[rows]).reshape(-1) for plane in (*result, *original[:3]))
+        _mix(y, u, v, r, g, b, weights[number], planes[number][rows].reshape(-1))
+
+    by_strips(mix_strip, planes, workers)
+    return planes
 
 
-def _flat(plane: Array) -> Array:
+def _uniform(plane: Array) -> Array:
     """Return one layout whatever is given, so that a kernel compiles once."""
-    samples = np.ascontiguousarray(plane).reshape(-1)
+    samples = np.ascontiguousarray(plane).view()
     samples.flags.writeable = False
     return samples
 
 
 @kernel
-def _round(
-    values: Array, stored: Array, size: float, share: float, peak: float, target: Array
+def _mix(
+    y: Array, u: Array, v: Array, r: Array, g: Array, b: Array, weights: Array, target: Array
 ) -> None:
-    for i in range(len(values)):
-        old = np.float32(stored[i])
-        new = old + share * (values[i] * size - old)
-        target[i] = np.int32(min(max(new, np.float32(0)), peak) + np.float32(0.5))
+    wy, wu, wv, wr, wg, wb, offset = weights
+    for i in range(len(target)):
+        target[i] = wy * y[i] + wu * u[i] + wv * v[i] + wr * r[i] + wg * g[i] + wb * b[i] + offset
+
+
+@kernel
+def _round(
+    values: Array,
+    stored: Array,
+    numbers: Array,
+    top: int,
+    bottom: int,
+    scratch: Array,
+    target: Array,
+) -> None:
+    """Round some rows. Only rows that hold a clipped sample add to the bias."""
+    size, peak, share = numbers[0], numbers[1], numbers[4]
+    height, width = values.shape
+    bias, last_clipped = scratch[SPAN], top - 2 * SPAN
+    # The first SPAN rows of the scratch are a ring of row sums, which runs REACH rows ahead.
+    for row in range(top - 2 * REACH, bottom):
+        ahead, sums = min(max(row + REACH, 0), height - 1), scratch[(row + SPAN) % SPAN]
+        if has_clipped(stored[ahead], int(peak)):
+            sum_bias_along_row(values[ahead], numbers, bias, sums)
+            last_clipped = row
+        elif row - last_clipped <= SPAN:
+            for x in range(width):
+                sums[x] = bias[x] = 0
+        if row < top:
+            continue
+        if row - last_clipped < SPAN:
+            mean_bias(scratch, stored[row], int(peak), bias)
+        for x in range(width):
+            old, new = np.float32(stored[row, x]), values[row, x] * size - bias[x]
+            target[row, x] = np.int32(old + share * (min(max(new, _ZERO), peak) - old) + _HALF)

@@ -1,0 +1,70 @@
+"""The conversions on either side of a method."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+from scipy.special import ndtr
+
+from benchmarks.twins import Twin
+from vdenoise.core.frame import PictureFormat
+from vdenoise.core.workers import Workers
+from vdenoise.noise.model import PlaneNoise
+from vdenoise.stream.clipping import SPAN
+from vdenoise.stream.levels import OPPONENT, OPPONENT_CENTRE, to_levels
+from vdenoise.stream.rounding import to_picture
+
+GREY, RGB = PictureFormat("grey"), PictureFormat("rgb")
+SIGMA = 20.0
+ONE_THREAD = Workers(1)
+
+
+def opponent(picture):
+    return np.tensordot(OPPONENT, picture, 1) + OPPONENT_CENTRE[:, None, None]
+
+
+def round_rgb(result):
+    centred = result - OPPONENT_CENTRE[:, None, None]
+    return np.clip(np.rint(np.tensordot(np.linalg.inv(OPPONENT), centred, 1)), 0, 255)
+
+
+def round_unbiased(result, stored):
+    """Invert the exact mean of clipped Gaussian noise."""
+    truth = np.linspace(0, 255, 1024)
+    low, high = (
+        np.exp(-t * t / 2) / np.sqrt(2 * np.pi) - t * ndtr(-t)
+        for t in (truth / SIGMA, (255 - truth) / SIGMA)
+    )
+    bias = SIGMA * np.interp(result, truth + SIGMA * (low - high), low - high)
+    bias = np.clip(bias, result - 255, result)
+    at_end = (stored == 0) | (stored == 255)
+    bias = uniform_filter(bias * at_end.any(axis=1, keepdims=True), SPAN, mode="nearest")
+    inner = stored[:, 1:-1]
+    flat = (inner == stored[:, :-2]) & (inner == stored[:, 2:]) & ~at_end[:, 1:-1]
+    bias = np.pad(bias[:, 1:-1] * ~flat, ((0, 0), (1, 1)), "edge")
+    return np.clip(result - bias, 0, 255)
+
+
+TWINS = [
+    Twin(
+        "rgb to opponent planes",
+        lambda frames: (tuple(frames[:3].astype(np.uint8)),),
+        lambda picture: to_levels(picture, RGB, ONE_THREAD),
+        opponent,
+    ),
+    Twin(
+        "opponent planes to rgb",
+        lambda frames: (opponent(frames[:3]).astype(np.float32), frames[3:6].astype(np.uint8)),
+        lambda result, stored: to_picture(
+            tuple(result), tuple(stored), RGB, (PlaneNoise(0),) * 3, [1, 1, 1], ONE_THREAD
+        ),
+        lambda result, _: round_rgb(result),
+    ),
+    Twin(
+        "round without clipping bias",
+        lambda frames: (0.2 * frames[0] + 10.2, frames[1].astype(np.uint8)),
+        lambda result, stored: to_picture(
+            (result,), (stored,), GREY, (PlaneNoise(SIGMA),), [1], ONE_THREAD
+        ),
+        lambda result, stored: round_unbiased(result, stored)[None],
+        tolerance=0.7,
+    ),
+]
