@@ -1,0 +1,69 @@
+"""The deviation of the noise along trusted optical-flow tracks (Chen and Tang, 2007, section 3).
+
+It assumes no shape for the noise, and finds correlated noise too, since it compares frames and
+not neighbours. Where nothing can be tracked, as in a lone frame, the median estimator stands in.
+"""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from statistics import median
+
+from vdenoise.core.frame import Frame, Plane, subsampling
+from vdenoise.core.window import ALL_FRAMES, widen
+from vdenoise.core.workers import Workers
+from vdenoise.motion.flow_tracks import Tracks, follow
+from vdenoise.motion.optical_flow import FlowSettings
+from vdenoise.noise.mad import median_sigma
+from vdenoise.noise.model import Estimator, NoisyFrame, PlaneNoise
+from vdenoise.noise.parzen_density import HISTORY, NO_SAMPLES, sample_noise
+
+RADIUS = 2
+
+_LARGEST = (384, 640)
+"""The middle of a larger picture holds samples enough, and its flow costs far less."""
+_FLOW = FlowSettings(smoothness=30.0, warps=1)
+"""Stiffer than for denoising: flow that bends to fit the noise would hide some of it."""
+
+
+@dataclass(frozen=True)
+class _Middle(Frame):
+    whole: Frame
+
+
+def _middle(frame: Frame) -> _Middle:
+    shape = frame.planes[0].shape
+    # Margins in fours fall on whole chroma samples.
+    margins = [max(full - most, 0) // 8 * 4 for full, most in zip(shape, _LARGEST, strict=True)]
+
+    def crop(plane: Plane) -> Plane:
+        down, across = subsampling(shape, plane.shape)
+        top, left = margins[0] // down, margins[1] // across
+        return plane[top : plane.shape[0] - top, left : plane.shape[1] - left].copy()
+
+    return _Middle(frame.index, tuple(map(crop, frame.planes)), frame)
+
+
+def _sigma(tracks: Tracks[_Middle], number: int) -> float:
+    samples = sample_noise(tracks.frame.planes[number], tracks.of_plane(number))
+    return (
+        median_sigma(tracks.frame.whole.planes[number]) if samples is NO_SAMPLES else samples.sigma
+    )
+
+
+def _measure(frames: Iterable[Frame], workers: Workers) -> Iterator[NoisyFrame]:
+    recent: deque[list[float]] = deque(maxlen=HISTORY + 1)
+    middles = map(_middle, frames)
+    for tracks in follow(
+        middles, ALL_FRAMES, RADIUS, lambda frame: median_sigma(frame.planes[0]), _FLOW, workers
+    ):
+        frame = tracks.frame.whole
+        recent.append(workers.map(partial(_sigma, tracks), range(len(frame.planes))))
+        noise = tuple(PlaneNoise(median(sigmas)) for sigmas in zip(*recent, strict=True))
+        yield NoisyFrame(frame.index, frame.planes, noise)
+
+
+ESTIMATOR = Estimator(
+    measure=_measure, needs=lambda frames: widen(frames, RADIUS + HISTORY, RADIUS)
+)
