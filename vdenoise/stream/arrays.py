@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
@@ -12,12 +13,19 @@ from vdenoise.core.parameters import Value
 from vdenoise.core.workers import Workers
 from vdenoise.methods.registry import DEFAULT_METHOD, DEFAULT_PRESET
 from vdenoise.stream.pipeline import denoise_pictures
-from vdenoise.stream.settings import FilterSettings
+from vdenoise.stream.settings import FilterSettings, check_threads
 
 UserFrame = Array | Sequence[Array]
 
 _FLOAT_UNIT = 255 * 256
 """Floats travel as 16-bit samples, with 1.0 at level 255."""
+
+
+@dataclass(frozen=True)
+class ArrayClip:
+    format: PictureFormat
+    pictures: Iterator[Picture]
+    first: UserFrame
 
 
 def denoise_frames(
@@ -54,33 +62,35 @@ def denoise_frames(
         chroma_strength,
         keep_grain,
     )
-    if threads is not None and threads < 1:
-        raise UsageError(f"threads must be 1 or more, not {threads!r}")
-    return _denoise(iter(frames), settings, bit_depth, interlaced, threads)
+    check_threads(threads)
+
+    def results() -> Iterator[UserFrame]:
+        if clip := read_arrays(frames, bit_depth, interlaced):
+            with Workers(threads) as workers:
+                for picture in denoise_pictures(clip.pictures, clip.format, settings, workers):
+                    yield _like(clip.first, picture)
+
+    return results()
 
 
-def _denoise(
-    frames: Iterator[UserFrame],
-    settings: FilterSettings,
-    bit_depth: int | None,
-    interlaced: bool,
-    threads: int | None,
-) -> Iterator[UserFrame]:
-    first = next(frames, None)
+def read_arrays(
+    frames: Iterable[UserFrame], bit_depth: int | None, interlaced: bool
+) -> ArrayClip | None:
+    """Read as far as the first frame, which sets the format. Return None if there is none."""
+    rest = iter(frames)
+    first = next(rest, None)
     if first is None:
-        return
+        return None
     form = _form(first)
     format = _format(_planes(first), isinstance(first, np.ndarray), bit_depth, interlaced)
 
     def pictures() -> Iterator[Picture]:
-        for index, frame in enumerate(chain([first], frames)):
+        for index, frame in enumerate(chain([first], rest)):
             if _form(frame) != form:
                 raise UsageError(f"frame {index} differs from the first in its type or its planes")
             yield tuple(_stored(plane, format.bit_depth) for plane in _planes(frame))
 
-    with Workers(threads) as workers:
-        for picture in denoise_pictures(pictures(), format, settings, workers):
-            yield _like(first, picture)
+    return ArrayClip(format, pictures(), first)
 
 
 def _planes(frame: UserFrame) -> Picture:

@@ -1,13 +1,9 @@
 """The way of a picture: shots, fields, noise, the method, and rounding."""
 
-import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from itertools import chain, islice
-
-from threadpoolctl import threadpool_limits
+from itertools import islice
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import Frame, Picture, PictureFormat
@@ -17,11 +13,13 @@ from vdenoise.methods.registry import load_method
 from vdenoise.noise.model import Estimator, NoiseModel, NoisyFrame, PlaneNoise
 from vdenoise.noise.registry import DEFAULT_ESTIMATOR, load_estimator
 from vdenoise.stream import scenes
-from vdenoise.stream.fields import field_of, fork, has_fields, weave
+from vdenoise.stream.blas import one_blas_thread
+from vdenoise.stream.fields import weave
 from vdenoise.stream.levels import noise_gain, to_levels
 from vdenoise.stream.rounding import to_picture
 from vdenoise.stream.scenes import Numbered
 from vdenoise.stream.settings import FilterSettings
+from vdenoise.stream.split import map_shots
 from vdenoise.stream.summary import NoiseSummary
 
 _OWN_BYTES_PER_SAMPLE = 120
@@ -92,25 +90,8 @@ class _Run:
         self.strengths = (strengths[0] or 1.0, *strengths[1:])
 
     def filter_clip(self, pictures: Iterable[Numbered]) -> Iterator[Picture]:
-        with _one_blas_thread():
-            for run in scenes.runs_of_one_size(pictures):
-                yield from self._filter_run(run)
-
-    def _filter_run(self, run: Iterator[Numbered]) -> Iterator[Picture]:
-        first = next(run)
-        run = chain([first], run)
-        if not has_fields(first[1], self.format):
-            return self._filter_shots(run)
-        # Each field finds its own cuts, because a cut may fall between the two.
-        even, odd = (
-            self._filter_shots(_fields(side, parity)) for parity, side in enumerate(fork(run))
-        )
-        heights = [len(plane) for plane in first[1]]
-        return (weave(*pair, heights) for pair in zip(even, odd, strict=True))
-
-    def _filter_shots(self, pictures: Iterable[Numbered]) -> Iterator[Picture]:
-        for shot in scenes.shots(pictures, self.format):
-            yield from self._filter_shot(shot)
+        with one_blas_thread():
+            yield from map_shots(pictures, self.format, self._filter_shot, weave)
 
     def _filter_shot(self, pictures: Iterable[Numbered]) -> Iterator[Picture]:
         waiting: dict[int, _Waiting] = {}
@@ -145,10 +126,6 @@ class _Run:
             )
 
 
-def _fields(pictures: Iterable[Numbered], parity: int) -> Iterator[Numbered]:
-    return ((index, field_of(picture, parity)) for index, picture in pictures)
-
-
 def _noise_source(settings: FilterSettings, format: PictureFormat) -> Estimator:
     """Return the default estimator, or one that answers with the noise that the user gave."""
     if settings.plane_sigmas:
@@ -166,24 +143,3 @@ def _noise_source(settings: FilterSettings, format: PictureFormat) -> Estimator:
         measure=lambda frames, _: (NoisyFrame(each.index, each.planes, noise) for each in frames),
         needs=lambda frames: frames,
     )
-
-
-_blas_lock = threading.Lock()
-_blas_limit = ExitStack()
-_blas_users = 0
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """Hold BLAS to one thread while any stream runs: its sums differ with the number of threads."""
-    global _blas_users
-    with _blas_lock:
-        _blas_users += 1
-        _blas_limit.enter_context(threadpool_limits(1, "blas"))
-    try:
-        yield
-    finally:
-        with _blas_lock:
-            _blas_users -= 1
-            if not _blas_users:
-                _blas_limit.close()

@@ -60,7 +60,7 @@ def to_picture(
 def _to_rgb(
     result: Planes, original: Picture, size: float, used: Array, workers: Workers
 ) -> Planes:
-    """Take the opponent planes that are `used` from the result, and the others from the original."""
+    """Take the opponent planes that are `used` from the result, and the rest from the original."""
     taken = _TO_RGB * used
     kept = (np.eye(3) - taken @ OPPONENT) / size
     weights = np.column_stack([taken, kept, -taken @ OPPONENT_CENTRE]).astype(np.float32)

@@ -35,10 +35,6 @@ class _Glimpse:
     """The mean absolute difference from the frame before, in 8-bit levels."""
 
 
-def runs_of_one_size(pictures: Iterable[Numbered]) -> Iterator[Iterator[Numbered]]:
-    return (run for _, run in groupby(pictures, lambda item: [plane.shape for plane in item[1]]))
-
-
 def shots(pictures: Iterable[Numbered], format: PictureFormat) -> Iterator[Iterator[Numbered]]:
     """Group pictures of one size by shot, lazily. Taking a shot drops the rest of the last."""
     waiting: deque[Numbered] = deque()

@@ -89,6 +89,11 @@ def parse_sigma(given: Any) -> tuple[float, ...]:
     return tuple(_number("sigma", part, MAX_SIGMA) for part in parts) * (3 // len(parts))
 
 
+def check_threads(threads: int | None) -> None:
+    if threads is not None and threads < 1:
+        raise UsageError(f"threads must be 1 or more, not {threads!r}")
+
+
 def _number(name: str, given: Any, highest: float) -> float:
     try:
         if 0 <= float(given) <= highest:

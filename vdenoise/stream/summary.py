@@ -1,8 +1,9 @@
 """The noise of many frames as one figure, or as one model."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
-from vdenoise.noise.model import NoiseModel
+from vdenoise.noise.model import NoiseModel, PlaneNoise
 from vdenoise.noise.profile_file import PLANE_NAMES
 
 
@@ -27,3 +28,45 @@ class NoiseSummary:
     def sigma(self) -> dict[str, float]:
         """By plane name, on the scale of `--sigma`. Empty if nothing was filtered."""
         return {name: total / self.count for name, total in self.totals.items()}
+
+
+class MeanNoise:
+    """The mean of many frames' models. Frames with no noise, such as a black leader, are left out."""
+
+    def __init__(self) -> None:
+        self._planes: list[_PlaneSums] = []
+
+    def add(self, noise: NoiseModel) -> None:
+        self._planes = self._planes or [_PlaneSums() for _ in noise]
+        for sums, plane in zip(self._planes, noise, strict=True):
+            sums.add(plane)
+
+    def model(self) -> NoiseModel:
+        return tuple(sums.mean() for sums in self._planes)
+
+
+@dataclass
+class _PlaneSums:
+    count: int = 0
+    sigma: float = 0.0
+    persistence: float = 0.0
+    by_brightness: Any = 0.0
+    power: Any = 0.0
+
+    def add(self, plane: PlaneNoise) -> None:
+        sigma = float(plane.sigma)
+        self.count += sigma > 0
+        self.sigma += sigma
+        self.persistence += sigma * float(plane.persistence)
+        self.by_brightness += sigma * plane.by_brightness.astype(float)
+        self.power += sigma * plane.by_frequency.astype(float) ** 2
+
+    def mean(self) -> PlaneNoise:
+        if not self.count:
+            return PlaneNoise(0.0)
+        return PlaneNoise(
+            self.sigma / self.count,
+            self.by_brightness / self.sigma,
+            (self.power / self.sigma) ** 0.5,
+            self.persistence / self.sigma,
+        )

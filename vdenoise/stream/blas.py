@@ -1,0 +1,27 @@
+"""BLAS sums in another order with more threads, which would change the pixels."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from threadpoolctl import threadpool_limits
+
+_lock = threading.Lock()
+_limit = ExitStack()
+_users = 0
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread until the last of any overlapping streams has ended."""
+    global _users
+    with _lock:
+        _users += 1
+        _limit.enter_context(threadpool_limits(1, "blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            _users -= 1
+            if not _users:
+                _limit.close()
