@@ -18,16 +18,17 @@ from vdenoise.core.workers import Workers
 from vdenoise.noise.live_area import live_area
 from vdenoise.noise.model import Estimator, NoisyFrame, PlaneNoise
 
-CORRECTION = 1.25
+CORRECTION = 0.42
 """C of equation 3."""
 
-SMOOTHING = 0.5
+SMOOTHING = 0.4
 """The deviation of the Gaussian that smooths a histogram, relative to the place of its peak."""
 
 MEMORY = 8
 """The frames that the recursive average spans. Older ones would weigh under 1% in all."""
 
 _UNSATURATED = (16, 235)
+_GOOD_FIT = 0.01
 _MOST_SAMPLES = 40_000
 _BINS, _BINS_TO_MEDIAN = 512, 48
 
@@ -39,12 +40,17 @@ class Histogram:
     peak: float
     """The most frequent magnitude, gamma."""
     misfit: float
-    """The Kolmogorov-Smirnov distance from the best Rayleigh distribution, delta."""
+    """The Kolmogorov-Smirnov distance from the best Rayleigh distribution beyond chance, delta."""
 
     @property
     def sigma(self) -> float:
-        """Equation 3."""
-        return self.peak * max(1 - CORRECTION * self.misfit, 0)
+        """Equation 3, with the root of delta: strong edges raise it far more than the peak."""
+        return self.peak * (1 - CORRECTION * math.sqrt(self.misfit))
+
+    @property
+    def correction_error(self) -> float:
+        """Capital delta. Of two good fits the lower peak wins, as texture too can fit well."""
+        return self.peak * (self.misfit + _GOOD_FIT)
 
 
 @dataclass(frozen=True)
@@ -126,7 +132,8 @@ def analyse(magnitudes: Array) -> Histogram | None:
     edges = np.arange(_BINS) + 0.5
     rayleigh = 1 - np.exp(-(edges**2) / float(np.mean(scaled * scaled)))
     misfit = np.max(np.abs(np.cumsum(counts) / len(moving) - rayleigh))
-    return Histogram(peak * bin_width, float(misfit))
+    by_chance = 0.7 / math.sqrt(len(moving))
+    return Histogram(peak * bin_width, max(float(misfit) - by_chance, 0))
 
 
 def read_plane(plane: Plane, neighbour: Plane | None) -> Reading:
@@ -140,7 +147,7 @@ def read_plane(plane: Plane, neighbour: Plane | None) -> Reading:
         temporal = analyse(temporal_gradients(corners, _corners(neighbour[area])))
     if temporal is None:
         return Reading(spatial.sigma, saw_change=False)
-    best = min(spatial, temporal, key=lambda histogram: histogram.peak * histogram.misfit)
+    best = min(spatial, temporal, key=lambda histogram: histogram.correction_error)
     return Reading(best.sigma, saw_change=True)
 
 

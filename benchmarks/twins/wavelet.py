@@ -1,0 +1,119 @@
+"""The kernels of seqwt and mcseqwt."""
+
+import numpy as np
+
+from benchmarks.twins import Twin
+from vdenoise.core.workers import Workers
+from vdenoise.methods.mcseqwt.blend import blend_reference, blend_rows
+from vdenoise.methods.seqwt import average_still, average_still_reference
+from vdenoise.methods.shrinkage.kernels import (
+    moments,
+    moments_reference,
+    shrink_reference,
+    shrink_rows,
+)
+from vdenoise.methods.shrinkage.prior import Prior, signal_odds
+from vdenoise.motion.block import block_errors, compensate
+from vdenoise.motion.block_kernels import block_errors_reference, bordered, compensate_reference
+from vdenoise.transforms.wavelet import analyse_level, synthesise_level
+from vdenoise.transforms.wavelet_kernels import analyse_reference, synthesise_reference
+
+ONE_THREAD = Workers(1)
+
+
+def in_whole_dilations(frames):
+    return np.ascontiguousarray(frames[:, : frames.shape[1] // 4 * 4])
+
+
+def analyse(picture, dilation):
+    bands = np.empty((4, *picture.shape), np.float32)
+    analyse_level(picture, tuple(bands), dilation, ONE_THREAD)
+    return bands
+
+
+def synthesise(bands, dilation):
+    picture = np.empty_like(bands[0])
+    synthesise_level(tuple(bands), picture, dilation, ONE_THREAD)
+    return picture
+
+
+def band_and_scales(frames):
+    return (frames[0] - frames[1] / 2) / 64, 0.25 + frames[2] / 200
+
+
+def shrink(band, scales, odds, radius):
+    result = np.empty_like(band)
+    shrink_rows(band, scales, 1.0, odds.polynomials, radius, result, 0, len(band))
+    return result
+
+
+def random_vectors(frames, *shape):
+    """Return vectors for blocks 16 samples apart. Many of them lead out of the picture."""
+    grid = [-(-size // 16) for size in frames.shape[1:]]
+    return np.random.default_rng(0).normal(0, 20, (*grid, *shape)).astype(np.float32)
+
+
+def blend(current, predicted, variances, scales, coarse_power):
+    result, variances = np.empty_like(current), variances.copy()
+    blend_rows(current, predicted, variances, scales, coarse_power, result, 0, len(current))
+    return result, variances
+
+
+def block_errors_twin(name, squared):
+    return Twin(
+        name,
+        lambda frames: (frames[0] / 16, frames[1] / 16, random_vectors(frames, 5, 2).astype(int)),
+        lambda current, previous, candidates: block_errors(
+            bordered(current), bordered(previous), candidates, 16, ONE_THREAD, squared=squared
+        ),
+        lambda *arguments: block_errors_reference(*arguments, 16, squared),
+    )
+
+
+TWINS = [
+    Twin(
+        "wavelet analysis",
+        lambda frames: (in_whole_dilations(frames)[0], 4),
+        analyse,
+        analyse_reference,
+    ),
+    Twin(
+        "wavelet synthesis",
+        lambda frames: (in_whole_dilations(frames)[:4], 4),
+        synthesise,
+        synthesise_reference,
+    ),
+    Twin(
+        "band moments",
+        lambda frames: (*band_and_scales(frames), (0, frames.shape[1], 2, 3, frames.shape[2])),
+        moments,
+        moments_reference,
+    ),
+    Twin(
+        "adaptive shrinkage",
+        lambda frames: (*band_and_scales(frames), signal_odds(Prior(1.0, 0.7), 2), 2),
+        shrink,
+        shrink_reference,
+        tolerance=0.05,
+    ),
+    Twin(
+        "selective average",
+        lambda frames: (frames[0], frames[1], frames[2] / 2, 0.6),
+        average_still,
+        average_still_reference,
+    ),
+    block_errors_twin("squared block errors", squared=True),
+    block_errors_twin("absolute block errors", squared=False),
+    Twin(
+        "block compensation",
+        lambda frames: (frames[0], random_vectors(frames, 2)),
+        lambda plane, vectors: compensate(plane, vectors, 16, (1, 1), ONE_THREAD),
+        lambda plane, vectors: compensate_reference(plane, vectors, (16, 16)),
+    ),
+    Twin(
+        "adaptive average",
+        lambda frames: (frames[0], frames[1], frames[2] / 200, (100 + frames[3]) / 18000, 1.5),
+        blend,
+        blend_reference,
+    ),
+]
