@@ -31,7 +31,7 @@ class NoiseSummary:
 
 
 class MeanNoise:
-    """The mean of many frames' models. Frames with no noise, such as a black leader, are left out."""
+    """The mean of many models, leaving out frames with no noise, such as a black leader."""
 
     def __init__(self) -> None:
         self._planes: list[_PlaneSums] = []

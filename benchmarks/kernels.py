@@ -1,0 +1,63 @@
+"""Check every tuned kernel against its NumPy twin, and time both on one thread.
+
+    python -m benchmarks.kernels [--size 640x360] [WORD...]
+
+Set NUMBA_CPU_NAME (to `nehalem`, say) to check the code for an older processor.
+"""
+
+import argparse
+import sys
+import time
+from collections.abc import Callable
+
+from threadpoolctl import threadpool_limits
+
+from benchmarks.clips import frame_size
+from benchmarks.twins import PATTERNS, all_twins, difference, pattern
+
+CHECKED_SHAPE = (16, 45, 70)
+"""Odd sides, so that no kernel gets away with whole vectors or blocks."""
+
+
+def milliseconds(function: Callable[..., object], arguments: Callable[[], tuple]) -> float:
+    """Return the best processor time of up to 20 calls, within about half a second."""
+    times: list[float] = []
+    while len(times) < 20 and sum(times) < 0.5:
+        given = arguments()
+        start = time.process_time()
+        function(*given)
+        times.append(time.process_time() - start)
+    return 1000 * min(times)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("words", nargs="*", help="only kernels whose names hold one of these")
+    parser.add_argument("--size", type=frame_size, default=(176, 144), help="of the timed frames")
+    options = parser.parse_args(arguments)
+    twins = [twin for twin in all_twins() if any(w in twin.name for w in options.words or [""])]
+    if not twins:
+        parser.error("no kernel has such a name")
+
+    frames = pattern("random", (CHECKED_SHAPE[0], *options.size[::-1]))
+    width, failures = max(len(twin.name) for twin in twins), 0
+    print(f"{'':{width}}  {'difference':>10} {'NumPy ms':>10} {'tuned ms':>10} {'ratio':>7}")
+    for twin in twins:
+        errors = [difference(twin, pattern(name, CHECKED_SHAPE)) for name in PATTERNS]
+        agrees = all(error <= twin.tolerance for error in errors)
+        failures += not agrees
+        with threadpool_limits(1):
+            plain, tuned = (
+                milliseconds(function, lambda twin=twin: twin.arguments(frames))
+                for function in (twin.reference, twin.tuned)
+            )
+        print(
+            f"{twin.name:{width}}  {max(errors):10.1e} {plain:10.2f} {tuned:10.2f} "
+            f"{plain / max(tuned, 1e-6):6.1f}x{'' if agrees else '  WRONG'}",
+            flush=True,
+        )
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
