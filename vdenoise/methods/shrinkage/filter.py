@@ -34,6 +34,11 @@ class ShrinkageParameters:
         "The Laplacian prior of adaptive shrinkage: with a fitted shape, or plain.",
         choices=("generalized", "laplacian"),
     )
+    signal_threshold: float = parameter(
+        1.2,
+        "The least signal of interest, in deviations of the noise; the paper takes 1.",
+        limits=(0.5, 2),
+    )
     window: int = parameter(
         5, "Side of the window that measures local activity.", choices=(3, 5, 7, 9)
     )
@@ -92,7 +97,7 @@ class WaveletFilter:
         """Return the shrunk band, and keep the given array to hold a later result."""
         window = self._parameters.window
         neighbours = max(round((window**2 - 1) * self._parameters.independence), 1)
-        polynomials = signal_odds(prior, neighbours).polynomials
+        polynomials = signal_odds(prior, neighbours, self._parameters.signal_threshold).polynomials
         result = self._spares[band.shape] if band.shape in self._spares else aligned(band.shape)
         self._spares[band.shape] = band
         self._workers.map(

@@ -1,7 +1,6 @@
 """The prior of a wavelet band, and the odds that a coefficient holds a signal of interest.
 
-Equation numbers are those of the seqwt paper. Everything is in units of the noise's deviation,
-so the threshold T of a signal of interest is 1.
+Equation numbers are those of the seqwt paper. Everything is in units of the noise's deviation.
 """
 
 import math
@@ -81,10 +80,11 @@ class Odds:
     polynomials: tuple[Polynomial, Polynomial]
 
 
-@lru_cache(maxsize=1)
-def _likelihoods() -> tuple[Array, Array, Array]:
+@lru_cache(maxsize=4)
+def _likelihoods(threshold: float) -> tuple[Array, Array, Array]:
     """Return edges of bins of |y|, values of |w|, and the density of each |w| in each bin."""
-    edges = np.concatenate([np.linspace(0, 1, 32, endpoint=False), np.arange(1, 24, _STEP / 2)])
+    below = np.linspace(0, threshold, 32, endpoint=False)
+    edges = np.concatenate([below, np.arange(threshold, 24, _STEP / 2)])
     noisy = (np.arange(round(20 / _STEP)) + 0.5) * _STEP
     clean = (edges[1:] + edges[:-1]) / 2
     densities = np.exp(-0.5 * (noisy[:, None] - clean) ** 2)
@@ -109,13 +109,13 @@ def _log_ratio(present: Array, absent: Array) -> Array:
 
 
 @lru_cache(maxsize=4096)
-def signal_odds(prior: Prior, neighbours: int) -> Odds:
+def signal_odds(prior: Prior, neighbours: int, threshold: float = 1.0) -> Odds:
     """Equations 9 to 12, for an activity that is worth this many independent neighbours."""
     from scipy.special import gammaincc
 
-    edges, noisy, likelihoods = _likelihoods()
+    edges, noisy, likelihoods = _likelihoods(threshold)
     beyond = gammaincc(1 / prior.shape, (prior.rate * edges) ** prior.shape)
-    chances, significant = -np.diff(beyond), edges[:-1] >= 1
+    chances, significant = -np.diff(beyond), edges[:-1] >= threshold
     present = beyond[np.argmax(significant)]
     if_present = likelihoods @ (chances * significant) / present
     if_absent = likelihoods @ (chances * ~significant) / (1 - present)
