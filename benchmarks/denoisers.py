@@ -125,7 +125,8 @@ def add_shared_arguments(parser: ArgumentParser) -> None:
         required=True,
         type=parse_denoiser,
         metavar="NAME",
-        help=f"'METHOD[:PRESET] [FLAG...]' or PEER[:STRENGTH]; repeatable. Peers: {', '.join(PEERS)}",
+        help=f"'METHOD[:PRESET] [FLAG...]' or PEER[:STRENGTH]; repeatable. "
+        f"Peers: {', '.join(PEERS)}",
     )
     parser.add_argument(
         "--peer-python",

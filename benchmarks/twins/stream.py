@@ -38,7 +38,8 @@ def round_unbiased(result, stored):
     at_end = (stored == 0) | (stored == 255)
     bias = uniform_filter(bias * at_end.any(axis=1, keepdims=True), SPAN, mode="nearest")
     inner = stored[:, 1:-1]
-    flat = (inner == stored[:, :-2]) & (inner == stored[:, 2:]) & ~at_end[:, 1:-1]
+    flat = (inner == stored[:, :-2]) & (inner == stored[:, 2:])
+    flat &= inner != np.where(bias[:, 1:-1] > 0, 0, 255)
     bias = np.pad(bias[:, 1:-1] * ~flat, ((0, 0), (1, 1)), "edge")
     return np.clip(result - bias, 0, 255)
 

@@ -156,4 +156,4 @@ def _like(model: UserFrame, picture: Picture) -> UserFrame:
     planes = tuple(plane.astype(dtype, copy=False) for plane in picture)
     if not isinstance(model, np.ndarray):
         return planes
-    return np.stack(planes, axis=2) if model.ndim == 3 else planes[0]
+    return np.stack(planes, axis=2, dtype=dtype) if model.ndim == 3 else planes[0]

@@ -68,7 +68,9 @@ def mean_bias(row_sums: Array, stored: Array, peak: int, bias: Array) -> None:
         bias[x] = total * _MEAN
     for x in range(len(stored) - 2):
         sample = stored[x + 1]
-        flat = (stored[x] == sample) & (stored[x + 2] == sample) & (sample != 0) & (sample != peak)
+        flat = (stored[x] == sample) & (stored[x + 2] == sample)
+        # Clipped noise gives equal samples too.
+        flat &= sample != (0 if bias[x + 1] > 0 else peak)
         bias[x + 1] = _ZERO if flat else bias[x + 1]
     if len(stored) > 2:
         bias[0], bias[len(stored) - 1] = bias[1], bias[len(stored) - 2]

@@ -1,0 +1,41 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from vdenoise.core.parameters import parameter
+from vdenoise.core.window import sliding_window, widen
+from vdenoise.methods.method import Method
+from vdenoise.methods.registry import PRESETS
+
+
+@dataclass(frozen=True)
+class MeanParameters:
+    reach: int = parameter(1, "Frames on each side.", limits=(0, 40))
+
+
+@pytest.fixture
+def seen_by_method(monkeypatch):
+    """Swap every method for a plain mean over time, and return the frames of each shot it gets."""
+    shots = []
+
+    def denoise(frames, parameters, workers, wanted):
+        shot = []
+        shots.append(shot)
+        for window, centre in sliding_window(frames, parameters.reach, parameters.reach):
+            frame = window[centre]
+            shot.append((frame.index, frame.noise, [plane.shape for plane in frame.planes]))
+            if frame.index in wanted:
+                stacks = zip(*(each.planes for each in window), strict=True)
+                yield tuple(np.mean(stack, axis=0) for stack in stacks)
+
+    method = Method(
+        "A mean over time.",
+        dict.fromkeys(PRESETS, MeanParameters()),
+        denoise,
+        needs=lambda parameters, frames: widen(frames, parameters.reach, parameters.reach),
+        bytes_per_sample=lambda parameters: 12,
+    )
+    for module in ("pipeline", "settings"):
+        monkeypatch.setattr(f"vdenoise.stream.{module}.load_method", lambda name: method)
+    return shots

@@ -1,0 +1,168 @@
+import dataclasses
+import pickle
+import weakref
+from itertools import count, islice
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from threadpoolctl import threadpool_info
+
+from tests.stream.scenery import noisy, shot
+from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.frame import PictureFormat, subsampling
+from vdenoise.core.workers import Workers
+from vdenoise.noise.model import PlaneNoise
+from vdenoise.noise.profile_file import NoiseProfile
+from vdenoise.stream.fields import field_of, weave
+from vdenoise.stream.pipeline import NoiseSummary, denoise_pictures, frames_needed
+from vdenoise.stream.settings import FilterSettings
+
+GREY, YUV, RGB = map(PictureFormat, ("grey", "yuv", "rgb"))
+FIELDS = PictureFormat("grey", interlaced=True)
+
+
+def run(pictures, format=GREY, *, first_index=0, wanted=range(10**6), summary=None, **flags):
+    settings = FilterSettings(**{"sigma": 5} | flags)
+    options = {"first_index": first_index, "wanted": wanted, "summary": summary}
+    return list(denoise_pictures(pictures, format, settings, Workers(1), **options))
+
+
+def random_pictures(planes, depth=8):
+    samples = np.random.default_rng(0).integers(60, 190, (4, planes, 10, 10)) << (depth - 8)
+    return samples.astype(np.uint8 if depth == 8 else np.uint16)
+
+
+def test_no_window_reaches_across_a_cut_or_a_change_of_size(seen_by_method):
+    parts = [noisy(each, 10)[:, None] for each in (shot(0, 6), shot(1, 5), shot(1, 3, (40, 50)))]
+    whole = run([tuple(picture) for part in parts for picture in part])
+    assert [[frame[0] for frame in each] for each in seen_by_method] == [
+        list(each) for each in (range(6), range(6, 11), range(11, 14))
+    ]
+    apart = [picture for part in parts for picture in run(part)]
+    assert all(map(np.array_equal, whole, apart))
+
+
+@pytest.mark.parametrize("format", [GREY, FIELDS])
+@pytest.mark.parametrize("sigma", [5, None])
+def test_a_part_has_the_pixels_and_the_noise_of_the_whole(seen_by_method, format, sigma):
+    clip = noisy(np.concatenate([shot(0, 70, (48, 64)), shot(1, 20, (48, 64))]), 15)[:, None]
+    whole, in_parts = NoiseSummary(), NoiseSummary()
+    expected = run(clip, format, sigma=sigma, summary=whole)
+    for wanted in (range(61), range(61, 70), range(70, 72), range(72, 99)):
+        needed, summary = frames_needed(FilterSettings(sigma=sigma), wanted), NoiseSummary()
+        part = clip[needed.start : needed.stop]
+        found = run(
+            part, format, first_index=needed.start, wanted=wanted, sigma=sigma, summary=summary
+        )
+        assert np.array_equal(found, expected[wanted.start : wanted.stop])
+        in_parts.merge(NoiseSummary(**dataclasses.asdict(pickle.loads(pickle.dumps(summary)))))
+    assert in_parts.sigma == pytest.approx(whole.sigma)
+    assert whole.sigma["y"] == pytest.approx(sigma or 15, rel=0.15)
+
+
+@pytest.mark.parametrize("format", [GREY, FIELDS])
+def test_an_endless_clip_streams_in_bounded_memory(seen_by_method, format):
+    planes = []
+
+    def endless():
+        for _ in count():
+            plane = np.full((16, 16), 100, np.uint8)
+            planes.append(weakref.ref(plane))
+            yield (plane,)
+
+    results = denoise_pictures(endless(), format, FilterSettings(sigma=5), Workers(1))
+    alive = [sum(plane() is not None for plane in planes) for _ in islice(results, 150)]
+    results.close()
+    assert max(alive) <= 12
+
+
+def test_fields_are_filtered_apart(seen_by_method):
+    clip = random_pictures(1)
+    result = np.array(run(clip, FIELDS))
+    assert {frame[2][0] for each in seen_by_method for frame in each} == {(5, 10)}
+    for parity in (0, 1):
+        assert np.array_equal(result[:, :, parity::2], run(clip[:, :, parity::2]))
+
+
+def test_a_cut_may_fall_between_two_fields(seen_by_method):
+    clip = np.concatenate([shot(0, 6), shot(1, 6)])
+    clip[6, 0::2] = clip[5, 0::2]
+    run(noisy(clip, 10)[:, None], FIELDS)
+    assert sorted(each[0][0] for each in seen_by_method) == [0, 0, 6, 7]
+
+
+@given(st.integers(4, 40), st.sampled_from([1, 2]))
+def test_fields_keep_their_subsampling_and_weave_back(height, factor):
+    generator = np.random.default_rng(0)
+    picture = tuple(generator.random((rows, 3)) for rows in (height, -(-height // factor)))
+    fields = [field_of(picture, parity) for parity in (0, 1)]
+    assert all(subsampling(luma.shape, chroma.shape)[0] == factor for luma, chroma in fields)
+    assert all(map(np.array_equal, weave(*fields, map(len, picture)), picture))
+
+
+@pytest.mark.parametrize("depth", [8, 10, 16])
+@pytest.mark.parametrize(
+    ("flags", "untouched"),
+    [
+        ({}, [3]),
+        ({"strength": 0}, [0, 1, 2, 3]),
+        ({"chroma_strength": 0}, [1, 2, 3]),
+        ({"strength": 0, "chroma_strength": 1}, [0, 3]),
+        ({"keep_grain": 1}, [0, 1, 2, 3]),
+    ],
+)
+def test_planes_that_stay_bit_exact(seen_by_method, depth, flags, untouched):
+    clip = random_pictures(4, depth)
+    result = np.array(run(clip, PictureFormat("yuv", depth, alpha=True), **flags))
+    assert [n for n in range(4) if np.array_equal(result[:, n], clip[:, n])] == untouched
+
+
+def test_rgb_keeps_its_colour_differences_without_chroma_strength(seen_by_method):
+    clip = random_pictures(3)
+    change = np.array(run(clip, RGB, chroma_strength=0), int) - clip
+    assert change.std() > 5
+    assert np.ptp(change, axis=1).mean() < 0.05
+
+
+def test_strength_scales_the_noise_but_not_the_report(seen_by_method):
+    summary = NoiseSummary()
+    run(random_pictures(3), YUV, sigma="4,5,6", strength=2, chroma_strength=0.5, summary=summary)
+    assert [plane.sigma for plane in seen_by_method[0][0][1]] == [8, 2.5, 3]
+    assert summary.sigma == {"y": 4, "u": 5, "v": 6}
+
+
+def test_keep_grain_mixes_the_removed_part_back(seen_by_method):
+    clip = random_pictures(1, 16)
+    full, kept = (np.array(run(clip, PictureFormat("grey", 16), keep_grain=x)) for x in (0, 0.25))
+    assert np.abs(kept - (0.75 * full + 0.25 * clip)).max() <= 1
+
+
+def test_a_saved_profile_reaches_the_method(seen_by_method, tmp_path):
+    plane = PlaneNoise(7, np.linspace(0.5, 1.5, 17), persistence=0.25)
+    path = tmp_path / "camera.json"
+    path.write_text(NoiseProfile("yuv", (plane,) * 3).as_json())
+    run(random_pictures(1), sigma=None, noise_profile=path)
+    (given,) = seen_by_method[0][0][1]
+    assert (given.sigma, given.persistence, given.by_brightness[-1]) == (7, 0.25, 1.5)
+    with pytest.raises(
+        VdenoiseError, match=r"camera\.json: .* for yuv clips, and this clip is rgb"
+    ):
+        run(random_pictures(3), RGB, sigma=None, noise_profile=path)
+
+
+def test_blas_is_restored_after_overlapping_streams(seen_by_method):
+    def threads():
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    run(random_pictures(1))
+    before = threads()
+    first, second = (
+        denoise_pictures(random_pictures(1), GREY, FilterSettings(sigma=5), Workers(1))
+        for _ in "ab"
+    )
+    next(first), next(second), list(first)
+    assert set(threads()) <= {1}
+    list(second)
+    assert threads() == before

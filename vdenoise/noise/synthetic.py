@@ -1,0 +1,63 @@
+"""Seeded noise for experiments."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter, gaussian_filter1d
+
+from vdenoise.core.frame import Array, Picture, PictureFormat, subsampling
+
+
+@dataclass(frozen=True)
+class NoiseRecipe:
+    """All amounts are in 8-bit levels, at any bit depth."""
+
+    kind: str = "gaussian"
+    """gaussian, uniform or camera."""
+    sigma: tuple[float, ...] = (10.0, 10.0, 10.0)
+    """The deviation in each plane, of Gaussian and uniform noise."""
+    gain: float = 0.9
+    floor: float = 25.0
+    """The variance of camera noise is `gain * brightness + floor`."""
+    blur: float = 0.7
+    """The deviation, in samples, of the Gaussian that correlates camera noise."""
+    seed: int = 0
+
+
+def add_noise(
+    pictures: Iterable[Picture], format: PictureFormat, recipe: NoiseRecipe
+) -> Iterator[Picture]:
+    """Yield the pictures with noise, rounded and clipped. Alpha stays as it is."""
+    generator = np.random.default_rng(recipe.seed)
+    size, peak = 2.0 ** (format.bit_depth - 8), 2**format.bit_depth - 1
+    count = 1 if format.colour == "grey" else 3
+    for picture in pictures:
+        planes = []
+        for plane, sigma in zip(picture[:count], recipe.sigma, strict=False):
+            if recipe.kind == "camera":
+                light = plane if format.colour == "rgb" else _brightness(picture[0], plane.shape)
+                deviation = np.sqrt(recipe.gain / size * light + recipe.floor)
+                noise = deviation * _grain(generator, plane.shape, recipe.blur)
+            elif recipe.kind == "uniform":
+                noise = sigma * math.sqrt(3) * generator.uniform(-1, 1, plane.shape)
+            else:
+                noise = generator.normal(0, sigma, plane.shape)
+            planes.append(np.clip(np.rint(plane + size * noise), 0, peak).astype(plane.dtype))
+        yield (*planes, *picture[count:])
+
+
+def _brightness(luma: Array, shape: tuple[int, ...]) -> Array:
+    rows, columns = subsampling(luma.shape, shape)
+    return luma[::rows, ::columns]
+
+
+def _grain(generator: np.random.Generator, shape: tuple[int, ...], blur: float) -> Array:
+    """Return correlated noise of deviation 1, at the borders too."""
+    margin = int(4 * blur + 0.5)
+    if not margin:
+        return generator.standard_normal(shape)
+    white = generator.standard_normal([length + 2 * margin for length in shape])
+    taps = gaussian_filter1d(np.eye(2 * margin + 1)[margin], blur, mode="constant")
+    return gaussian_filter(white, blur)[margin:-margin, margin:-margin] / np.sum(taps**2)
