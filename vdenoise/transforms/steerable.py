@@ -9,14 +9,19 @@ A mirror turns orientation k into orientation `count - k`, so those two are made
 sum and the difference of a part that is odd across the frame and a part that is odd down it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from math import comb
+from math import comb, cos, pi, sin
 
 import numpy as np
 from scipy import fft
 
 from vdenoise.core.frame import Array, Plane
+from vdenoise.simd.aligned import aligned_empty
+from vdenoise.simd.vector import LANES
+from vdenoise.transforms.steerable_kernels import analyse_pair, scratch_size, synthesise_pair
+from vdenoise.transforms.steerable_lines import line_plan
 
 Shape = tuple[int, int]
 
@@ -30,10 +35,17 @@ class Level:
     full_shape: Shape
     orientations: int
 
-    @property
-    def pairs(self) -> range:
-        """The orientations that stand for themselves and for their mirror images."""
-        return range(self.orientations // 2 + 1)
+    @cached_property
+    def stored_shape(self) -> Shape:
+        """The size of a band's array. What lies beyond `shape` is zero."""
+        rows, columns = (length + -length % LANES for length in self.shape)
+        return rows, columns
+
+    @cached_property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The orientations that are made together. The first two are their own mirror images."""
+        half = self.orientations // 2
+        return [(0, half), *((k, self.orientations - k) for k in range(1, half))]
 
     @property
     def density(self) -> Array:
@@ -45,52 +57,51 @@ class Level:
 
         The filter is this times -i.
         """
-        down, across = vertical[:, None], horizontal[None, :]
-        radius = np.maximum(np.sqrt(down**2 + across**2), 1e-9)
-        angle, order = np.pi * orientation / self.orientations, self.orientations - 1
-        cosine = (across * float(np.cos(angle)) + down * float(np.sin(angle))) / radius
-        gain = (4**order / (self.orientations * comb(2 * order, order))) ** 0.5
-        response = gain * _ring(radius, self.index) * cosine
-        for _ in range(order // 2):
-            response *= cosine * cosine
-        return response
+        return self._ring(vertical, horizontal) * self._lobe(orientation, vertical, horizontal)
+
+    def analyse(self, spectrum: Array, pair: int) -> Array:
+        """Return the two bands of one of `pairs`."""
+        bands = aligned_empty((2, *self.stored_shape))
+        self._run(analyse_pair, spectrum, pair, *bands)
+        return bands
+
+    def synthesise(self, bands: Array, spectrum: Array) -> None:
+        """Add the bands of every orientation to `spectrum`."""
+        for pair, (first, second) in enumerate(self.pairs):
+            self._run(synthesise_pair, spectrum, pair, bands[first], bands[second])
+
+    def _run(self, kernel: Callable[..., None], spectrum: Array, pair: int, *bands: Array) -> None:
+        scratch = aligned_empty((scratch_size(*self.stored_shape),))
+        kernel(spectrum, self._masks[pair], *map(line_plan, self.shape), pair > 0, *bands, scratch)
 
     @cached_property
-    def masks(self) -> Array:
-        """For each pair, the parts of its response that are odd across and odd down."""
+    def _masks(self) -> Array:
+        """For each pair, the parts of its response that are odd across and odd down, in strips."""
         grid = _cosine_frequencies(self.shape, self.full_shape)
-        masks = np.empty((len(self.pairs), 2, *self.shape), np.float32)
-        for pair in self.pairs:
-            own, mirrored = (self.response(k, *grid) for k in (pair, self.orientations - pair))
-            masks[pair] = (own - mirrored) / 2, (own + mirrored) / 2
+        ring = self._ring(*grid)
+        rows, columns = self.stored_shape
+        masks = aligned_empty((len(self.pairs), 2, columns // LANES, rows, LANES))
+        for mask, pair in zip(masks, self.pairs, strict=True):
+            first, second = (ring * self._lobe(orientation, *grid) for orientation in pair)
+            parts = ((first - second) / 2, (first + second) / 2) if pair[0] else (first, second)
+            mask[0], mask[1] = (_to_strips(part) for part in parts)
         return masks
 
-    def analyse(self, spectrum: Array, pair: int, bands: Array) -> None:
-        """Write a pair's bands into `bands`, which has room for every orientation."""
-        part = spectrum[: self.shape[0], : self.shape[1]]
-        across, down = (
-            fft.idct(
-                fft.idst(np.roll(part * mask, -1, odd), axis=odd, norm="ortho"),
-                axis=1 - odd,
-                norm="ortho",
-            )
-            if pair != (self.orientations // 2, 0)[1 - odd]
-            else 0
-            for mask, odd in zip(self.masks[pair], (1, 0), strict=True)
-        )
-        bands[-pair] = down - across
-        bands[pair] = down + across
+    def _ring(self, vertical: Array, horizontal: Array) -> Array:
+        radius = _radius(vertical, horizontal)
+        high_pass = np.sin(_crossover(radius, self.index))
+        return high_pass * _low_pass(radius, self.index - 1) if self.index else high_pass
 
-    def synthesise(self, bands: Array, pair: int, spectrum: Array) -> None:
-        """Add what a pair's bands hold to `spectrum`."""
-        part = spectrum[: self.shape[0], : self.shape[1]]
-        for mask, odd, sign in zip(self.masks[pair], (1, 0), (-1, 1), strict=True):
-            if pair == (self.orientations // 2, 0)[1 - odd]:
-                continue
-            alone = pair in (0, self.orientations // 2)
-            mixed = bands[pair] if alone else bands[pair] + sign * bands[-pair]
-            sines = fft.dst(fft.dct(mixed, axis=1 - odd, norm="ortho"), axis=odd, norm="ortho")
-            part += mask * np.roll(sines, 1, odd)
+    def _lobe(self, orientation: int, vertical: Array, horizontal: Array) -> Array:
+        angle, order = pi * orientation / self.orientations, self.orientations - 1
+        cosine = horizontal * cos(angle) + vertical[:, None] * sin(angle)
+        cosine /= _radius(vertical, horizontal)
+        lobe = cosine * (4**order / (self.orientations * comb(2 * order, order))) ** 0.5
+        cosine *= cosine
+        for _ in range(order // 2):
+            lobe *= cosine
+        # Smaller gains would make denormal products, which are slow.
+        return lobe * (np.abs(lobe) > 1e-9)
 
 
 class SteerablePyramid:
@@ -103,24 +114,27 @@ class SteerablePyramid:
             Level(index, _fast_shape(full, 2 ** max(index - 1, 0)), full, orientations)
             for index in range(scales + 1)
         ]
-        down, across = _cosine_frequencies(self.levels[-1].shape, full)
-        self._low_pass_power = _low_pass(np.hypot(down[:, None], across), scales) ** 2
+        radius = _radius(*_cosine_frequencies(self.levels[-1].shape, full))
+        self._low_pass_power = _to_strips(_low_pass(radius, scales) ** 2)
 
     def spectrum(self, plane: Plane) -> Array:
-        """Return the cosine transform from which every level is made."""
+        """Return the cosine transform from which every level is made, in strips."""
         padding = [(0, extra) for extra in np.subtract(self.levels[0].shape, self.shape)]
-        return fft.dctn(np.pad(plane, padding, "symmetric"), norm="ortho", overwrite_x=True)
+        padded = np.pad(plane, padding, "symmetric")
+        return _to_strips(fft.dctn(padded, norm="ortho", overwrite_x=True))
 
     def low_pass(self, spectrum: Array) -> Array:
         """Return the part of a spectrum that no band holds. Synthesis adds the bands to it."""
-        rows, columns = self._low_pass_power.shape
+        strips, rows, _ = self._low_pass_power.shape
         rest = np.zeros_like(spectrum)
-        rest[:rows, :columns] = spectrum[:rows, :columns] * self._low_pass_power
+        rest[:strips, :rows] = spectrum[:strips, :rows] * self._low_pass_power
         return rest
 
     def plane(self, spectrum: Array) -> Plane:
         """Undo `spectrum`."""
-        padded = fft.idctn(spectrum, norm="ortho")
+        rows, columns = self.levels[0].shape
+        whole = spectrum.swapaxes(0, 1).reshape(spectrum.shape[1], -1)
+        padded = fft.idctn(whole[:rows, :columns], norm="ortho")
         return np.ascontiguousarray(padded[: self.shape[0], : self.shape[1]])
 
 
@@ -151,6 +165,12 @@ def _low_pass(radius: Array, index: int) -> Array:
     return np.cos(_crossover(radius, index))
 
 
-def _ring(radius: Array, index: int) -> Array:
-    high_pass = np.sin(_crossover(radius, index))
-    return high_pass * _low_pass(radius, index - 1) if index else high_pass
+def _radius(vertical: Array, horizontal: Array) -> Array:
+    return np.sqrt(vertical[:, None] ** 2 + (horizontal**2 + 1e-18))
+
+
+def _to_strips(values: Array) -> Array:
+    rows, columns = (length + -length % LANES for length in values.shape)
+    padded = np.zeros((rows, columns), np.float32)
+    padded[: values.shape[0], : values.shape[1]] = values
+    return padded.reshape(rows, -1, LANES).swapaxes(0, 1).copy()

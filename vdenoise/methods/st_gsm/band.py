@@ -1,18 +1,17 @@
 """Denoises one tile of one band, for the frames of a group."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from vdenoise.core.frame import Array
+from vdenoise.methods.st_gsm.covariance import neighbourhood_covariance
 from vdenoise.methods.st_gsm.estimate import add_estimates
-from vdenoise.methods.st_gsm.model import NoiseRoot, fit_mixture
+from vdenoise.methods.st_gsm.model import Mixture, NoiseRoot, fit_mixture
 from vdenoise.methods.st_gsm.parameters import GsmParameters
-from vdenoise.methods.st_gsm.tiles import Layout, collect, cut, paste, tile_layout
+from vdenoise.methods.st_gsm.tiles import Layout, cut, paste, tile_layout
 
-MOST_SAMPLES = 12_000
-"""Neighbourhoods from which a covariance is taken. More cost time and add little."""
 FEWEST_SITES = 1_000
 """A tile that would have fewer sites takes every neighbourhood, whatever the step."""
 
@@ -56,60 +55,67 @@ def denoise_tile(
 
     `precision` maps one over the relative noise variance of the middle frame, unless that is even.
     """
-    size = len(area[0]), len(area[1])
-    step = min(parameters.step, parameters.neighbourhood)
-    if size[0] * size[1] < FEWEST_SITES * step**2:
-        step = 1
-    layout = tile_layout(size, parameters.neighbourhood, step, parameters.overlap)
+    layout = _layout(area, parameters)
     top, left = area[0].start - layout.margin, area[1].start - layout.margin
     tile, views = layout.allocate(len(layers))
     for layer, view in zip(layers, views, strict=True):
         down, right = layer.shift
-        cut(layer.bands, layer.units[orientation], orientation, top + down, left + right, view)
-    offsets = layout.offsets(len(layers))
+        cut(layer.bands, layer.units, orientation, top + down, left + right, view)
+    offsets = layout.offsets(len(layers)).ravel()
     site_precision = _at_sites(precision, layout, top, left)
-    samples = _samples(tile, offsets, site_precision, layout)
-    mixture = fit_mixture(samples, noise, parameters.lowest_log_z, parameters.significance)
+    covariance, count = neighbourhood_covariance(tile, offsets, site_precision)
+    mixture = fit_mixture(
+        covariance, count, noise, parameters.lowest_log_z, parameters.significance
+    )
 
-    wanted = [index for index, layer in enumerate(layers) if layer.result is not None]
-    weighted = np.flatnonzero(layout.weights)
-    synthesis = mixture.synthesis.reshape(len(layers), len(layout.weights), -1)
-    synthesis = (synthesis[wanted] * layout.weights[:, None])[:, weighted]
-    targets = layout.offsets(len(wanted)).reshape(len(wanted), -1)[:, weighted].ravel()
-    mixture = replace(mixture, synthesis=np.concatenate(synthesis))
-    estimates, views = layout.allocate(len(wanted))
+    results = {
+        index: layer.result for index, layer in enumerate(layers) if layer.result is not None
+    }
+    estimates, views = layout.allocate(len(results))
+    estimates.fill(0)
     if len(mixture.analysis):
+        mixture, targets = _shared_out(mixture, list(results), layout)
         add_estimates(tile, offsets, site_precision, mixture, targets, estimates)
-    for index, view in zip(wanted, views, strict=True):
-        (down, right), result = layers[index].shift, layers[index].result
-        assert result is not None
-        paste(
-            view,
-            layout.margin,
-            area[0].start + down,
-            area[1].start + right,
-            size,
-            result[orientation],
-        )
+    for (index, result), view in zip(results.items(), views, strict=True):
+        down, right = layers[index].shift
+        paste(view, top + down, left + right, _bounds(area, layers[index]), result[orientation])
+
+
+def _layout(area: Area, parameters: GsmParameters) -> Layout:
+    size = len(area[0]), len(area[1])
+    step = min(parameters.step, parameters.neighbourhood)
+    if size[0] * size[1] < FEWEST_SITES * step**2:
+        step = 1
+    return tile_layout(size, parameters.neighbourhood, step, parameters.overlap)
 
 
 def _at_sites(precision: Array | None, layout: Layout, top: int, left: int) -> Array:
-    sites = np.ones(layout.site_count, np.float32)
-    if precision is not None:
-        rows, columns = (
-            start + layout.side // 2 + layout.step * np.arange(count)
-            for start, count in ((top, layout.whole_sites[0]), (left, layout.shape[3]))
-        )
-        found = precision.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
-        sites[: found.size] = found.ravel()
+    if precision is None:
+        return layout.even_precision
+    rows, columns = (
+        start + layout.side // 2 + layout.step * np.arange(count)
+        for start, count in zip((top, left), layout.whole_sites, strict=True)
+    )
+    sites = np.zeros(layout.site_count, np.float32)
+    layout.site_grid(sites)[:] = precision.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
     return sites
 
 
-def _samples(tile: Array, offsets: Array, precision: Array, layout: Layout) -> Array:
-    """Return the neighbourhoods of evenly spaced rows, scaled to the same noise level."""
-    rows, columns = layout.whole_sites
-    count = min(rows, -(-MOST_SAMPLES // columns))
-    starts = (2 * np.arange(count) + 1) * rows // (2 * count) * layout.shape[3]
-    samples = np.empty((len(offsets), count * columns), np.float32)
-    collect(tile, offsets, starts, np.sqrt(precision), samples)
-    return samples
+def _shared_out(mixture: Mixture, wanted: list[int], layout: Layout) -> tuple[Mixture, Array]:
+    """Keep the estimates that count for the wanted layers, weighted. Return their places too."""
+    used, shares = layout.shares
+    by_layer = mixture.synthesis.reshape(-1, layout.side**2, len(mixture.analysis))
+    synthesis = (by_layer[wanted][:, used] * shares[:, None]).reshape(-1, len(mixture.analysis))
+    targets = layout.offsets(len(wanted))[:, used].ravel()
+    return Mixture(mixture.analysis, synthesis, mixture.variances), targets
+
+
+def _bounds(area: Area, layer: Layer) -> tuple[int, int, int, int]:
+    """Return the part of a layer's band that an area covers: top, bottom, left and right."""
+    (rows, columns), (down, right), (_, height, width) = area, layer.shift, layer.bands.shape
+    return (
+        max(rows.start + down, 0),
+        min(rows.stop + down, height),
+        max(columns.start + right, 0),
+        min(columns.stop + right, width),
+    )

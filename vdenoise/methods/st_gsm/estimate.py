@@ -8,6 +8,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.methods.st_gsm.model import Z_COUNT, Mixture
+from vdenoise.simd.aligned import aligned_empty
 from vdenoise.simd.kernel import inline, kernel, routine
 from vdenoise.simd.vector import (
     LANES,
@@ -18,7 +19,10 @@ from vdenoise.simd.vector import (
     pointer,
     splat,
     store,
+    where_greater,
 )
+
+Run = tuple[Vector, Vector, Vector, Vector]
 
 RUN = 4 * LANES
 """Sites estimated at once. Arrays need this much room after their last site."""
@@ -32,7 +36,7 @@ def add_estimates_reference(
 ) -> None:
     """Add each site's estimate to `result[site + targets]`, a row of the synthesis to a target.
 
-    `precision` holds one over the relative noise variance of each site.
+    `precision` holds one over the relative noise variance of each site, or 0 to skip the site.
     """
     sites = np.arange(len(precision))
     components = mixture.analysis @ tile[offsets[:, None] + sites]
@@ -41,7 +45,7 @@ def add_estimates_reference(
     log_likelihood = -0.5 * (energy + np.log(total).sum(axis=1, keepdims=True))
     # Jeffreys' prior is flat in log z.
     posterior = np.exp(log_likelihood - log_likelihood.max(axis=0))
-    posterior /= posterior.sum(axis=0)
+    posterior *= (precision > 0) / posterior.sum(axis=0)
     gains = (mixture.variances / total).T @ posterior
     for target, estimates in zip(targets, mixture.synthesis @ (gains * components), strict=True):
         result[target + sites] += estimates
@@ -64,7 +68,7 @@ def add_estimates(
         targets,
         result,
         np.arange(max(total.shape[1], Z_COUNT)) * RUN,
-        _aligned_scratch((3 * len(offsets) + 3 * _ROWS + _Z_ROWS) * RUN),
+        aligned_empty((3 * len(offsets) + 3 * _ROWS + _Z_ROWS, RUN)),
     )
 
 
@@ -75,13 +79,8 @@ def _padded(matrix: Array) -> Array:
     return padded
 
 
-def _aligned_scratch(size: int) -> Array:
-    room = np.empty(size + LANES, np.float32)
-    return room[-room.ctypes.data // 4 % LANES :]
-
-
 @inline
-def _accumulate(sums: Vector, factor: float, run: Vector) -> Vector:
+def add_scaled(sums: Run, factor: Vector, run: Run) -> Run:
     return (
         sums[0] + factor * run[0],
         sums[1] + factor * run[1],
@@ -91,7 +90,7 @@ def _accumulate(sums: Vector, factor: float, run: Vector) -> Vector:
 
 
 @inline
-def _store_run(target: Pointer, row: int, run: Vector) -> None:
+def _store_run(target: Pointer, row: int, run: Run) -> None:
     for part in range(4):
         store(target, row * RUN + part * LANES, run[part])
 
@@ -111,10 +110,10 @@ def _multiply(matrix: Array, source: Pointer, offsets: Array, target: Pointer) -
                 load(source, at + 3 * LANES),
             )
             factors = pointer(matrix, row * matrix.shape[1] + column)
-            first = _accumulate(first, factors[0], run)
-            second = _accumulate(second, factors[matrix.shape[1]], run)
-            third = _accumulate(third, factors[2 * matrix.shape[1]], run)
-            fourth = _accumulate(fourth, factors[3 * matrix.shape[1]], run)
+            first = add_scaled(first, factors[0], run)
+            second = add_scaled(second, factors[matrix.shape[1]], run)
+            third = add_scaled(third, factors[2 * matrix.shape[1]], run)
+            fourth = add_scaled(fourth, factors[3 * matrix.shape[1]], run)
         _store_run(target, row, first)
         _store_run(target, row + 1, second)
         _store_run(target, row + 2, third)
@@ -144,7 +143,7 @@ def _normalise(energies: Pointer, precision: Vector, log_scales: Array) -> None:
         likelihood = _decay(load(energies, z * RUN) - peak)
         store(energies, z * RUN, likelihood)
         total += likelihood
-    share = 1.0 / total
+    share = where_greater(precision, 0.0, 1.0 / total, 0.0)
     for z in range(Z_COUNT):
         store(energies, z * RUN, load(energies, z * RUN) * share)
 

@@ -1,24 +1,27 @@
 """Denoises the middle frames of one window."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
-from scipy.linalg import block_diag
-from scipy.ndimage import uniform_filter
 
 from vdenoise.core.frame import Array, Plane, Planes, subsampling
 from vdenoise.core.workers import Workers
 from vdenoise.methods.st_gsm.band import Layer, denoise_tile, tile_areas
-from vdenoise.methods.st_gsm.model import NoiseRoot, spatial_covariance, temporal_covariance
+from vdenoise.methods.st_gsm.brightness import precision_maps
+from vdenoise.methods.st_gsm.model import NoiseRoot, spatial_root, temporal_covariance
 from vdenoise.methods.st_gsm.parameters import GsmParameters
-from vdenoise.methods.st_gsm.transformed import TransformedFrame
+from vdenoise.methods.st_gsm.transformed import TransformedFrame, transform
 from vdenoise.motion.global_shift import global_shift
-from vdenoise.noise.model import PlaneNoise
+from vdenoise.simd.aligned import aligned_empty
 from vdenoise.transforms.steerable import Level
 
 _LEAST_SIGMA = 1e-3
 """Stands in for a frame without noise in a window that has some."""
+
+Member = tuple[TransformedFrame, int]
+"""A frame of the group, and one of its planes."""
 
 
 def denoise_group(
@@ -30,133 +33,120 @@ def denoise_group(
 ) -> list[Planes]:
     """Return the results of the frames that are both in `group` and `wanted`."""
     members = [held for held in window if held.frame.index in group]
-    results = [list(held.frame.planes) for held in members]
+    middle = members[len(members) // 2]
     noisy = [
         plane
-        for plane in range(len(results[0]))
+        for plane in range(len(middle.frame.planes))
         if any(held.frame.noise[plane].sigma > 0 for held in members)
     ]
+    done: dict[Member, Plane] = {}
     if noisy:
-        middle = members[len(members) // 2]
-        moving = parameters.motion != "none" and len(window) > 1
-        tasks = [task for held in window for task in held.missing(noisy, moving)]
-        workers.map(lambda task: task(), tasks)
-        shifts = _shifts(window, middle, parameters, workers) if moving else [(0, 0)] * len(window)
-        for planes in _plane_sets(middle.frame.planes, noisy, parameters):
-            done = _denoise_planes(window, members, shifts, planes, parameters, workers)
-            for (member, plane), result in done.items():
-                if members[member].frame.noise[plane].sigma > 0:
-                    results[member][plane] = result
+        transform(window, noisy, parameters, workers)
+        shifts = _shifts(window, middle, parameters.motion, workers)
+        joint = parameters.joint_chroma and noisy[-2:] == [1, 2]
+        for planes in [[plane] for plane in noisy[: -2 if joint else None]] + [[1, 2]] * joint:
+            done |= _Stack(window, members, middle, shifts, planes, parameters).denoise(workers)
     return [
-        tuple(planes)
-        for planes, held in zip(results, members, strict=True)
+        tuple(
+            done[held, index] if held.frame.noise[index].sigma > 0 else plane
+            for index, plane in enumerate(held.frame.planes)
+        )
+        for held in members
         if held.frame.index in wanted
     ]
 
 
-def _shifts(window, middle, parameters, workers):
-    spectrum, noise = middle.luma_spectrum, middle.frame.noise[0]
+def _shifts(
+    window: Sequence[TransformedFrame], middle: TransformedFrame, motion: str, workers: Workers
+) -> Array:
+    """Return where the middle frame's picture lies in each frame, in luma rows and columns."""
+    if motion == "none" or len(window) == 1:
+        return np.zeros((len(window), 2))
+    spectrum, noise = middle.motion_spectrum(), middle.frame.noise[0]
     power = noise.sigma**2 * (noise.power(*spectrum.frequencies) if noise.is_correlated else 1)
-    return workers.map(
-        lambda held: (
-            (0, 0)
-            if held is middle
-            else global_shift(spectrum, held.luma_spectrum, power, parameters.motion)
-        ),
-        window,
-    )
+
+    def shift(held: TransformedFrame) -> tuple[int, int]:
+        if held is middle:
+            return 0, 0
+        return global_shift(spectrum, held.motion_spectrum(), power, motion)
+
+    return np.array(workers.map(shift, window))
 
 
-def _plane_sets(planes: Planes, noisy: list[int], parameters: GsmParameters) -> list[list[int]]:
-    """Return the planes that share neighbourhoods."""
-    sets: dict[object, list[int]] = {}
-    for plane in noisy:
-        sets.setdefault(planes[plane].shape if parameters.joint_colour else plane, []).append(plane)
-    return list(sets.values())
+@dataclass(frozen=True)
+class _Stack:
+    """The planes of a window that share neighbourhoods: luma alone, or chroma."""
 
+    window: Sequence[TransformedFrame]
+    members: Sequence[TransformedFrame]
+    middle: TransformedFrame
+    shifts: Array
+    planes: list[int]
+    parameters: GsmParameters
 
-def _denoise_planes(
-    window, members, shifts, planes, parameters, workers
-) -> dict[tuple[int, int], Plane]:
-    middle = members[len(members) // 2]
-    pyramid, luma = middle.pyramids[planes[0]], middle.frame.planes[0]
-    covered = subsampling(luma.shape, pyramid.shape)
-    spectra = {
-        (member, plane): pyramid.low_pass(held.planes[plane].spectrum)
-        for member, held in enumerate(members)
-        for plane in planes
-    }
-    in_time = [
-        NoiseRoot.of(
-            temporal_covariance(
-                np.array([max(held.frame.noise[plane].sigma, _LEAST_SIGMA) for held in window]),
-                middle.frame.noise[plane].persistence,
-            )
+    def denoise(self, workers: Workers) -> dict[Member, Plane]:
+        frame, pyramid = self.middle.frame, self.middle.planes[self.planes[0]].pyramid
+        spectra = {
+            (held, plane): pyramid.low_pass(held.planes[plane].spectrum)
+            for plane in self.planes
+            for held in self.members
+        }
+        in_time = [self._temporal_root(plane) for plane in self.planes]
+        noises = [frame.noise[plane] for plane in self.planes]
+        precisions = precision_maps(frame.planes[0], noises, pyramid)
+        for level, precision in zip(pyramid.levels, precisions, strict=True):
+            self._add_level(level, spectra, in_time, precision, workers)
+        return dict(zip(spectra, workers.map(pyramid.plane, spectra.values()), strict=True))
+
+    def _add_level(
+        self,
+        level: Level,
+        spectra: dict[Member, Array],
+        in_time: list[NoiseRoot],
+        precision: Array | None,
+        workers: Workers,
+    ) -> None:
+        results = {member: _empty_bands(level) for member in spectra}
+        layers = self._layers(level, results)
+        roots = [
+            self._root(level, orientation, in_time) for orientation in range(level.orientations)
+        ]
+        areas = tile_areas(layers, self.parameters.tile)
+        workers.map(
+            lambda task: denoise_tile(layers, *task, roots[task[0]], precision, self.parameters),
+            [(orientation, area) for orientation in range(level.orientations) for area in areas],
         )
-        for plane in planes
-    ]
-    noise = middle.frame.noise[planes[0]]
-    variance = None
-    if noise.depends_on_brightness:
-        variance = noise.level(uniform_filter(luma, 5)[:: covered[0], :: covered[1]]) ** 2
-    for level in pyramid.levels:
-        results = {key: np.empty((level.orientations, *level.shape), np.float32) for key in spectra}
-        moves = np.rint(np.array(shifts) * level.density / covered).astype(int).tolist()
-        layers = [
+        workers.map(lambda member: level.synthesise(results[member], spectra[member]), spectra)
+
+    def _layers(self, level: Level, results: dict[Member, Array]) -> list[Layer]:
+        shapes = [self.middle.frame.planes[plane].shape for plane in (0, self.planes[0])]
+        # Bands are oversampled, so the covariance absorbs the fraction that rounding leaves.
+        moves = np.rint(self.shifts * level.density / subsampling(*shapes)).astype(int).tolist()
+        return [
             Layer(
                 held.planes[plane].bands[level.index],
                 held.planes[plane].units[level.index],
-                tuple(move),
-                results[members.index(held), plane] if held in members else None,
+                (down, right),
+                results.get((held, plane)),
             )
-            for plane in planes
-            for held, move in zip(window, moves, strict=True)
+            for plane in self.planes
+            for held, (down, right) in zip(self.window, moves, strict=True)
         ]
-        precision = None if variance is None else _precision(variance, level)
-        roots = []
-        for orientation in range(level.orientations):
-            parts = [
-                root.times(
-                    _spatial_root(
-                        level, orientation, parameters.neighbourhood, middle.frame.noise[plane]
-                    )
-                )
-                for root, plane in zip(in_time, planes, strict=True)
-            ]
-            roots.append(
-                parts[0]
-                if len(parts) == 1
-                else NoiseRoot(
-                    block_diag(*(part.colour for part in parts)),
-                    block_diag(*(part.whiten for part in parts)),
-                )
-            )
-        workers.map(
-            lambda task: denoise_tile(layers, *task, roots[task[0]], precision, parameters),
-            [
-                (orientation, area)
-                for area in tile_areas(layers, parameters.tile)
-                for orientation in range(level.orientations)
-            ],
+
+    def _temporal_root(self, plane: int) -> NoiseRoot:
+        sigmas = np.maximum([held.frame.noise[plane].sigma for held in self.window], _LEAST_SIGMA)
+        return NoiseRoot.of(temporal_covariance(sigmas, self.middle.frame.noise[plane].persistence))
+
+    def _root(self, level: Level, orientation: int, in_time: list[NoiseRoot]) -> NoiseRoot:
+        side, noise = self.parameters.neighbourhood, self.middle.frame.noise
+        by_plane = (
+            root.times(spatial_root(level, orientation, side, noise[plane]))
+            for root, plane in zip(in_time, self.planes, strict=True)
         )
-        workers.map(
-            lambda key: [
-                level.synthesise(results[key], pair, spectra[key]) for pair in level.pairs
-            ],
-            spectra,
-        )
-    return dict(zip(spectra, workers.map(pyramid.plane, spectra.values()), strict=True))
+        return reduce(NoiseRoot.beside, by_plane)
 
 
-@lru_cache(maxsize=512)
-def _spatial_root(level: Level, orientation: int, side: int, noise: PlaneNoise) -> NoiseRoot:
-    return NoiseRoot.of(spatial_covariance(level, orientation, side, noise))
-
-
-def _precision(variance: Array, level: Level) -> Array:
-    rows, columns = (
-        ((np.arange(count) + 0.5) / density).astype(int)
-        for count, density in zip(level.shape, level.density, strict=True)
-    )
-    smooth = uniform_filter(variance, 5 * 2 ** max(level.index - 1, 0))
-    return 1 / smooth.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
+def _empty_bands(level: Level) -> Array:
+    bands = aligned_empty((level.orientations, *level.stored_shape))
+    bands[:, level.shape[0] :] = bands[:, :, level.shape[1] :] = 0
+    return bands

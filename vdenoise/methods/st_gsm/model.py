@@ -13,7 +13,7 @@ Z_COUNT = 13
 _HIGHEST_LOG_Z = 3.5
 _GRID = (np.arange(32) - 15.5) / 32
 """Cycles per coefficient at which a band's noise spectrum is summed."""
-_LEAK = 1e-4
+_LEAK = 1e-2
 """White noise assumed in every band. Bands are narrow, so their covariance is nearly singular."""
 _MOST_PERSISTENCE = 0.95
 
@@ -32,7 +32,13 @@ class NoiseRoot:
 
     def times(self, inner: "NoiseRoot") -> "NoiseRoot":
         """Return the root of the Kronecker product."""
-        return NoiseRoot(np.kron(self.colour, inner.colour), np.kron(self.whiten, inner.whiten))
+        return NoiseRoot(
+            _kronecker(self.colour, inner.colour), _kronecker(self.whiten, inner.whiten)
+        )
+
+    def beside(self, other: "NoiseRoot") -> "NoiseRoot":
+        """Return the root for this noise followed by another, independent of it."""
+        return NoiseRoot(_diagonal(self.colour, other.colour), _diagonal(self.whiten, other.whiten))
 
 
 @dataclass(frozen=True)
@@ -47,17 +53,10 @@ class Mixture:
     """(values of z, components): the signal's variance, where that of the noise is 1."""
 
 
-def spatial_covariance(level: Level, orientation: int, side: int, noise: PlaneNoise) -> Array:
-    """Return the covariance of `side` x `side` neighbours in a band of noise of deviation 1."""
-    power = _band_power(level, orientation)
-    if noise.is_correlated:
-        power = power * noise.power(*np.outer(level.density, _GRID))
-    waves = np.exp(2j * np.pi * np.outer(np.arange(1 - side, side), _GRID))
-    by_lag = (waves @ power @ waves.T).real / power.size
-    down, across = (
-        np.subtract.outer(axis, axis) + side - 1 for axis in np.divmod(np.arange(side**2), side)
-    )
-    return by_lag[down, across] + _LEAK * power.mean() * np.eye(side**2)
+def spatial_root(level: Level, orientation: int, side: int, noise: PlaneNoise) -> NoiseRoot:
+    """Return a root of the covariance of `side` x `side` neighbours, for noise of deviation 1."""
+    # Keyed by the spectrum alone, which changes less often than the level does.
+    return _spatial_root(level, orientation, side, np.asarray(noise.by_frequency, float).tobytes())
 
 
 def temporal_covariance(sigmas: Array, persistence: float) -> Array:
@@ -68,17 +67,56 @@ def temporal_covariance(sigmas: Array, persistence: float) -> Array:
 
 
 def fit_mixture(
-    samples: Array, noise: NoiseRoot, lowest_log_z: float, significance: float
+    covariance: Array, count: int, noise: NoiseRoot, lowest_log_z: float, significance: float
 ) -> Mixture:
-    """Diagonalise signal and noise together. `samples` has a neighbourhood in each column."""
-    size, count = samples.shape
-    observed = (samples @ samples.T).astype(np.float64) / count
-    values, vectors = np.linalg.eigh(noise.whiten @ observed @ noise.whiten.T)
-    # Noise alone gives eigenvalues up to (1 + sqrt(size / count)) squared.
-    kept = values > (1 + significance * np.sqrt(size / count)) ** 2
-    basis = vectors[:, kept]
-    z = np.exp(np.linspace(lowest_log_z, _HIGHEST_LOG_Z, Z_COUNT))
-    return Mixture(basis.T @ noise.whiten, noise.colour @ basis, np.outer(z, values[kept] - 1))
+    """Diagonalise signal and noise together, from the covariance of `count` neighbourhoods."""
+    values, vectors = np.linalg.eigh(noise.whiten @ covariance @ noise.whiten.T)
+    # Sampling spreads the eigenvalues of pure noise up to (1 + spread) squared, and inflates the
+    # larger ones. With no spread, the variances below are the paper's: the eigenvalues less 1.
+    spread = significance * (len(values) / count) ** 0.5
+    first = np.searchsorted(values, (1 + spread) ** 2, "right")
+    values, basis = values[first:], vectors[:, first:]
+    signal = np.sqrt((values - (1 + spread) ** 2) * (values - (1 - spread) ** 2))
+    variances = signal * (values + signal) / (2 * (1 + spread**2) * values - (1 - spread**2) ** 2)
+    return Mixture(basis.T @ noise.whiten, noise.colour @ basis, _z(lowest_log_z) * variances)
+
+
+@lru_cache(maxsize=4)
+def _z(lowest_log_z: float) -> Array:
+    return np.exp(np.linspace(lowest_log_z, _HIGHEST_LOG_Z, Z_COUNT))[:, None]
+
+
+@lru_cache(maxsize=512)
+def _spatial_root(level: Level, orientation: int, side: int, by_frequency: bytes) -> NoiseRoot:
+    power = _band_power(level, orientation) * _noise_power(level, by_frequency)
+    waves = _waves(side)
+    covariance = ((waves * power.ravel()) @ waves.conj().T).real / power.size
+    return NoiseRoot.of(covariance + _LEAK * power.mean() * np.eye(side**2))
+
+
+@lru_cache(maxsize=32)
+def _noise_power(level: Level, by_frequency: bytes) -> Array:
+    noise = PlaneNoise(1.0, by_frequency=np.frombuffer(by_frequency).reshape(8, 8))
+    return noise.power(*np.outer(level.density, _GRID))
+
+
+@lru_cache(maxsize=2)
+def _waves(side: int) -> Array:
+    """Return the value at each neighbour of the wave of each frequency in the grid."""
+    along_line = np.exp(2j * np.pi * np.outer(np.arange(side), _GRID))
+    return np.kron(along_line, along_line)
+
+
+def _kronecker(outer: Array, inner: Array) -> Array:
+    """The same as `numpy.kron`, with a tenth of its overhead."""
+    size = len(outer) * len(inner)
+    return (outer[:, None, :, None] * inner[:, None]).reshape(size, size)
+
+
+def _diagonal(first: Array, second: Array) -> Array:
+    both = np.zeros((len(first) + len(second),) * 2)
+    both[: len(first), : len(first)], both[len(first) :, len(first) :] = first, second
+    return both
 
 
 @lru_cache(maxsize=256)

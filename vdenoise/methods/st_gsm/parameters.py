@@ -9,7 +9,9 @@ from vdenoise.motion.global_shift import CORRELATIONS
 @dataclass(frozen=True)
 class GsmParameters:
     window: int = parameter(9, "frames in a neighbourhood; 1 filters each alone", limits=(1, 15))
-    neighbourhood: int = parameter(3, "rows and columns of a neighbourhood", limits=(1, 5))
+    neighbourhood: int = parameter(
+        2, "rows and columns of a neighbourhood; the paper has 3", limits=(1, 5)
+    )
     orientations: int = parameter(8, "bands in each scale", choices=(2, 4, 6, 8, 10, 12))
     scales: int = parameter(4, "octaves below the high-pass residual", limits=(1, 6))
     motion: str = parameter(
@@ -31,7 +33,7 @@ class GsmParameters:
     lowest_log_z: float = parameter(
         -20.5, "where the 13 values of log z start; the paper has -20.5", limits=(-30, 0)
     )
-    joint_colour: bool = parameter(False, "put planes of one size in one neighbourhood")
+    joint_chroma: bool = parameter(True, "put both chroma planes in one neighbourhood")
 
 
 PRESETS = {

@@ -54,7 +54,7 @@ def denoise(
         if pending >= wanted.stop:
             return
         last = frame.index
-        window.append(TransformedFrame(frame, parameters))
+        window.append(TransformedFrame(frame, {}))
         if last == needs(parameters, range(pending, pending + 1)).stop - 1:
             yield from finish_group()
     while pending <= last and pending < wanted.stop:

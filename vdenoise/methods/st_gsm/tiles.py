@@ -6,13 +6,15 @@ neighbourhoods `step` apart are next to each other in memory.
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from math import prod
 
 import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.methods.st_gsm.estimate import RUN
+from vdenoise.simd.interleave import load_alternate, store_interleaved
 from vdenoise.simd.kernel import inline, kernel
-from vdenoise.simd.vector import pointer
+from vdenoise.simd.vector import LANES, Pointer, load, pointer, store
 
 
 @dataclass(frozen=True)
@@ -45,24 +47,38 @@ class Layout:
         return -(-self.whole_sites[0] * self.shape[3] // RUN) * RUN
 
     @cached_property
-    def weights(self) -> Array:
-        """The share of each neighbour's estimate in the result. Shares add up to 1 everywhere."""
+    def shares(self) -> tuple[Array, Array]:
+        """The neighbours whose estimates count, and their weights, which add up to 1 everywhere."""
         place = np.arange(self.side)
         if self.overlap:
             taper = np.minimum(place + 1, self.side - place)
         else:
             taper = (place - (self.side - self.step) // 2) // self.step == 0
         shares = taper / np.bincount(place % self.step, taper)[place % self.step]
-        return np.outer(shares, shares).ravel()
+        weights = np.outer(shares, shares).ravel()
+        return np.flatnonzero(weights), weights[weights > 0]
+
+    @cached_property
+    def even_precision(self) -> Array:
+        """1 at every whole site, and 0 at the others."""
+        sites = np.zeros(self.site_count, np.float32)
+        self.site_grid(sites)[:] = 1
+        return sites
+
+    def site_grid(self, sites: Array) -> Array:
+        """Return a view of the whole sites, by row and column."""
+        rows, columns = self.whole_sites
+        return sites[: rows * self.shape[3]].reshape(rows, -1)[:, :columns]
 
     def offsets(self, layers: int) -> Array:
-        """Return where the neighbours of site 0 lie, by layer, row and column."""
-        return (np.arange(layers)[:, None] * np.prod(self.shape) + self._layer_offsets).ravel()
+        """Return where the neighbours of site 0 lie: (layers, neighbours)."""
+        return np.arange(layers)[:, None] * prod(self.shape) + self._layer_offsets
 
     def allocate(self, layers: int) -> tuple[Array, Array]:
-        """Return a flat tile of zeros, with room to spare, and a view of its layers."""
-        size = layers * self.step**2 * self.shape[2] * self.shape[3]
-        flat = np.zeros(size + RUN + self.side, np.float32)
+        """Return a flat tile with room to spare, and a view of its layers, which is not cleared."""
+        size = layers * prod(self.shape)
+        flat = np.empty(size + RUN + self.side, np.float32)
+        flat[size:] = 0
         return flat, flat[:size].reshape(layers, *self.shape)
 
     @cached_property
@@ -77,70 +93,82 @@ tile_layout = lru_cache(maxsize=256)(Layout)
 
 @inline
 def _mirror(place: int, length: int) -> tuple[int, bool]:
-    folded = place % (2 * length)
-    return (folded, False) if folded < length else (2 * length - 1 - folded, True)
+    """Fold a place into `range(length)`, and tell whether the picture is mirrored there."""
+    mirrored = False
+    while not 0 <= place < length:
+        place, mirrored = (-1 if place < 0 else 2 * length - 1) - place, not mirrored
+    return place, mirrored
+
+
+@inline
+def _columns_within(start: int, stop: int, origin: int, step: int, count: int) -> tuple[int, int]:
+    """Return the range of columns for which `start <= origin + step * column < stop`."""
+    first = min(max(-((origin - start) // step), 0), count)
+    return first, min(max(-((origin - stop) // step), first), count)
+
+
+@inline
+def _take(source: Pointer, step: int, scale: float, line: Pointer, count: int) -> None:
+    if step > 2 or count <= LANES:
+        for column in range(count):
+            line[column] = source[step * column] * scale
+        return
+    # The last vector overlaps the one before, and stops short so as not to read beyond the row.
+    for at in range(0, count - 1, LANES):
+        column = min(at, count - 1 - LANES)
+        values = load(source, column) if step == 1 else load_alternate(source, 2 * column)
+        store(line, column, values * scale)
+    line[count - 1] = source[step * (count - 1)] * scale
 
 
 @kernel
-def cut(bands: Array, unit: float, orientation: int, top: int, left: int, layer: Array) -> None:
-    """Fill a layer from a band, which continues beyond its borders as that of the mirrored frame."""
+def cut(bands: Array, units: Array, orientation: int, top: int, left: int, layer: Array) -> None:
+    """Fill a layer from a band, which goes on beyond its borders as that of the mirrored frame."""
     count, height, width = bands.shape
     step, _, rows, columns = layer.shape
     partner = (count - orientation) % count
-    scale = np.float32(unit)
-    scale_across = scale if orientation else -scale
-    for row in range(rows * step):
-        y, flipped = _mirror(top + row, height)
-        straight, turned = (partner, orientation) if flipped else (orientation, partner)
-        inner, outer = (-scale_across, -scale) if flipped else (scale, scale_across)
-        for phase in range(step):
-            line = pointer(layer, ((row % step * step + phase) * rows + row // step) * columns)
-            start = left + phase
-            first = min(max(-(start // step), 0), columns)
-            last = min(max(-((start - width) // step), first), columns)
-            source = pointer(bands, (straight * height + y) * width + start)
-            if step == 2:  # A constant stride lets the compiler use vectors.
-                for column in range(first, last):
-                    line[column] = source[2 * column] * inner
-            else:
-                for column in range(first, last):
-                    line[column] = source[step * column] * inner
-            for outside in range(columns - (last - first)):
-                column = outside if outside < first else outside + last - first
-                x, mirrored = _mirror(start + step * column, width)
-                if mirrored:
-                    line[column] = bands[turned, y, x] * outer
-                else:
-                    line[column] = bands[straight, y, x] * inner
+    for phase in range(step):
+        origin = left + phase
+        first, last = _columns_within(0, width, origin, step, columns)
+        for row in range(rows):
+            for row_phase in range(step):
+                y, flipped = _mirror(top + row * step + row_phase, height)
+                inside, outside = (partner, orientation) if flipped else (orientation, partner)
+                # Filters are odd: a half turn changes their sign.
+                sign = np.float32(-1 if flipped and orientation else 1)
+                inner = units[inside] * sign
+                outer = units[outside] * (sign if orientation and not flipped else np.float32(-1))
+                line = pointer(layer, ((row_phase * step + phase) * rows + row) * columns)
+                source = pointer(bands, (inside * height + y) * width + origin + step * first)
+                _take(source, step, inner, pointer(line, first), last - first)
+                for rest in range(columns - (last - first)):
+                    column = rest if rest < first else rest + last - first
+                    x, mirrored = _mirror(origin + step * column, width)
+                    if mirrored:
+                        line[column] = bands[outside, y, x] * outer
+                    else:
+                        line[column] = bands[inside, y, x] * inner
 
 
 @kernel
 def paste(
-    layer: Array, margin: int, top: int, left: int, area: tuple[int, int], band: Array
+    layer: Array, top: int, left: int, bounds: tuple[int, int, int, int], band: Array
 ) -> None:
-    """Write a layer's area, without its margin, at a place in a band. What falls outside is lost."""
-    height, width = band.shape
+    """Lay a layer on a band, writing only within `bounds`: top, bottom, left and right."""
     step, _, rows, columns = layer.shape
-    for y in range(max(top, 0), min(top + area[0], height)):
-        row = y - top + margin
+    start, stop = bounds[2] - left, bounds[3] - left
+    for y in range(bounds[0], bounds[1]):
+        row, row_phase = divmod(y - top, step)
+        phases = pointer(layer, (row_phase * step * rows + row) * columns)
+        target = pointer(band, y * band.shape[1] + left)
+        if step == 2 and stop - start >= 2 * LANES:
+            for at in range(start, stop, 2 * LANES):
+                x = min(at, stop - 2 * LANES)
+                even = load(phases, (x & 1) * rows * columns + (x >> 1))
+                odd = load(phases, (~x & 1) * rows * columns + ((x + 1) >> 1))
+                store_interleaved(target, x, even, odd)
+            continue
         for phase in range(step):
-            line = pointer(layer, ((row % step * step + phase) * rows + row // step) * columns)
-            start = left - margin + phase
-            target = pointer(band, y * width + start)
-            first = -((start - max(left, 0)) // step)
-            last = -((start - min(left + area[1], width)) // step)
+            first, last = _columns_within(start, stop, phase, step, columns)
             for column in range(first, last):
-                target[step * column] = line[column]
-
-
-@kernel
-def collect(tile: Array, offsets: Array, starts: Array, scales: Array, samples: Array) -> None:
-    """Fill the columns of `samples` with scaled neighbourhoods, from equal runs of sites."""
-    length = samples.shape[1] // len(starts)
-    for neighbour in range(len(offsets)):
-        for run in range(len(starts)):
-            source = pointer(tile, offsets[neighbour] + starts[run])
-            scale = pointer(scales, starts[run])
-            target = pointer(samples, neighbour * samples.shape[1] + run * length)
-            for site in range(length):
-                target[site] = source[site] * scale[site]
+                target[phase + step * column] = phases[phase * rows * columns + column]

@@ -1,55 +1,110 @@
 """A frame with the transforms that every window it is in shares."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from vdenoise.core.frame import Array
+from vdenoise.core.frame import Array, Plane
+from vdenoise.core.workers import Workers
 from vdenoise.methods.st_gsm.parameters import GsmParameters
 from vdenoise.motion.global_shift import Spectrum, windowed_spectrum
 from vdenoise.noise.model import NoisyFrame
-from vdenoise.transforms.steerable import SteerablePyramid, steerable_pyramid
+from vdenoise.simd.kernel import kernel
+from vdenoise.simd.vector import (
+    LANES,
+    absolute,
+    load,
+    maximum,
+    pointer,
+    splat,
+    store,
+    where_greater,
+)
+from vdenoise.transforms.steerable import steerable_pyramid
+
+_LARGEST = 32_000
 
 
-@dataclass(frozen=True)
 class TransformedPlane:
-    spectrum: Array
-    bands: list[Array]
-    """For each level, (orientations, rows, columns). Sixteen bits halve the window's memory."""
-    units: list[Array]
-    """For each level and orientation, what 1 in `bands` stands for."""
+    """A plane's pyramid. Bands have 16 bits, which halves the memory that the window takes."""
+
+    def __init__(self, plane: Plane, parameters: GsmParameters) -> None:
+        count = parameters.orientations
+        self.pyramid = steerable_pyramid(plane.shape, count, parameters.scales)
+        self.spectrum = self.pyramid.spectrum(plane)
+        self.bands = [np.empty((count, *level.shape), np.int16) for level in self.pyramid.levels]
+        self.units = np.empty((len(self.bands), count), np.float32)
+        """What 1 stands for in each level and orientation."""
+
+    def fill(self, level: int, pair: int) -> None:
+        source = self.pyramid.levels[level]
+        for orientation, band in zip(
+            source.pairs[pair], source.analyse(self.spectrum, pair), strict=True
+        ):
+            self.units[level, orientation] = quantise(band, self.bands[level][orientation])
 
 
+@dataclass(eq=False)
 class TransformedFrame:
-    def __init__(self, frame: NoisyFrame, parameters: GsmParameters) -> None:
-        self.frame = frame
-        self.pyramids: list[SteerablePyramid] = [
-            steerable_pyramid(plane.shape, parameters.orientations, parameters.scales)
-            for plane in frame.planes
-        ]
-        self.planes: dict[int, TransformedPlane] = {}
-        self.luma_spectrum: Spectrum | None = None
+    frame: NoisyFrame
+    planes: dict[int, TransformedPlane]
+    """Those made so far. A plane is transformed when a window first has noise in it."""
+    _motion_spectrum: Spectrum | None = None
 
-    def missing(self, planes: list[int], motion: bool) -> list[partial[None]]:
-        """Return the tasks that make those of the named transforms that are not yet made."""
-        tasks = [partial(self._transform, plane) for plane in planes if plane not in self.planes]
-        if motion and self.luma_spectrum is None:
-            tasks.append(partial(self._transform_for_motion))
-        return tasks
+    def motion_spectrum(self) -> Spectrum:
+        if self._motion_spectrum is None:
+            self._motion_spectrum = windowed_spectrum(self.frame.planes[0])
+        return self._motion_spectrum
 
-    def _transform_for_motion(self) -> None:
-        self.luma_spectrum = windowed_spectrum(self.frame.planes[0])
 
-    def _transform(self, plane: int) -> None:
-        pyramid = self.pyramids[plane]
-        result = TransformedPlane(pyramid.spectrum(self.frame.planes[plane]), [], [])
-        for level in pyramid.levels:
-            bands = np.empty((level.orientations, *level.shape), np.float32)
-            for pair in level.pairs:
-                level.analyse(result.spectrum, pair, bands)
-            unit = max(float(bands.max()), -float(bands.min()), 1e-6) / 32767
-            bands /= unit
-            result.bands.append(np.rint(bands, out=bands).astype(np.int16))
-            result.units.append(np.full(len(bands), unit))
-        self.planes[plane] = result
+def transform(
+    window: Sequence[TransformedFrame],
+    planes: list[int],
+    parameters: GsmParameters,
+    workers: Workers,
+) -> None:
+    """Make whichever of the given planes' pyramids are missing."""
+    missing = [(held, plane) for plane in planes for held in window if plane not in held.planes]
+    made = workers.map(
+        lambda task: TransformedPlane(task[0].frame.planes[task[1]], parameters), missing
+    )
+    parts = [
+        (plane, level, pair)
+        for level in range(parameters.scales + 1)
+        for pair in range(parameters.orientations // 2)
+        for plane in made
+    ]
+    workers.map(lambda part: part[0].fill(*part[1:]), parts)
+    for (held, index), plane in zip(missing, made, strict=True):
+        held.planes[index] = plane
+
+
+def quantise(band: Array, whole: Array) -> float:
+    """Round the corner of `band` into `whole`, and return the unit. The rest of `band` is zero."""
+    return _quantise(band, whole, np.empty(LANES, np.float32))
+
+
+@kernel
+def _quantise(band: Array, whole: Array, lanes: Array) -> float:
+    peak = splat(1e-6)
+    for at in range(0, band.size, LANES):
+        peak = maximum(peak, absolute(load(band, at)))
+    store(lanes, 0, peak)
+    largest = lanes[0]
+    for lane in range(LANES):
+        largest = max(largest, lanes[lane])
+    unit = np.float32(largest / _LARGEST)
+    rows, columns = whole.shape
+    scale = np.float32(1) / unit
+    for row in range(rows):
+        source, target = pointer(band, row * band.shape[1]), pointer(whole, row * columns)
+        if columns < LANES:
+            for column in range(columns):
+                target[column] = round(source[column] * scale)
+            continue
+        for at in range(0, columns, LANES):
+            column = min(at, columns - LANES)
+            values = load(source, column) * scale
+            store(target, column, values + where_greater(values, 0.0, 0.5, -0.5))
+    return unit

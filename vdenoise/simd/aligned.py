@@ -1,0 +1,16 @@
+"""Arrays that start on a cache line, so that no vector straddles two."""
+
+from math import prod
+
+import numpy as np
+
+from vdenoise.core.frame import Array
+from vdenoise.simd.vector import LANES
+
+
+def aligned_empty(shape: tuple[int, ...]) -> Array:
+    """Return float32 room that is not cleared."""
+    size = prod(shape)
+    room = np.empty(size + LANES, np.float32)
+    start = -room.ctypes.data // room.itemsize % LANES
+    return room[start : start + size].reshape(shape)
