@@ -22,8 +22,13 @@ PRESMOOTHING = 0.7
 
 _SMALLEST_SIDE = 8
 _INTEGRATION = 2.5
+_REST_WINDOW = 4.0
 _SWEEPS = 6
 _COARSE_FACTOR = 0.5
+"""How much of the noise's deviation is left on the next level."""
+_LEAST_NOISE = 2.0
+"""Even clean frames differ, by light and aliasing, about as if they had this much noise."""
+_FAINT_CONTRAST = 20.0
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,8 @@ class FlowSettings:
     """Alpha, for each level of the noise's deviation."""
     warps: int
     """How often each level is linearised anew."""
+    try_rest: bool = True
+    """Start the finest level from no motion wherever that fits better than the coarse flow."""
 
 
 def build_pyramid(plane: Plane) -> Pyramid:
@@ -54,15 +61,29 @@ def estimate_flow(
     else:
         top = min(1, len(first) - 1)
         flow = np.ascontiguousarray(start[:, :: 2**top, :: 2**top] / 2**top)
+    gain = _gain(first[-1], sigma)
     for level in range(top, -1, -1):
         if level < top:
             flow = _doubled(flow, first[level].shape)
-        alpha = settings.smoothness * (2 + sigma * _COARSE_FACTOR**level)
+        if level == 0 and settings.try_rest:
+            flow = _rest_where_better(first[0], second[0], flow)
+        alpha = settings.smoothness * gain * (_LEAST_NOISE * gain + sigma * _COARSE_FACTOR**level)
         for _ in range(settings.warps + (level > 1)):
             tensor = motion_tensor(first[level], warp(second[level], flow), flow)
             tensor = np.stack([blur(entry, _INTEGRATION) for entry in tensor])
             flow = relax(tensor, flow, alpha, _SWEEPS)
     return flow
+
+
+def _gain(coarse: Plane, sigma: float) -> float:
+    """Return 1, or less for a faint picture, such as one that uses few of its 16 bits."""
+    return min(max(float(coarse.std()) / _FAINT_CONTRAST, sigma / _LEAST_NOISE, 1e-3), 1.0)
+
+
+def _rest_where_better(first: Plane, second: Plane, flow: Flow) -> Flow:
+    """Coarse levels see no fine texture, so they drag a still background along with an object."""
+    loss = (warp(second, flow) - first) ** 2 - (second - first) ** 2
+    return flow * (blur(loss, _REST_WINDOW) <= 0)
 
 
 def _doubled(flow: Flow, shape: tuple[int, ...]) -> Flow:

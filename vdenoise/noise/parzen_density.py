@@ -25,7 +25,7 @@ GAUSSIAN = np.exp(-(GRID**2) / 2) / np.sqrt(2 * np.pi)
 HISTORY = 3
 """How many earlier frames add their samples to a frame's own."""
 
-_TRUSTED_SHARE = 0.15
+_TRUSTED_SHARE = 0.08
 _FEWEST_SITES = 16
 _ENERGY_WINDOW = 3.0
 _GRADIENT_SCALE = 1.5

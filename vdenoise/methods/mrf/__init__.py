@@ -49,7 +49,7 @@ def learn_along(
         widen(wanted, _history(parameters), 0),
         parameters.radius,
         lambda frame: flow_sigma(frame.noise[0]),
-        FlowSettings(parameters.flow_smoothness, parameters.flow_warps),
+        FlowSettings(parameters.flow_smoothness, parameters.flow_warps, parameters.flow_rest),
         workers,
     ):
         frame = tracks.frame

@@ -30,8 +30,9 @@ def expected_labels(field: Field, labels: Array) -> Array:
     likelihood = np.empty_like(field.costs)
     padded = np.pad(labels.astype(np.float32), BORDER)
     steps = flat_offsets(padded.shape[1])
-    truncation = np.float32(field.truncation)
-    _log_posterior(field.first, field.costs, field.weights, truncation, padded, steps, likelihood)
+    _log_posterior(
+        field.first, field.costs, field.weights, field.truncation, padded, steps, likelihood
+    )
     np.exp(likelihood, out=likelihood)
     mean = np.empty(labels.shape, np.float32)
     _mean(field.first, likelihood, mean)
@@ -43,7 +44,7 @@ def _log_posterior(
     first: Array,
     costs: Array,
     weights: Array,
-    truncation: float,
+    truncation: int,
     padded: Array,
     steps: Array,
     result: Array,

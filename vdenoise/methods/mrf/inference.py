@@ -47,8 +47,8 @@ class PlaneProblem:
         self.result = np.empty(plane.shape, np.float32)
         self._plane, self._witnesses = plane, witnesses
         self._noise, self._parameters = noise, parameters
-        self._mean = temporal_mean(plane, witnesses)
-        self._precision = motion_precision(self._mean, noise, parameters.motion_uncertainty)
+        self._mean, noise_left = temporal_mean(plane, witnesses)
+        self._precision = motion_precision(self._mean, noise_left, noise, parameters)
         self._choices = -(-(2 * parameters.reach + _SPARE_LABELS) // LANES) * LANES
         self._tables = tabulate(
             density, noise.sigma, noise.level, parameters.label_step, self._choices
@@ -68,11 +68,18 @@ class PlaneProblem:
         for _ in range(parameters.cycles):
             alphas = labels_in_reach(labels, parameters.reach)
             labels = expand(field, labels, parameters.reach, alphas)
-        values = step * (expected_labels(field, labels) if parameters.refine else labels)
-        self.result[kept] = values[
-            kept[0].start - rows.start : kept[0].stop - rows.start,
-            kept[1].start - columns.start : kept[1].stop - columns.start,
-        ]
+        if parameters.refine:
+            # Where the cuts agree with the guess, its fraction of a label is worth keeping.
+            labels = np.where(labels == np.rint(guess / step), guess / step, labels)
+        for _ in range(parameters.refine):
+            labels = expected_labels(field, labels)
+        self.result[kept] = (
+            step
+            * labels[
+                kept[0].start - rows.start : kept[0].stop - rows.start,
+                kept[1].start - columns.start : kept[1].stop - columns.start,
+            ]
+        )
 
     def field(self, tile: Tile) -> tuple[Field, Plane]:
         """Return the energy of a tile (equation 15), and a guess at its minimum."""

@@ -4,7 +4,7 @@ Capacities are whole numbers, so a cut is exactly minimal. A node's arcs lie sid
 fixed number of slots, which suits a grid and lets a graph be rebuilt without allocating.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from vdenoise.simd.kernel import inline, kernel, routine
 SLOTS = 24
 """The most neighbours that a node can have."""
 
+Integer = Any
+"""A whole number of any width, in a kernel."""
+
+# As Python numbers these would compile each routine once for every value.
 SOURCE, FREE, SINK = np.int32(1), np.int32(0), np.int32(-1)
 
 # The columns of `Graph.nodes`.
@@ -58,13 +62,13 @@ def add_edge(nodes: Array, arcs: Array, tail: int, head: int, forward: int, back
 
 
 @inline
-def _push(arcs: Array, arc: int, amount: int) -> None:
+def _push(arcs: Array, arc: Integer, amount: int) -> None:
     arcs[_at(arc), _CAPACITY] -= amount
     arcs[_at(arcs[_at(arc), _REVERSE]), _CAPACITY] += amount
 
 
 @inline
-def _downstream(arcs: Array, arc: int, tree: int) -> np.uint64:
+def _downstream(arcs: Array, arc: Integer, tree: Integer) -> np.uint64:
     """Return the arc that carries flow between a node of `tree` and the child at `arc`'s head."""
     return _at(arc if tree == SOURCE else arcs[_at(arc), _REVERSE])
 
@@ -99,13 +103,13 @@ def _activate(nodes: Array, node: int, last: int) -> int:
 
 
 @inline
-def _orphan(nodes: Array, node: int, orphans: int) -> int:
+def _orphan(nodes: Array, node: int, orphans: Integer) -> int:
     nodes[_at(node), _PARENT], nodes[_at(node), _NEXT_ORPHAN] = _ORPHAN, orphans
     return node
 
 
 @inline
-def _room(nodes: Array, arcs: Array, node: int, tree: int, amount: int) -> int:
+def _room(nodes: Array, arcs: Array, node: int, tree: Integer, amount: int) -> int:
     """Return how much of `amount` fits between a node and its tree's terminal."""
     while nodes[_at(node), _PARENT] != _ROOT:
         up = nodes[_at(node), _PARENT]
@@ -115,7 +119,9 @@ def _room(nodes: Array, arcs: Array, node: int, tree: int, amount: int) -> int:
 
 
 @inline
-def _fill(nodes: Array, arcs: Array, node: int, tree: int, amount: int, orphans: int) -> int:
+def _fill(
+    nodes: Array, arcs: Array, node: int, tree: Integer, amount: int, orphans: Integer
+) -> int:
     """Send flow between a node and its tree's terminal. Return the first of the orphans."""
     while nodes[_at(node), _PARENT] != _ROOT:
         up = nodes[_at(node), _PARENT]
@@ -129,7 +135,7 @@ def _fill(nodes: Array, arcs: Array, node: int, tree: int, amount: int, orphans:
 
 
 @routine
-def _augment(nodes: Array, arcs: Array, bridge: int) -> int:
+def _augment(nodes: Array, arcs: Array, bridge: Integer) -> int:
     """Fill the path through an arc from the source's tree to the sink's. Return the orphans."""
     tail, head = arcs[_at(arcs[bridge, _REVERSE]), _HEAD], arcs[bridge, _HEAD]
     amount = _room(nodes, arcs, tail, SOURCE, arcs[bridge, _CAPACITY])
@@ -159,7 +165,7 @@ def _depth(nodes: Array, arcs: Array, start: int, now: int) -> int:
 
 
 @routine
-def _adopt(nodes: Array, arcs: Array, orphans: int, last: int, now: int) -> int:
+def _adopt(nodes: Array, arcs: Array, orphans: Integer, last: int, now: int) -> int:
     """Give each orphan the parent nearest to a root, or set it free. Return the queue's end."""
     while orphans != _END:
         node, orphans = orphans, nodes[_at(orphans), _NEXT_ORPHAN]

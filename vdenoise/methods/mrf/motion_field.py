@@ -7,7 +7,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Plane
 from vdenoise.methods.mrf.neighbourhood import OFFSETS
-from vdenoise.methods.mrf.noise_scale import NoiseScale
+from vdenoise.methods.mrf.noise_scale import DETAIL_SCALE, NoiseScale
 from vdenoise.methods.mrf.parameters import MrfParameters
 from vdenoise.motion.flow_kernels import blur, warp
 from vdenoise.motion.optical_flow import (
@@ -20,12 +20,15 @@ from vdenoise.motion.optical_flow import (
 
 _ENERGY_WINDOW = 2.0
 _GRADIENT_SCALE = 0.85
-_LUCAS_KANADE_WINDOW, _LUCAS_KANADE_EQUATIONS = 1.5, 25
+_LUCAS_KANADE_WINDOW, _LUCAS_KANADE_EQUATIONS = 1.0, 25
 _LEAST_PRECISION = 1 / 16
 """Keeps the covariance of a flat area finite, in place of the paper's pseudo-inverse."""
 _PIXEL_VARIANCE = 1 / 12
 """A pixel is a square, so even sure motion can end on two of them."""
 _LEAST_PROBABILITY = 0.01
+_USUAL_TRACK, _SHORT_TRACK_POWER = 7, 0.5
+"""A shorter track leaves more noise in the mean, and needs more help from its surroundings."""
+_TEXTURE_WINDOW, _TEXTURE_THRESHOLD = 3.0, 1.5
 
 _DOWN, _ACROSS = np.array(OFFSETS, np.float32).T
 _MONOMIALS = np.stack([_ACROSS**2, 2 * _ACROSS * _DOWN, _DOWN**2, -2 * _ACROSS, -2 * _DOWN]) / -2
@@ -58,27 +61,40 @@ def align(
     return Witness(warp_to_nearest(other, flow), trust, flow - np.rint(flow))
 
 
-def temporal_mean(plane: Plane, witnesses: Sequence[Witness]) -> Plane:
+def temporal_mean(plane: Plane, witnesses: Sequence[Witness]) -> tuple[Plane, Plane]:
+    """Return the mean along each track, and the share of the noise's variance that is left."""
+    one = np.ones_like(plane)
+    count = sum((witness.trust for witness in witnesses), one)
     total = sum((witness.trust * witness.samples for witness in witnesses), plane)
-    return total / sum((witness.trust for witness in witnesses), np.float32(1))
+    return total / count, sum((witness.trust**2 for witness in witnesses), one) / count**2
 
 
-def motion_precision(mean: Plane, noise: NoiseScale, uncertainty: float) -> Array:
+def motion_precision(
+    mean: Plane, noise_left: Plane, noise: NoiseScale, parameters: MrfParameters
+) -> Array:
     """Return xx, xy and yy of the inverse of the covariance in equation 8, along the last axis.
 
     Motion is sure across an edge and unsure along it, so likely places resemble the pixel.
     """
-    error = uncertainty * noise.lingering * noise.level
+    error = parameters.motion_uncertainty * noise.lingering * noise.level
+    error *= (_USUAL_TRACK * noise_left) ** _SHORT_TRACK_POWER
     gx, gy = (part / error for part in smooth_gradient(mean, _GRADIENT_SCALE))
-    precision = [
+    xx, xy, yy = (
         _LUCAS_KANADE_EQUATIONS * blur(product, _LUCAS_KANADE_WINDOW)
         for product in (gx * gx, gx * gy, gy * gy)
-    ]
-    covariance = _inverse(*precision, _LEAST_PRECISION)
+    )
+    texture = parameters.texture * _fine_texture(mean, noise_left, noise)
+    covariance = _inverse(xx + texture, xy, yy + texture, _LEAST_PRECISION)
     return np.stack(_inverse(*covariance, _PIXEL_VARIANCE), axis=-1)
 
 
-def _inverse(xx: Plane, xy: Plane, yy: Plane, ridge: float) -> tuple[Plane, Plane, Plane]:
+def _fine_texture(mean: Plane, noise_left: Plane, noise: NoiseScale) -> Plane:
+    """Return the power of detail that is too fine for the gradient, relative to the noise's."""
+    detail = (mean - blur(mean, DETAIL_SCALE)) / (noise.in_detail * noise.level)
+    return np.maximum(blur(detail**2 / noise_left, _TEXTURE_WINDOW) - _TEXTURE_THRESHOLD, 0)
+
+
+def _inverse(xx: Plane, xy: Plane, yy: Plane, ridge: float) -> tuple[Array, Array, Array]:
     """Invert positive semi-definite 2x2 matrices after adding `ridge` to their diagonals."""
     determinant = np.maximum(xx * yy - xy * xy, 0) + ridge * (xx + yy + ridge)
     return (yy + ridge) / determinant, -xy / determinant, (xx + ridge) / determinant

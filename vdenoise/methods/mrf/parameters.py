@@ -9,9 +9,12 @@ from vdenoise.core.parameters import parameter
 class MrfParameters:
     radius: int = parameter(3, "frames each way in the temporal likelihood (m)", limits=(0, 8))
     flow_smoothness: float = parameter(
-        15.0, "alpha of the optical flow, for each level of noise", limits=(0.1, 1000)
+        25.0, "alpha of the optical flow, for each level of noise", limits=(0.1, 1000)
     )
     flow_warps: int = parameter(2, "passes of the flow on each pyramid level", limits=(1, 8))
+    flow_rest: bool = parameter(
+        True, "let the flow fall back to no motion where that fits better; the paper does not"
+    )
     noise_shape: str = parameter(
         "learned",
         "learn the distribution of the noise from the tracks, or take it to be Gaussian",
@@ -31,8 +34,11 @@ class MrfParameters:
         "error of the flow constraint, in sigmas; more is smoother; the paper: 0.3",
         limits=(0.01, 10),
     )
+    texture: float = parameter(
+        0.8, "how much fine texture narrows the motion field; the paper: 0", limits=(0, 100)
+    )
     outlier_threshold: float = parameter(
-        1.0, "flow energy, relative to that of noise, where distrust begins (T)", limits=(0, 100)
+        0.7, "flow energy, relative to that of noise, where distrust begins (T)", limits=(0, 100)
     )
     outlier_softness: float = parameter(
         1.0, "further energy that halves the trust; 0 is the paper's switch", limits=(0, 100)
@@ -67,8 +73,10 @@ class MrfParameters:
     )
     cycles: int = parameter(1, "rounds of alpha expansion over all labels", limits=(0, 10))
     tile: int = parameter(96, "largest side of the tiles that are cut apart", limits=(16, 512))
-    refine: bool = parameter(
-        True, "end on each pixel's expected value, between labels; the paper ends on labels"
+    refine: int = parameter(
+        2,
+        "final steps to each pixel's expected value, between labels; the paper: 0",
+        limits=(0, 20),
     )
 
 

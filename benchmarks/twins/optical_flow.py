@@ -1,0 +1,32 @@
+"""The kernels of optical flow."""
+
+import numpy as np
+
+from benchmarks.twins import Twin
+from vdenoise.motion import flow_kernels, flow_reference
+
+
+def _flow(frames):
+    return ((frames[2:4] - 100.3) / 32).astype(np.float32)
+
+
+def _pair(frames):
+    return frames[0] / 16, frames[1] / 16, _flow(frames)
+
+
+def _system(frames):
+    return flow_kernels.motion_tensor(*_pair(frames)), _flow(frames), 5.0, 6
+
+
+TWINS = [
+    Twin(
+        f"flow {name}", arguments, getattr(flow_kernels, name), getattr(flow_reference, name), most
+    )
+    for name, arguments, most in (
+        ("blur", lambda frames: (frames[0], 2.5), 0.01),
+        # Places are float32, which is coarser on the far side of a large frame.
+        ("warp", lambda frames: (frames[0], _flow(frames)), 0.05),
+        ("motion_tensor", _pair, 0.01),
+        ("relax", _system, 0.01),
+    )
+]

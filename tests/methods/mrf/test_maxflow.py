@@ -1,0 +1,45 @@
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from vdenoise.methods.mrf import maxflow
+from vdenoise.methods.mrf.reference import source_side
+from vdenoise.simd.kernel import kernel
+
+
+@kernel
+def add_edges(nodes, arcs, edges):
+    for row in range(len(edges)):
+        maxflow.add_edge(nodes, arcs, edges[row, 0], edges[row, 1], edges[row, 2], edges[row, 3])
+
+
+@settings(max_examples=150)
+@given(
+    seed=st.integers(0, 2**32),
+    count=st.integers(1, 300),
+    spread=st.integers(1, maxflow.SLOTS // 2),
+    widest=st.sampled_from([1, 4, 30, 10**6]),
+    terminal_share=st.sampled_from([0.05, 0.3, 1.0]),
+)
+def test_cut_is_that_of_scipys_maximum_flow(seed, count, spread, widest, terminal_share):
+    rng = np.random.default_rng(seed)
+    tails = np.repeat(np.arange(count), spread)
+    heads = tails + np.tile(rng.choice(np.arange(1, 20), spread, replace=False), count)
+    tails, heads = tails[heads < count], heads[heads < count]
+    forward, backward = rng.integers(0, widest + 1, (2, len(tails)))
+    excess = rng.integers(-widest, widest + 1, count) * spread * 2
+    excess *= rng.random(count) < terminal_share
+    nodes, arcs = maxflow.empty_graph(count)
+    nodes[:count, maxflow.EXCESS] = excess
+    add_edges(nodes, arcs, np.stack([tails, heads, forward, backward], axis=1))
+
+    maxflow.minimum_cut(nodes, arcs, count)
+
+    found = nodes[:count, maxflow.TREE] == maxflow.SOURCE
+    expected = source_side(
+        excess, np.r_[tails, heads], np.r_[heads, tails], np.r_[forward, backward]
+    )
+    np.testing.assert_array_equal(found, expected)
+    sent = np.maximum(excess, 0).sum() - np.maximum(nodes[:count, maxflow.EXCESS], 0).sum()
+    cut = forward[found[tails] & ~found[heads]].sum() + backward[found[heads] & ~found[tails]].sum()
+    assert sent == cut + np.maximum(np.where(found, -excess, excess), 0).sum()

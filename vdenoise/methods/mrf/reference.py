@@ -1,0 +1,99 @@
+"""Plain NumPy and SciPy twins of this method's kernels, and the energy that they minimise."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+
+from vdenoise.core.frame import Array, Plane
+from vdenoise.methods.mrf.expansion import Field, whole
+from vdenoise.methods.mrf.expectation import SHARPNESS
+from vdenoise.methods.mrf.likelihood import PHASES
+from vdenoise.methods.mrf.neighbourhood import BORDER, CENTRE, neighbours
+
+
+def add_mixture(
+    total: Array,
+    table: Array,
+    level: Array,
+    first: Array,
+    places: Array,
+    probabilities: Array,
+    trust: Plane,
+) -> None:
+    length, choices = table.shape[2], total.shape[2]
+    distances = (first[..., None] + length // 2) * PHASES - neighbours(places)
+    lowest, phase = np.divmod(np.clip(distances, 0, (length - choices) * PHASES), PHASES)
+    entries = table[
+        level[..., None, None], phase[..., None], lowest[..., None] + np.arange(choices)
+    ]
+    total += trust[..., None] * (probabilities[..., None] * entries).sum(axis=2)
+
+
+def expected_labels(field: Field, labels: Array) -> Array:
+    candidates = field.first[..., None] + np.arange(field.costs.shape[2])
+    jumps = np.abs(candidates[:, :, None] - neighbours(np.pad(labels, BORDER))[..., None])
+    smoothness = (field.weights[..., None] * np.minimum(jumps, field.truncation)).sum(axis=2)
+    energies = field.costs + smoothness
+    posterior = np.exp(SHARPNESS * (energies.min(axis=2, keepdims=True) - energies))
+    return (posterior * candidates).sum(axis=2) / posterior.sum(axis=2)
+
+
+def _data(field: Field, labels: Array) -> Array:
+    choice = (labels - field.first)[..., None]
+    return np.take_along_axis(whole(field.costs), choice, axis=2).ravel().astype(np.int64)
+
+
+def _pairs(field: Field) -> tuple[Array, Array, Array]:
+    """Return each pair of neighbours once, as flat indices, with its weight."""
+    pixels = np.arange(field.first.size).reshape(field.first.shape)
+    others = neighbours(np.pad(pixels, BORDER, constant_values=-1))[..., CENTRE + 1 :]
+    exists = others >= 0
+    ones = np.broadcast_to(pixels[..., None], others.shape)
+    return ones[exists], others[exists], whole(field.weights)[..., CENTRE + 1 :][exists]
+
+
+def _jump(field: Field, one: Array, other: Array) -> Array:
+    return np.minimum(np.abs(one - other), field.truncation).astype(np.int64)
+
+
+def energy(field: Field, labels: Array) -> int:
+    """Return equation 15, in the whole units of the cuts."""
+    p, q, weights = _pairs(field)
+    smoothness = weights * _jump(field, labels.flat[p], labels.flat[q])
+    return int(_data(field, labels).sum() + smoothness.sum())
+
+
+def source_side(excess: Array, tails: Array, heads: Array, capacities: Array) -> Array:
+    """Return which nodes the source still reaches after SciPy's maximum flow."""
+    count = len(excess)
+    nodes, source, sink = np.arange(count), count, count + 1
+    rows = np.concatenate([tails, np.full(count, source), nodes])
+    columns = np.concatenate([heads, nodes, np.full(count, sink)])
+    values = np.concatenate([capacities, np.maximum(excess, 0), np.maximum(-excess, 0)])
+    graph = coo_array(
+        (values.astype(np.int32), (rows.astype(np.int32), columns.astype(np.int32))),
+        shape=(count + 2, count + 2),
+    ).tocsr()
+    residual = (graph - maximum_flow(graph, source, sink).flow) > 0
+    return np.isin(nodes, breadth_first_order(residual, source, return_predecessors=False))
+
+
+def expand(field: Field, labels: Array, reach: int, alphas: Array) -> Array:
+    """The textbook graph of Kolmogorov and Zabih (2004), over every pixel."""
+    start, (p, q, weights) = labels, _pairs(field)
+    for alpha in alphas:
+        choice = alpha - field.first
+        may_move = (
+            (np.abs(start - alpha) <= reach) & (choice >= 0) & (choice < field.costs.shape[2])
+        )
+        moved = np.where(may_move, alpha, labels)
+        neither, only_p, only_q, both = (
+            weights * _jump(field, one.flat[p], other.flat[q])
+            for one, other in ((labels, labels), (moved, labels), (labels, moved), (moved, moved))
+        )
+        excess = _data(field, labels) - _data(field, moved)
+        np.add.at(excess, p, only_q - both)
+        np.add.at(excess, q, neither - only_q)
+        takes = source_side(excess, p, q, only_p + only_q - neither - both)
+        labels = np.where(takes.reshape(labels.shape), moved, labels)
+    return labels
