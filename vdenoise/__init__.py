@@ -1,3 +1,42 @@
-"""vdenoise: a video denoiser that needs no settings."""
+"""vdenoise: a video denoiser that needs no settings.
+
+The names below are the public interface. They load on first use, since most need numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from vdenoise.core.errors import UsageError, VdenoiseError
+    from vdenoise.jobs.estimate import estimate_noise
+    from vdenoise.jobs.file import Result, denoise_file
+    from vdenoise.stream.arrays import denoise_frames
 
 __version__ = "0.1.0"
+__all__ = [
+    "Result",
+    "UsageError",
+    "VdenoiseError",
+    "denoise_file",
+    "denoise_frames",
+    "estimate_noise",
+]
+
+_HOMES = {
+    "Result": "jobs.file",
+    "UsageError": "core.errors",
+    "VdenoiseError": "core.errors",
+    "denoise_file": "jobs.file",
+    "denoise_frames": "stream.arrays",
+    "estimate_noise": "jobs.estimate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

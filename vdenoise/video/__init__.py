@@ -1,1 +1,1 @@
-"""Probing, decoding and encoding. The only code that knows FFmpeg."""
+"""Probing, decoding and encoding: the only code that knows FFmpeg."""

@@ -1,0 +1,100 @@
+"""Messages and progress bars, all on standard error."""
+
+import logging
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any
+
+from vdenoise.jobs.progress import Progress
+
+if TYPE_CHECKING:
+    from vdenoise.jobs.file import Result
+
+log = logging.getLogger("vdenoise")
+
+DAMAGED_INPUT = 3
+"""The exit status when the output was written, but the input was damaged."""
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_bars: list[Any] = []
+
+
+def printable(text: str) -> str:
+    """Keep names and tags from breaking a line or steering the terminal."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        kind = {logging.ERROR: "error: ", logging.WARNING: "warning: "}.get(record.levelno, "")
+        line = f"vdenoise: {kind}{printable(record.getMessage())}"
+        if record.levelno == logging.DEBUG:
+            line = printable(record.getMessage())  # Bare, so that a command can be pasted.
+        if record.exc_info:
+            line += "\n" + logging.Formatter().formatException(record.exc_info)
+        with suppress(OSError, ValueError):
+            if _bars:
+                _bars[0].write(line, file=sys.stderr)
+            elif sys.stderr:
+                print(line, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def messages_to_stderr() -> Iterator[None]:
+    handler, level = _Messages(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+def set_verbosity(quiet: bool, verbose: bool) -> None:
+    """-q leaves warnings and errors, since nothing may be lost in silence."""
+    log.setLevel(logging.DEBUG if verbose else logging.WARNING if quiet else logging.INFO)
+
+
+@contextmanager
+def progress_bar(label: str = "", unit: str = "frame") -> Iterator[Progress]:
+    """Yield a function that draws a bar: only on a terminal, and not under -q."""
+    shown = bool(sys.stderr and sys.stderr.isatty()) and log.isEnabledFor(logging.INFO)
+    bar: Any = None
+
+    def draw(done: int, total: int | None) -> None:
+        nonlocal bar
+        if not shown:
+            return
+        if bar is None:
+            from tqdm import tqdm
+
+            bar = tqdm(
+                desc=printable(label),
+                total=total,
+                initial=done,
+                unit=unit,
+                leave=False,
+                dynamic_ncols=True,
+                smoothing=0.02,  # Methods give their frames in bursts.
+            )
+            _bars.append(bar)
+        bar.total = total and max(total, done)
+        bar.update(done - bar.n)
+
+    try:
+        yield draw
+    finally:
+        if bar is not None:
+            _bars[:] = [each for each in _bars if each is not bar]
+            bar.close()
+
+
+def closing_line(name: str, result: "Result") -> str:
+    noise = " ".join(f"{plane} {sigma:.1f}" for plane, sigma in result.sigma.items())
+    frames = f"{result.frames} frame{'s' * (result.frames != 1)}"
+    speed = result.frames / max(result.seconds, 1e-3)
+    parts = [result.method, noise and f"noise {noise}", f"{frames} in {result.seconds:.1f} s"]
+    return f"{name}: {', '.join(filter(None, parts))} ({speed:.1f} frames/s)"

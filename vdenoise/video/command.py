@@ -1,0 +1,180 @@
+"""The flags for ffmpeg. Input 0 is our pipe of video; input 1 is the source, for all the rest.
+
+The pipe is NUT, which keeps timestamps exactly but drops colour, field order, rotation and HDR
+data. They are stated again here.
+"""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from pathlib import Path
+
+from vdenoise.video import ffmpeg
+from vdenoise.video.info import UNSPECIFIED, VideoInfo
+from vdenoise.video.names import extension
+from vdenoise.video.plan import OutputPlan
+from vdenoise.video.tags import is_about_the_file, needs_free_tags
+from vdenoise.video.track_flags import describe_track, source_input, track_flags
+
+_GIF_PALETTE = (
+    "split[pictures][colours];[colours]palettegen=stats_mode=single[palette];"
+    "[pictures][palette]paletteuse=new=1:dither=none"
+)
+_GRID_CODECS = ("mpeg1video", "mpeg2video", "dvvideo")
+_MPEG4_TICKS = 60000
+
+
+def time_base(plan: OutputPlan) -> Fraction:
+    """Return the unit of the output's timestamps."""
+    assert plan.encoder
+    if plan.container.timing != "free" or plan.encoder.codec in _GRID_CODECS:
+        return 1 / plan.stored.rate
+    if plan.encoder.codec == "mpeg4" and plan.source.time_base.denominator > _MPEG4_TICKS:
+        return Fraction(1, _MPEG4_TICKS)
+    if plan.encoder.codec == "gif":
+        return Fraction(1, 100)
+    return plan.source.time_base
+
+
+def encode_and_mux(plan: OutputPlan, path: Path, scratch: Path) -> list[str]:
+    return [
+        *_pipe_input(plan.stored, raw=True),
+        *source_input(plan),
+        *track_flags(plan, scratch),
+        *_encoding(plan),
+        *_muxing(plan),
+        *plan.encoding.arguments.rest,
+        f"file:{path}",
+    ]
+
+
+def encode_piece(plan: OutputPlan, path: Path) -> list[str]:
+    """Encode the video alone, for `mux_pieces` to take up."""
+    return [
+        *_pipe_input(plan.stored, raw=True),
+        *_encoding(plan),
+        *plan.encoding.arguments.rest,
+        *("-avoid_negative_ts", "disabled", "-f", "nut", f"file:{path}"),
+    ]
+
+
+def mux_pieces(plan: OutputPlan, path: Path, scratch: Path) -> list[str]:
+    return [
+        *_pipe_input(plan.stored, raw=False),
+        *source_input(plan),
+        *track_flags(plan, scratch),
+        *_colour(plan.stored),
+        *_muxing(plan),
+        *plan.encoding.arguments.rest,
+        *("-c:v:0", "copy", f"file:{path}"),
+    ]
+
+
+def _pipe_input(info: VideoInfo, *, raw: bool) -> list[str]:
+    flags = ["-y", "-copyts", "-max_error_rate", "1", "-f", "nut", "-noautorotate"]
+    if raw:
+        flags += ["-probesize", "32"]
+    if info.rotation or info.mirrored:
+        flags += ["-display_rotation", f"{info.rotation:g}", *["-display_hflip"] * info.mirrored]
+    hdr = {
+        "-mastering_display": info.colour.mastering_display,
+        "-content_light": info.colour.content_light,
+    }
+    for flag, value in hdr.items():
+        if value and ffmpeg.has_option(flag):
+            flags += [flag, value]
+    return [*flags, "-i", "pipe:0"]
+
+
+def _encoding(plan: OutputPlan) -> list[str]:
+    assert plan.encoder
+    encoder, info = plan.encoder, plan.stored
+    filters = [_frame_properties(info), *filter(None, [plan.encoding.arguments.filters])]
+    if encoder.name == "gif":
+        filters.append(_GIF_PALETTE)
+    options = {
+        "c": encoder.name,
+        "filter": ",".join(filters),
+        "pix_fmt": encoder.pixel_format,
+        "fps_mode": "passthrough",
+        "enc_time_base": "{}/{}".format(*time_base(plan).as_integer_ratio()),
+        **dict(encoder.options),
+    }
+    if encoder.name == "libx265" and not ffmpeg.has_option("-mastering_display"):
+        hdr = {
+            "master-display": info.colour.mastering_display,
+            "max-cll": info.colour.content_light,
+        }
+        stated = [f"{key}={value}" for key, value in hdr.items() if value]
+        options["x265-params"] = ":".join([str(options["x265-params"]), *stated])
+    return [*_for_video(options.items()), *_colour(info)]
+
+
+def _frame_properties(info: VideoInfo) -> str:
+    colour = info.colour
+    properties = {
+        "field_mode": "prog" if info.field_order == "progressive" else info.field_order,
+        "range": colour.range,
+        "colorspace": colour.matrix,
+        "color_primaries": colour.primaries,
+        "color_trc": colour.transfer,
+    }
+    stated = (
+        f"{key}={value}" for key, value in properties.items() if value not in (None, UNSPECIFIED)
+    )
+    return f"setparams={':'.join(stated)}"
+
+
+def _colour(info: VideoInfo) -> list[str]:
+    colour = info.colour
+    options = {
+        "color_range": colour.range,
+        "colorspace": colour.matrix,
+        "color_primaries": colour.primaries,
+        "color_trc": colour.transfer,
+        "chroma_sample_location": colour.chroma_siting,
+        "field_order": {"progressive": "progressive", "tff": "tb", "bff": "bt"}[info.field_order],
+    }
+    return list(_for_video(pair for pair in options.items() if pair[1] != UNSPECIFIED))
+
+
+def _muxing(plan: OutputPlan) -> list[str]:
+    assert plan.encoder
+    container, info, own = plan.container, plan.stored, plan.encoding.arguments
+    flags = ["-f", container.muxer]
+    if info.demuxer:
+        flags += ["-map_metadata", "1", "-map_chapters", "1", *describe_track(info.track, "v:0")]
+        stale = [("-metadata", info.tags), ("-metadata:s:v:0", info.track.tags)]
+        for flag, tags in stale:
+            for key in filter(is_about_the_file, tags):
+                flags += [flag, f"{key}="]
+    if info.timecode:
+        flags += [
+            "-metadata:s:v:0" if container.is_quicktime else "-metadata",
+            f"timecode={info.timecode}",
+        ]
+    if plan.length is not None and plan.source.demuxer and not plan.source.splices:
+        flags += ["-t", f"{float(plan.length):.6f}"]
+    if container.is_quicktime:
+        has_cover = any(each.track.kind == "cover" for each in plan.tracks)
+        # FFmpeg writes either tags of any name or cover art.
+        free_tags = needs_free_tags(info.tags, container.muxer) and not has_cover
+        users = own.movflags or ""
+        flags += ["-movflags", f"faststart{'+use_metadata_tags' * free_tags}{_signed(users)}"]
+    if tag := own.tag or (
+        "hvc1" if container.is_quicktime and plan.encoder.codec == "hevc" else None
+    ):
+        flags += ["-tag:v:0", tag]
+    if container.muxer == "mpegts":
+        blu_ray = extension(plan.name) != ".ts"
+        flags += ["-avoid_negative_ts", "disabled", "-mpegts_m2ts_mode", str(int(blu_ray))]
+    return flags
+
+
+def _signed(flags: str) -> str:
+    return flags if flags[:1] in "+-" else f"+{flags}"
+
+
+def _for_video(options: Iterable[tuple[str, object]]) -> Iterator[str]:
+    for key, value in options:
+        if value is not None:
+            yield from (f"-{key}:v:0", str(value))

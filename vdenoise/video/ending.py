@@ -1,0 +1,64 @@
+"""Noticing that a file was cut short, which FFmpeg takes for its ordinary end."""
+
+import os
+from pathlib import Path
+
+import av
+from av.container import InputContainer
+
+_SLACK = 0.5
+"""Seconds by which a whole file may fall short of the duration in its header."""
+_BLOCK_SIZES = {"mpegts": (188, 192, 204), "dv": (120_000, 144_000)}
+_GIF_TRAILER = b";"
+
+
+def missing_end(
+    container: InputContainer, stream: av.VideoStream, path: str, reached: float, last_dts: int
+) -> float | None:
+    """Return None if the file is whole, and else the time at which it should end, or 0.
+
+    `reached` is the end in seconds of the latest packet of any stream. `last_dts` is the video's.
+    """
+    demuxer, size = container.format.name.split(",")[0], Path(path).stat().st_size
+    time_base = float(stream.time_base or 1)
+    if demuxer == "mov":
+        entries = stream.index_entries
+        if len(entries) and entries[len(entries) - 1].pos + entries[len(entries) - 1].size > size:
+            return ((stream.start_time or 0) + (stream.duration or 0)) * time_base
+    elif demuxer == "avi":
+        if last_dts + 1 < stream.frames and size < _stated_avi_size(path):
+            return stream.frames * time_base
+    elif demuxer in ("matroska", "mxf", "flv"):
+        stated = (container.duration or 0) / av.time_base
+        if reached < stated - _SLACK - 2 / (stream.average_rate or 1):
+            return stated
+    elif demuxer in _BLOCK_SIZES:
+        if all(_cut_inside_block(path, size, block, demuxer) for block in _BLOCK_SIZES[demuxer]):
+            return 0.0
+    elif demuxer == "gif" and not _tail(path, 16).rstrip(b"\0\r\n").endswith(_GIF_TRAILER):
+        return 0.0
+    return None
+
+
+def _stated_avi_size(path: str) -> int:
+    """Add up the RIFF chunks, of which a large file has several."""
+    end = 0
+    with Path(path).open("rb") as file:
+        while len(header := file.read(8)) == 8 and header.startswith(b"RIFF"):
+            end += 8 + int.from_bytes(header[4:], "little")
+            file.seek(end + end % 2)
+    return end
+
+
+def _cut_inside_block(path: str, size: int, block: int, demuxer: str) -> bool:
+    if size % block == 0:
+        return False
+    # A transport stream may also begin in mid-packet, and then its last ones are still whole.
+    sync = 4 if block == 192 else 0
+    return demuxer != "mpegts" or _tail(path, 3 * block)[sync::block] != b"GGG"
+
+
+def _tail(path: str, size: int) -> bytes:
+    with Path(path).open("rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - size, 0))
+        return file.read()

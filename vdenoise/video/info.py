@@ -1,0 +1,119 @@
+"""What a file says about itself, and the frames that come out of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Literal
+
+from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.frame import Picture
+from vdenoise.video.layout import Layout
+
+MAX_SIDE = 16384
+MAX_PIXELS = 16384 * 8704
+"""Room for 16K video."""
+
+DEFAULT_RATE = Fraction(25)
+UNSPECIFIED = 2
+"""ITU-T H.273's code for primaries, a transfer or a matrix that is not stated."""
+
+FieldOrder = Literal["progressive", "tff", "bff"]
+
+Splices = Mapping[int, Mapping[int, int]]
+"""By stream, and then by the number of a packet in it: the ticks to add from that packet on."""
+
+
+@dataclass(frozen=True)
+class TimedPicture:
+    picture: Picture
+    time: Fraction
+    """Seconds on the file's own clock, which need not start at zero. Always increasing."""
+
+
+@dataclass(frozen=True)
+class Colour:
+    range: Literal["tv", "pc"] | None = None
+    matrix: int = UNSPECIFIED
+    primaries: int = UNSPECIFIED
+    transfer: int = UNSPECIFIED
+    chroma_siting: str | None = None
+    mastering_display: str | None = None
+    """In the notation of x265 and FFmpeg: G(x,y)B(x,y)R(x,y)WP(x,y)L(max,min)."""
+    content_light: str | None = None
+
+
+@dataclass(frozen=True)
+class Track:
+    """One stream of a container."""
+
+    index: int
+    kind: str
+    """video, audio, subtitle, attachment, data or cover."""
+    codec: str
+    tags: Mapping[str, str] = field(default_factory=dict)
+    flags: tuple[str, ...] = ()
+    """FFmpeg's dispositions: default, forced and so on."""
+    start: Fraction | None = None
+    lossless: bool = False
+    channels: int = 0
+    sample_rate: int = 0
+    sample_bits: int = 0
+
+    @property
+    def language(self) -> str | None:
+        language = self.tags.get("language")
+        return None if language == "und" else language
+
+    def __str__(self) -> str:
+        if self.kind == "cover":
+            return "the cover art"
+        if self.kind == "attachment":
+            return f"the attachment {self.tags.get('filename', self.index)!r}"
+        details = ", ".join(filter(None, (self.codec, self.language)))
+        return f"{'sound' if self.kind == 'audio' else self.kind} track {self.index} ({details})"
+
+
+@dataclass(frozen=True)
+class VideoInfo:
+    width: int
+    height: int
+    layout: Layout
+    rate: Fraction
+    """Frames a second, or the usual rate if it varies."""
+    time_base: Fraction
+    frame_count: int | None = None
+    """An estimate."""
+    duration: Fraction | None = None
+    mean_rate: Fraction | None = None
+    start_time: Fraction = Fraction(0)
+    """Where the earliest track begins: the moment that a player shows as zero."""
+    sample_aspect: Fraction | None = None
+    field_order: FieldOrder = "progressive"
+    colour: Colour = Colour()
+    rotation: float = 0.0
+    """Degrees anticlockwise."""
+    mirrored: bool = False
+    demuxer: str = ""
+    """Empty unless FFmpeg reads the file."""
+    track: Track = field(default_factory=lambda: Track(0, "video", "rawvideo"))
+    other_tracks: tuple[Track, ...] = ()
+    tags: Mapping[str, str] = field(default_factory=dict)
+    chapters: tuple[tuple[Fraction, Fraction], ...] = ()
+    timecode: str | None = None
+    extras: tuple[str, ...] = ()
+    """What rides along with the coded pictures, such as closed captions, in words."""
+    image_numbers: tuple[int, ...] = ()
+    splices: Splices = field(default_factory=dict)
+
+    @property
+    def has_loose_clock(self) -> bool:
+        """Whether timestamps start anywhere and may jump, as in broadcast and disc streams."""
+        return self.demuxer in ("mpegts", "mpeg")
+
+
+def check_size(width: int, height: int, file: str) -> None:
+    if width < 1 or height < 1:
+        raise VdenoiseError(f"the frame size {width}x{height} is impossible", file)
+    if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
+        limit = f"{MAX_SIDE} a side and {MAX_PIXELS // 10**6} megapixels"
+        raise VdenoiseError(f"the frame size {width}x{height} is past the limit of {limit}", file)

@@ -1,0 +1,217 @@
+"""YUV4MPEG2 files and pipes. They hold bare planes, so they need neither FFmpeg nor a copy."""
+
+import math
+import os
+import re
+import stat
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from io import FileIO
+from itertools import count
+
+import numpy as np
+
+from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.frame import Picture
+from vdenoise.video.damage import Damage
+from vdenoise.video.info import (
+    DEFAULT_RATE,
+    Colour,
+    FieldOrder,
+    TimedPicture,
+    VideoInfo,
+    check_size,
+)
+from vdenoise.video.layout import BIT_DEPTHS, Layout
+
+MAGIC = b"YUV4MPEG2"
+_MARK = b"FRAME\n"
+_LONGEST_LINE = 4096
+_SITINGS = {"420jpeg": "center", "420mpeg2": "left", "420paldv": "topleft"}
+_FIELD_ORDERS: dict[str, FieldOrder] = {"p": "progressive", "t": "tff", "b": "bff"}
+
+_LAYOUTS = {
+    "mono": Layout("grey"),
+    "411": Layout("yuv", subsampling=(1, 4)),
+    "444alpha": Layout("yuv", alpha=True),
+    **{f"mono{depth}": Layout("grey", depth) for depth in (9, 10, 12, 16)},
+    **{
+        chroma + f"p{depth}" * (depth > 8): Layout("yuv", depth, False, subsampling)
+        for chroma, subsampling in {"420": (2, 2), "422": (1, 2), "444": (1, 1)}.items()
+        for depth in BIT_DEPTHS
+    },
+}
+LAYOUTS = list(_LAYOUTS.values())
+
+
+def parse_header(line: bytes, name: str) -> VideoInfo:
+    fields = line.decode("latin-1").split()[1:]
+    tags = {field[0]: field[1:] for field in fields}
+    extensions = dict(field[1:].partition("=")[::2] for field in fields if field[0] == "X")
+    if not all(re.fullmatch(r"-?[0-9]{1,30}", tags.get(side, "")) for side in "WH"):
+        raise VdenoiseError("the y4m header gives no frame size", name)
+    width, height = int(tags["W"]), int(tags["H"])
+    check_size(width, height, name)
+    chroma = tags.get("C") or extensions.get("YSCSS", "420").lower()
+    layout = _LAYOUTS.get("420" if chroma in _SITINGS else chroma)
+    if layout is None:
+        raise VdenoiseError(f"the y4m header names an unknown colour layout, {chroma!r}", name)
+    rate = _ratio(tags.get("F", "")) or DEFAULT_RATE
+    stated_range = extensions.get("COLORRANGE")
+    return VideoInfo(
+        width,
+        height,
+        layout,
+        rate,
+        time_base=1 / rate,
+        sample_aspect=_ratio(tags.get("A", "")),
+        field_order=_FIELD_ORDERS.get(tags.get("I", "p"), "progressive"),
+        colour=Colour(
+            range="pc" if stated_range == "FULL" else "tv" if stated_range == "LIMITED" else None,
+            chroma_siting=_SITINGS.get(chroma),
+        ),
+    )
+
+
+def _ratio(text: str) -> Fraction | None:
+    match = re.fullmatch(r"([0-9]{1,9}):([0-9]{1,9})", text)
+    return (
+        Fraction(int(match[1]), int(match[2])) if match and int(match[1]) * int(match[2]) else None
+    )
+
+
+def header(info: VideoInfo) -> bytes:
+    chroma = next(name for name, layout in _LAYOUTS.items() if layout == info.layout)
+    if chroma == "420":
+        sited = (name for name, siting in _SITINGS.items() if siting == info.colour.chroma_siting)
+        chroma = next(sited, "420jpeg")
+    aspect = info.sample_aspect.as_integer_ratio() if info.sample_aspect else (0, 0)
+    fields = [
+        f"W{info.width} H{info.height} F{info.rate.numerator}:{info.rate.denominator}",
+        f"I{info.field_order[0]} A{aspect[0]}:{aspect[1]} C{chroma}",
+    ]
+    if info.colour.range:
+        fields.append(f"XCOLORRANGE={'FULL' if info.colour.range == 'pc' else 'LIMITED'}")
+    return MAGIC + f" {' '.join(fields)}\n".encode()
+
+
+class Y4mSource:
+    """Reads without a buffer: frames go straight into arrays, and no lock is held on a pipe."""
+
+    def __init__(self, file: FileIO, name: str) -> None:
+        self._file = file
+        self.damage: list[Damage] = []
+        start = self._read(len(MAGIC))
+        if start != MAGIC:
+            raise VdenoiseError("not a y4m stream" if start else "the stream is empty", name)
+        info = parse_header(self._rest_of_line(start), name)
+        self._shapes = info.layout.shapes(info.width, info.height)
+        self._samples = info.layout.samples(info.width, info.height)
+        self._stride = len(_MARK) + self._samples * info.layout.dtype.itemsize
+        status = os.fstat(file.fileno())
+        self._first_frame = file.tell() if stat.S_ISREG(status.st_mode) else None
+        if self._first_frame is not None:
+            frames = (status.st_size - self._first_frame) // self._stride
+            info = replace(info, frame_count=frames, duration=frames / info.rate)
+        self.info = info
+
+    @property
+    def can_seek(self) -> bool:
+        return self._first_frame is not None
+
+    def frames(self, since: Fraction | None) -> Iterator[TimedPicture]:
+        for index in count(self._seek(since)):
+            time = index / self.info.rate
+            mark = self._read(len(_MARK))
+            if not mark:
+                return
+            picture = self._read_picture() if self._pass_mark(mark, time) else None
+            if picture is None:
+                self.damage.append(Damage("end", float(time), float(time)))
+                return
+            yield TimedPicture(picture, time)
+
+    def close(self) -> None:
+        # A thread may still wait on a pipe, whose number must then not pass to another file.
+        if self.can_seek:
+            self._file.close()
+
+    def _seek(self, since: Fraction | None) -> int:
+        """Go to the frame at `since` if frames are evenly spaced, and else to the first."""
+        if self._first_frame is None:
+            return 0
+        index = min(math.floor((since or 0) * self.info.rate), (self.info.frame_count or 0) - 1)
+        if index > 0:
+            self._file.seek(self._first_frame + index * self._stride)
+            if self._read(len(_MARK)) != _MARK:
+                index = 0
+        self._file.seek(self._first_frame + max(index, 0) * self._stride)
+        return max(index, 0)
+
+    def _pass_mark(self, mark: bytes, time: Fraction) -> bool:
+        """Step to a frame's samples. Return False if the stream ends first."""
+        if mark.startswith(b"FRAME"):
+            return self._rest_of_line(mark).endswith(b"\n")
+        if len(mark) < len(_MARK):
+            return False
+        self.damage.append(Damage("picture", float(time), float(time)))
+        if self.can_seek:
+            self._find_next_mark()
+        return True
+
+    def _find_next_mark(self) -> None:
+        """Stay if only the mark was overwritten. If bytes were lost or added, find the next one."""
+        here = self._file.tell()
+        ahead = self._read(self._stride)
+        found = -1 if ahead.endswith(_MARK) else ahead.find(_MARK)
+        self._file.seek(here if found < 0 else here + found + len(_MARK))
+
+    def _read_picture(self) -> Picture | None:
+        layout = self.info.layout
+        samples = np.empty(self._samples, layout.dtype)
+        if self._read_into(samples.data.cast("B")) < samples.nbytes:
+            return None
+        planes, start = [], 0
+        for rows, columns in self._shapes:
+            planes.append(samples[start : start + rows * columns].reshape(rows, columns))
+            start += rows * columns
+        return tuple(planes)
+
+    def _rest_of_line(self, line: bytes) -> bytes:
+        while not line.endswith(b"\n") and len(line) < _LONGEST_LINE and (byte := self._read(1)):
+            line += byte
+        return line
+
+    def _read(self, size: int) -> bytes:
+        data = bytearray(size)
+        return bytes(data[: self._read_into(memoryview(data))])
+
+    def _read_into(self, buffer: memoryview) -> int:
+        filled = 0
+        while filled < len(buffer) and (size := self._file.readinto(buffer[filled:])):
+            filled += size
+        return filled
+
+
+class Y4mWriter:
+    def __init__(self, file: FileIO, info: VideoInfo) -> None:
+        self._file = file
+        self._header = header(info)
+
+    def write(self, frame: TimedPicture) -> None:
+        write_all(self._file, memoryview(self._header + _MARK))
+        self._header = b""
+        for plane in frame.picture:
+            write_all(self._file, np.ascontiguousarray(plane).data.cast("B"))
+
+    def finish(self) -> None:
+        self._file.close()
+
+    def abort(self) -> None:
+        """Leave the file to close when dropped, since a thread may still be writing to it."""
+
+
+def write_all(file: FileIO, data: memoryview) -> None:
+    while data:
+        data = data[file.write(data) or 0 :]
