@@ -172,6 +172,11 @@ def take_settings(options: dict[str, Any]) -> "FilterSettings":
     return FilterSettings(parameters=parameters, **values)
 
 
+def typed_config(context: click.Context) -> str | None:
+    """Return the value of --config."""
+    return context.meta[_CONFIG].name if _CONFIG in context.meta else None
+
+
 def _was_typed(context: click.Context, name: str) -> bool:
     return context.get_parameter_source(name) is ParameterSource.COMMANDLINE
 

@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ _FOLDERS = (_PACKAGE / "configs", _PACKAGE.parent / "configs")
 
 @dataclass(frozen=True)
 class Config:
+    name: str
+    """As the user gave it."""
     path: Path
     values: dict[str, Any]
     """By flag name, without the leading dashes."""
@@ -26,6 +29,12 @@ class Config:
 def named_configs() -> dict[str, Path]:
     folder = next((folder for folder in _FOLDERS if folder.is_dir()), _FOLDERS[0])
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def describe(path: Path) -> str:
+    """Return the comment that opens a config."""
+    comment = takewhile(lambda line: line.startswith("# "), read_text(path, "config").splitlines())
+    return " ".join(line[2:] for line in comment)
 
 
 def load_config(file_or_name: str, flags: Collection[str]) -> Config:
@@ -50,7 +59,7 @@ def load_config(file_or_name: str, flags: Collection[str]) -> Config:
             raise UsageError(unknown("key", flag, [*flags, "version"]), path)
     if isinstance(values.get("noise-profile"), str):
         values["noise-profile"] = str(path.parent / values["noise-profile"])
-    return Config(path, values)
+    return Config(file_or_name, path, values)
 
 
 def _find(file_or_name: str) -> Path:

@@ -9,7 +9,7 @@ from PIL import Image
 from vdenoise.core.frame import Array, Picture, PictureFormat, subsampling
 
 _BT601, _BT709, _BT2020 = (0.299, 0.114), (0.2126, 0.0722), (0.2627, 0.0593)
-_LUMA_WEIGHTS = {1: _BT709, 5: _BT601, 6: _BT601, 9: _BT2020, 10: _BT2020}
+_LUMA_WEIGHTS = {1: _BT709, 9: _BT2020, 10: _BT2020}
 """Of red and blue, by the matrix codes of ITU-T H.273."""
 
 
@@ -20,8 +20,6 @@ class Display:
     format: PictureFormat
     limited_range: bool
     matrix: int
-    tall: bool
-    """High definition, where an untagged clip is taken for BT.709."""
     rotation: float = 0.0
     mirrored: bool = False
 
@@ -45,7 +43,7 @@ class Display:
             .repeat(columns, axis=1)[: luma.shape[0], : luma.shape[1]]
             for plane in planes[1:3]
         )
-        of_red, of_blue = _LUMA_WEIGHTS.get(self.matrix, _BT709 if self.tall else _BT601)
+        of_red, of_blue = _LUMA_WEIGHTS.get(self.matrix, _BT601)
         red, blue = luma + 2 * (1 - of_red) * v, luma + 2 * (1 - of_blue) * u
         return [red, (luma - of_red * red - of_blue * blue) / (1 - of_red - of_blue), blue]
 

@@ -1,13 +1,15 @@
 """Draw noise against brightness and against spatial frequency."""
 
 import io
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 
-from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.errors import UsageError, VdenoiseError
 from vdenoise.core.frame import Array
 
 _COLOURS = ("#222222", "#0072b2", "#d55e00")
@@ -24,7 +26,9 @@ class Curves:
     """Of each coefficient of an 8x8 DCT."""
 
 
-def check_can_plot() -> None:
+def check_can_plot(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() != ".png":
+        raise UsageError("the name of a plot must end in .png", path)
     if find_spec("matplotlib") is None:
         raise VdenoiseError("--plot needs matplotlib; install the extra vdenoise[plot]")
 

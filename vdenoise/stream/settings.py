@@ -39,12 +39,12 @@ class FilterSettings:
             raise UsageError(unknown("preset", str(self.preset), PRESETS))
         if self.sigma is not None and self.noise_profile is not None:
             raise UsageError("give either --sigma or --noise-profile, not both")
-        luma = chroma = _number("strength", self.strength, MAX_STRENGTH)
+        luma = chroma = checked_number("strength", self.strength, MAX_STRENGTH)
         if self.chroma_strength is not None:
-            chroma = _number("chroma-strength", self.chroma_strength, MAX_STRENGTH)
+            chroma = checked_number("chroma-strength", self.chroma_strength, MAX_STRENGTH)
         checked = {
             "parameters": dict(self.parameters or {}),
-            "keep_grain": _number("keep-grain", self.keep_grain, 1),
+            "keep_grain": checked_number("keep-grain", self.keep_grain, 1),
             "plane_strengths": (luma, chroma, chroma),
             "plane_sigmas": None if self.sigma is None else parse_sigma(self.sigma),
             "profile": None if self.noise_profile is None else load_profile(self.noise_profile),
@@ -86,7 +86,7 @@ def parse_sigma(given: Any) -> tuple[float, ...]:
             parts = [given]
     if len(parts) not in (1, 3):
         raise UsageError(f"sigma must be one number, or three as Y,U,V, not {given!r}")
-    return tuple(_number("sigma", part, MAX_SIGMA) for part in parts) * (3 // len(parts))
+    return tuple(checked_number("sigma", part, MAX_SIGMA) for part in parts) * (3 // len(parts))
 
 
 def check_threads(threads: int | None) -> None:
@@ -94,7 +94,7 @@ def check_threads(threads: int | None) -> None:
         raise UsageError(f"threads must be 1 or more, not {threads!r}")
 
 
-def _number(name: str, given: Any, highest: float) -> float:
+def checked_number(name: str, given: Any, highest: float) -> float:
     try:
         if 0 <= float(given) <= highest:
             return float(given)

@@ -1,0 +1,67 @@
+"""`vdenoise compare`."""
+
+import json
+from typing import Any
+
+import click
+
+from vdenoise.cli.each_clip import for_each_clip, rounded
+from vdenoise.cli.file_options import FILE, take_verbosity, verbosity_options
+from vdenoise.cli.filter_options import threads_option
+from vdenoise.cli.reporting import printable, progress_bar
+from vdenoise.core.errors import UsageError
+
+_DIGITS = {"psnr": 2, "ssim": 4, "flicker": 2}
+
+
+@click.command("compare")
+@click.argument("reference", type=FILE)
+@click.argument("clips", nargs=-1, required=True, type=FILE, metavar="CLIP...")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object for each clip.")
+@threads_option
+@verbosity_options
+def command(
+    reference: str, clips: tuple[str, ...], as_json: bool, threads: int | None, **options: Any
+) -> int:
+    """Print the PSNR, SSIM and flicker of each plane of each CLIP against REFERENCE.
+
+    Each is a mean over the frames. PSNR is in dB, and 100 for a frame with no error. Flicker is the
+    mean change of the error from frame to frame, in 8-bit levels; lower is steadier.
+    """
+    take_verbosity(options)
+    from vdenoise.core.workers import Workers
+    from vdenoise.jobs.compare import compare
+    from vdenoise.video.names import is_stream
+    from vdenoise.video.reader import open_video
+
+    if (is_stream(reference) and len(clips) > 1) or [reference, *clips].count("-") > 1:
+        raise UsageError("a pipe can be read only once")
+    readers = [open_video(reference)]
+    heading = [] if as_json else ["\t".join(["file", "plane", *_DIGITS])]
+
+    def score(clip: str) -> bool:
+        with (
+            readers.pop() if readers else open_video(reference) as theirs,
+            open_video(clip) as own,
+            Workers(threads) as workers,
+            progress_bar() as progress,
+        ):
+            result = compare(theirs, own, workers, progress)
+        if as_json:
+            scores = {
+                key: rounded(
+                    {name: plane[key] for name, plane in result.planes.items()}, digits + 2
+                )
+                for key, digits in _DIGITS.items()
+            }
+            names = {"file": clip, "reference": reference}
+            click.echo(json.dumps({**names, "frames": result.frames, **scores}))
+            return result.damaged
+        if heading:
+            click.echo(heading.pop())
+        for name, plane in result.planes.items():
+            figures = (f"{plane[key]:.{digits}f}" for key, digits in _DIGITS.items())
+            click.echo("\t".join([printable(clip), name, *figures]))
+        return result.damaged
+
+    return for_each_clip(clips, score)

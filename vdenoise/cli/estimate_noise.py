@@ -1,0 +1,107 @@
+"""`vdenoise estimate-noise`."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from vdenoise.cli.each_clip import for_each_clip, rounded
+from vdenoise.cli.file_options import (
+    FILE,
+    overwrite_option,
+    part_options,
+    take_part,
+    take_verbosity,
+    verbosity_options,
+)
+from vdenoise.cli.filter_options import threads_option
+from vdenoise.cli.reporting import printable
+from vdenoise.core.errors import UsageError
+from vdenoise.noise.registry import DEFAULT_ESTIMATOR, ESTIMATORS
+
+
+@click.command("estimate-noise")
+@click.argument("clips", nargs=-1, required=True, type=FILE, metavar="CLIP...")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line.")
+@click.option("--per-frame", is_flag=True, help="Print a line for every frame, with its number.")
+@click.option(
+    "--estimator",
+    type=click.Choice(ESTIMATORS, case_sensitive=False),
+    default=DEFAULT_ESTIMATOR,
+    show_default=True,
+    help="Only profile measures how noise varies with brightness and frequency.",
+)
+@click.option("--save-profile", type=FILE, metavar="FILE", help="Save JSON for --noise-profile.")
+@click.option("--plot", type=FILE, metavar="FILE.png", help="Draw the noise; needs vdenoise[plot].")
+@part_options
+@threads_option
+@overwrite_option
+@verbosity_options
+def command(
+    clips: tuple[str, ...],
+    as_json: bool,
+    per_frame: bool,
+    estimator: str,
+    save_profile: str | None,
+    plot: str | None,
+    threads: int | None,
+    overwrite: bool,
+    **options: Any,
+) -> int:
+    """Print each clip's name and the deviation of the noise in each plane, between tabs.
+
+    Deviations are in 8-bit levels at any bit depth, as --sigma takes them. A long file is sampled
+    in a few places. A bad clip does not stop the rest.
+    """
+    take_verbosity(options)
+    part = take_part(options)
+    _check_outputs(clips, save_profile, plot, overwrite)
+    from vdenoise.jobs.estimate import estimate_file
+
+    def show(clip: str, sigmas: dict[str, float], place: dict[str, Any], **more: Any) -> None:
+        if as_json:
+            click.echo(json.dumps({"file": clip, **place, "sigma": rounded(sigmas, 4), **more}))
+        else:
+            number = [str(place["frame"])] if place else []
+            figures = (
+                f"{sigma:.2f}" if not 0 < sigma < 0.1 else f"{sigma:.4f}"
+                for sigma in sigmas.values()
+            )
+            click.echo("\t".join([printable(clip), *number, *figures]))
+
+    def show_frame(clip: str, number: int, time: float, sigmas: dict[str, float]) -> None:
+        show(clip, sigmas, {"frame": number, "time": round(time, 6)}, estimator=estimator)
+
+    def measure(clip: str) -> bool:
+        on_frame = partial(show_frame, clip) if per_frame else None
+        estimate = estimate_file(clip, estimator, part, threads, on_frame)
+        if not per_frame:
+            show(clip, estimate.sigma, {}, estimator=estimator, frames=estimate.frames)
+        if save_profile is not None:
+            estimate.save_profile(save_profile, overwrite=overwrite)
+        if plot is not None:
+            estimate.save_plot(plot, title=Path(clip).name, overwrite=overwrite)
+        return bool(estimate.damage)
+
+    return for_each_clip(clips, measure)
+
+
+def _check_outputs(
+    clips: tuple[str, ...], profile: str | None, plot: str | None, overwrite: bool
+) -> None:
+    from vdenoise.jobs.output import check_target, real_path
+    from vdenoise.quality.noise_plot import check_can_plot
+
+    targets = [name for name in (profile, plot) if name is not None]
+    if targets and len(clips) > 1:
+        raise UsageError("--save-profile and --plot take one clip at a time")
+    if len(set(map(real_path, targets))) < len(targets):
+        raise UsageError("--save-profile and --plot need different files", plot)
+    if profile == "-":
+        raise UsageError("--save-profile needs a file, since the figures go to standard output")
+    if plot is not None:
+        check_can_plot(plot)
+    for target in targets:
+        check_target(target, clips, overwrite=overwrite)

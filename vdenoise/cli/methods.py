@@ -1,0 +1,71 @@
+"""`vdenoise methods`."""
+
+import json
+import shutil
+import textwrap
+from typing import Any
+
+import click
+
+from vdenoise.core.parameters import Value, rules
+from vdenoise.jobs.config import describe, named_configs
+from vdenoise.methods.registry import DEFAULT_METHOD, DEFAULT_PRESET, METHODS, PRESETS, load_method
+
+
+@click.command("methods")
+@click.argument("names", nargs=-1, metavar="[METHOD]...")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object for each method.")
+def command(names: tuple[str, ...], as_json: bool) -> None:
+    """List the methods, when to pick each, and the parameters that --set takes."""
+    for method in [_description(name.lower()) for name in names or METHODS]:
+        click.echo(json.dumps(method) if as_json else _text(method))
+    if not names and not as_json and named_configs():
+        click.echo("Named configs, for --config")
+        for name, path in named_configs().items():
+            click.echo(_wrap(f"{name}: {describe(path)}", 2, 6))
+
+
+def _description(name: str) -> dict[str, Any]:
+    method = load_method(name)
+    parameters = {
+        key: {
+            "help": rule.help,
+            "default": getattr(method.presets[DEFAULT_PRESET], key),
+            "presets": {preset: getattr(method.presets[preset], key) for preset in PRESETS},
+            "allowed": rule.allowed,
+            "limits": rule.limits,
+            "choices": rule.choices,
+        }
+        for key, rule in rules(method.presets[DEFAULT_PRESET]).items()
+    }
+    return {
+        "method": name,
+        "default": name == DEFAULT_METHOD,
+        "summary": method.summary,
+        "parameters": parameters,
+    }
+
+
+def _text(method: dict[str, Any]) -> str:
+    heading = method["method"] + (" (the default)" if method["default"] else "")
+    lines = [click.style(heading, bold=True), _wrap(method["summary"], 2, 2), ""]
+    for key, parameter in method["parameters"].items():
+        others = [
+            f"{preset} {_typed(value)}"
+            for preset, value in parameter["presets"].items()
+            if value != parameter["default"]
+        ]
+        presets = f" ({', '.join(others)})" if others else ""
+        lines.append(f"  {key}={_typed(parameter['default'])}{presets}")
+        allowed = parameter["allowed"]
+        lines.append(_wrap(f"{parameter['help'].rstrip('.')}. Takes {allowed}.", 6, 6))
+    return "\n".join([*lines, ""])
+
+
+def _typed(value: Value) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value).lower()
+
+
+def _wrap(text: str, first: int, rest: int) -> str:
+    width = min(max(shutil.get_terminal_size().columns, 40), 100)
+    return textwrap.fill(text, width, initial_indent=" " * first, subsequent_indent=" " * rest)

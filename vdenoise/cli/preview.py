@@ -1,0 +1,78 @@
+"""`vdenoise preview`."""
+
+import logging
+import shlex
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from vdenoise.cli.commands import COMMANDS
+from vdenoise.cli.file_options import FILE, TopicCommand, job_options, take_job_options
+from vdenoise.cli.filter_options import filter_options, typed_config
+from vdenoise.cli.reporting import DAMAGED_INPUT
+
+log = logging.getLogger("vdenoise")
+
+_OF_THE_PREVIEW = ("strength", "start", "duration", "overwrite", "quiet", "verbose")
+"""The flags that the commands on the page do not repeat."""
+
+
+@click.command("preview", cls=TopicCommand)
+@click.argument("source", metavar="IN", type=FILE)
+@click.argument("target", metavar="OUT.png|OUT.html", type=FILE)
+@filter_options
+@job_options
+def command(source: str, target: str, **options: Any) -> int:
+    """Denoise one frame of IN, and show before, after and what was removed, at 1:1.
+
+    The frame is the one at --start, or else one with much noise and something to see. The page adds
+    a slider, zoom and several strengths, each with its command, which repeats the flags given here.
+    """
+    flags = _typed_flags(click.get_current_context())
+    job = take_job_options(options)
+    from vdenoise.jobs.preview import write_preview
+
+    words = ["vdenoise", *_names(source), *flags, "--strength"]
+    shown = write_preview(
+        source, target, job, lambda strength: shlex.join([*words, f"{strength:g}"])
+    )
+    log.info("%s: %s", target, shown.caption)
+    return DAMAGED_INPUT if shown.damaged else 0
+
+
+def _names(source: str) -> list[str]:
+    """Return IN and a name for OUT, so that neither passes for a flag or a command."""
+    from vdenoise.video.containers import CONTAINERS
+
+    if source == "-":
+        return [source, "denoised.mkv"]
+    path = Path(source)
+    suffix = path.suffix if path.suffix.lower() in CONTAINERS else ".mkv"
+    names = (source, str(path.with_name(f"{path.stem}.denoised{suffix}")))
+    return [f"./{name}" if name.startswith("-") or name in COMMANDS else name for name in names]
+
+
+def _typed_flags(context: click.Context) -> list[str]:
+    config = typed_config(context)
+    words = ["--config", config] if config else []
+    for option in context.command.params:
+        name = str(option.name)
+        typed = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
+        if (
+            isinstance(option, click.Option)
+            and typed
+            and name in context.params.keys() - _OF_THE_PREVIEW
+        ):
+            flag, given = max(option.opts, key=len), context.params[name]
+            for value in given if option.multiple else [given]:
+                words += (
+                    [flag]
+                    if option.is_flag
+                    else [
+                        flag,
+                        str(value).removesuffix(".0") if isinstance(value, float) else str(value),
+                    ]
+                )
+    return words

@@ -1,0 +1,163 @@
+"""Measuring the noise of a clip."""
+
+import logging
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
+from vdenoise.core.errors import UsageError, VdenoiseError
+from vdenoise.core.frame import Picture, PictureFormat
+from vdenoise.core.times import Time
+from vdenoise.core.workers import Workers
+from vdenoise.jobs.output import Name, atomic_output
+from vdenoise.jobs.part import Part
+from vdenoise.jobs.sampling import can_sample, stretches
+from vdenoise.noise.model import NoiseModel
+from vdenoise.noise.profile_file import PLANE_NAMES, NoiseProfile
+from vdenoise.noise.registry import DEFAULT_ESTIMATOR, load_estimator
+from vdenoise.quality.noise_plot import Curves, check_can_plot, plot_noise
+from vdenoise.stream.arrays import UserFrame, read_arrays
+from vdenoise.stream.measure import measure_pictures
+from vdenoise.stream.settings import check_threads
+from vdenoise.stream.summary import MeanNoise
+from vdenoise.video.damage import Damage, describe
+from vdenoise.video.info import TimedPicture
+
+log = logging.getLogger("vdenoise")
+
+LONGEST_READ_WHOLE = 256
+STRETCHES, STRETCH_FRAMES = 8, 16
+
+Sigmas = dict[str, float]
+OnFrame = Callable[[int, float, Sigmas], None]
+"""Takes a frame's number, its time in seconds and its noise."""
+
+
+@dataclass(frozen=True)
+class NoiseEstimate:
+    """What `estimate_noise` found. Deviations are by plane name, on the scale of `sigma=`."""
+
+    sigma: Sigmas
+    """The mean over the measured frames that have any noise."""
+    estimator: str
+    frames: int
+    """How many were measured."""
+    per_frame: tuple[Sigmas, ...]
+    """Empty unless asked for."""
+    damage: tuple[str, ...]
+    _profile: NoiseProfile = field(repr=False, compare=False)
+
+    def save_profile(self, path: Name, *, overwrite: bool = False) -> None:
+        """Write the JSON that `noise_profile=` and `--noise-profile` read."""
+        with atomic_output(path, overwrite=overwrite) as draft:
+            draft.write_text(self._profile.as_json(), "utf-8")
+
+    def save_plot(self, path: Name, *, title: str = "", overwrite: bool = False) -> None:
+        """Draw the noise against brightness and frequency as a PNG. Needs `vdenoise[plot]`."""
+        check_can_plot(path)
+        curves = {
+            name: Curves(
+                each.sigma, each.sigma * each.by_brightness, each.sigma * each.by_frequency
+            )
+            for name, each in zip(PLANE_NAMES, self._profile.planes, strict=False)
+        }
+        with atomic_output(path, overwrite=overwrite) as draft:
+            draft.write_bytes(plot_noise(curves, title))
+
+
+def estimate_noise(
+    source: str | os.PathLike[str] | Iterable[UserFrame],
+    *,
+    estimator: str = DEFAULT_ESTIMATOR,
+    per_frame: bool = False,
+    start: Time | None = None,
+    duration: Time | None = None,
+    field_order: str | None = None,
+    bit_depth: int | None = None,
+    threads: int | None = None,
+) -> NoiseEstimate:
+    """Measure the noise of a file, or of frames in any form that `denoise_frames` takes.
+
+    A long file is sampled in a few places, unless `per_frame` asks for every frame's figures.
+    `start` and `duration` are for files, and `bit_depth` is for arrays.
+    """
+    check_threads(threads)
+    part, found = Part(start, duration, field_order), []
+
+    def keep(_number: int, _time: float, sigmas: Sigmas) -> None:
+        found.append(sigmas)
+
+    if isinstance(source, str | os.PathLike):
+        if bit_depth is not None:
+            raise UsageError("bit_depth is for arrays; a file states its own")
+        estimate = estimate_file(source, estimator, part, threads, keep if per_frame else None)
+    else:
+        if start is not None or duration is not None:
+            raise UsageError("start and duration are for files; slice the frames instead")
+        clip = read_arrays(source, bit_depth, interlaced=field_order in ("tff", "bff"))
+        if clip is None:
+            raise UsageError("there are no frames to measure")
+        run = (TimedPicture(picture, Fraction(0)) for picture in clip.pictures)
+        estimate = _estimate([run], clip.format, estimator, threads, keep if per_frame else None)
+    return replace(estimate, per_frame=tuple(found))
+
+
+def estimate_file(
+    source: Name, estimator: str, part: Part, threads: int | None, on_frame: OnFrame | None = None
+) -> NoiseEstimate:
+    """With `on_frame`, measure every frame and report each as soon as it is known."""
+    # Looking for jumps of the clock would mean reading the whole file.
+    with part.open(os.fspath(source), splices=None if on_frame else {}) as reader:
+
+        def runs() -> Iterator[Iterable[TimedPicture]]:
+            is_long = (reader.info.frame_count or 0) > LONGEST_READ_WHOLE
+            if on_frame or not is_long or not can_sample(reader):
+                yield reader
+                damage.update(reader.damage)
+                return
+            for run in stretches(reader, STRETCHES, STRETCH_FRAMES):
+                damage.update(reader.damage)
+                yield run
+
+        damage: set[Damage] = set()
+        zero = reader.info.start_time
+        estimate = _estimate(runs(), reader.format, estimator, threads, on_frame, zero)
+        if not estimate.frames:
+            raise VdenoiseError("no frame can be found by seeking; try --duration 5", reader.name)
+    if lines := describe(damage):
+        log.warning("%s: %s", reader.name, "; ".join(lines))
+    return replace(estimate, damage=tuple(lines))
+
+
+def _estimate(
+    runs: Iterable[Iterable[TimedPicture]],
+    format: PictureFormat,
+    name: str,
+    threads: int | None,
+    on_frame: OnFrame | None,
+    zero: Fraction = Fraction(0),
+) -> NoiseEstimate:
+    estimator, mean, count = load_estimator(name), MeanNoise(), 0
+    times: deque[Fraction] = deque()
+
+    def pictures(run: Iterable[TimedPicture]) -> Iterator[Picture]:
+        for frame in run:
+            times.append(frame.time)
+            yield frame.picture
+
+    with Workers(threads) as workers:
+        for run in runs:
+            for noise in measure_pictures(pictures(run), format, estimator, workers):
+                time = float(times.popleft() - zero)
+                if on_frame:
+                    on_frame(count, time, _sigmas(noise))
+                mean.add(noise)
+                count += 1
+    profile = NoiseProfile(format.colour, mean.model())
+    return NoiseEstimate(_sigmas(profile.planes), name, count, (), (), profile)
+
+
+def _sigmas(noise: NoiseModel) -> Sigmas:
+    return {name: float(plane.sigma) for name, plane in zip(PLANE_NAMES, noise, strict=False)}

@@ -1,0 +1,180 @@
+"""Denoising one frame of a file, to show what the settings do."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from vdenoise.core.errors import UsageError
+from vdenoise.core.frame import Array, Picture, PictureFormat, subsampling
+from vdenoise.core.times import clock_text, parse_time
+from vdenoise.core.workers import Workers
+from vdenoise.jobs.file import Options
+from vdenoise.jobs.output import atomic_output
+from vdenoise.jobs.sampling import can_sample, stretches
+from vdenoise.noise.mad import median_sigma
+from vdenoise.quality.display import Display
+from vdenoise.quality.preview import Variant, preview_page, preview_png
+from vdenoise.stream.levels import to_levels
+from vdenoise.stream.pipeline import denoise_pictures
+from vdenoise.stream.settings import MAX_STRENGTH, FilterSettings
+from vdenoise.stream.summary import NoiseSummary
+from vdenoise.stream.thumbnails import thumbnail
+from vdenoise.video.damage import describe
+from vdenoise.video.info import TimedPicture
+from vdenoise.video.names import extension
+from vdenoise.video.plan import assumed_matrix
+from vdenoise.video.reader import VideoReader
+
+log = logging.getLogger("vdenoise")
+
+PAST, FUTURE = 12, 11
+"""The frames of context around the one that is shown."""
+LARGEST = (1088, 2048)
+"""Rows and columns. A frame with more samples than that is shown by its middle."""
+STRENGTH_FACTORS = (0.7, 1, 1.4, 2)
+
+_CANDIDATES = 6
+_ENOUGH_CONTRAST = 30
+
+
+@dataclass(frozen=True)
+class Shown:
+    caption: str
+    damaged: bool
+
+
+def write_preview(
+    source: str, target: str, options: Options, command_for: Callable[[float], str]
+) -> Shown:
+    """Write a picture or a page. `command_for` words the command that gives a strength."""
+    if extension(target) not in (".png", ".html", ".htm"):
+        raise UsageError("the name of a preview must end in .png or .html", target)
+    settings, is_page = options.settings, extension(target) != ".png"
+    start = options.part.start
+    part = options.part if start is None else replace(options.part, start=None, duration=None)
+    with (
+        part.open(source, splices={}) as reader,
+        atomic_output(target, [source], overwrite=options.overwrite) as draft,
+        Workers(options.threads) as workers,
+    ):
+        frames, centre = _excerpt(reader, None if start is None else parse_time("start", start))
+        pictures = [_middle(frame.picture) for frame in frames]
+        strengths = _strengths(settings) if is_page else [settings.plane_strengths[0]]
+        chosen, summary = strengths.index(settings.plane_strengths[0]), NoiseSummary()
+        results = [
+            _denoise(
+                pictures, centre, reader.format, replace(settings, strength=each), workers, summary
+            )
+            for each in strengths
+        ]
+        before, *afters = map(_display(reader).rgb, [pictures[centre], *results])
+        notes = [
+            f"at {clock_text(frames[centre].time - reader.info.start_time)}",
+            f"{settings.method} {settings.preset}",
+            "noise " + " ".join(f"{name} {each:.1f}" for name, each in summary.sigma.items())
+            if summary.sigma
+            else "",
+        ]
+        if pictures[centre][0].shape != frames[centre].picture[0].shape:
+            notes.append("the middle of the frame")
+        if reader.format.bit_depth > 8 and 0 < (white := float(np.percentile(before, 99.9))) < 64:
+            before, *afters = (image * (240 / white) for image in [before, *afters])
+            notes.append(f"shown {240 / white:.0f} times as bright")
+        caption = ", ".join(filter(None, notes))
+        if is_page:
+            variants = list(map(Variant, strengths, afters, map(command_for, strengths)))
+            draft.write_bytes(
+                preview_page(Path(reader.name).name, caption, before, variants, chosen)
+            )
+        else:
+            draft.write_bytes(preview_png(before, afters[chosen]))
+    if reader.damage:
+        log.warning("%s: %s", reader.name, "; ".join(describe(reader.damage)))
+    return Shown(caption, bool(reader.damage))
+
+
+def _excerpt(reader: VideoReader, start: Fraction | None) -> tuple[list[TimedPicture], int]:
+    """Return the frames around a moment, and the place of the one to show."""
+    info, lead = reader.info, PAST / reader.info.rate
+    if start is not None:
+        moment = info.start_time + start
+    elif can_sample(reader) and (info.frame_count or 0) > 2 * (PAST + FUTURE):
+        moment = _telling_time(reader) + lead
+    else:
+        moment = reader.first_time + ((info.duration or 0) / 2 or lead)
+    offset = max(moment - lead - info.start_time, Fraction(0))
+    frames: Iterator[TimedPicture] = reader.frames_near(offset) if reader.can_seek else iter(reader)
+    past: deque[TimedPicture] = deque(maxlen=PAST + 1)
+    for frame in frames:
+        past.append(frame)
+        if frame.time >= moment - 1 / info.rate / 4:
+            return [*past, *islice(frames, FUTURE)], len(past) - 1
+    if start is not None and not (past and moment < past[-1].time + 1 / info.rate):
+        length = f", at {clock_text(info.duration)}" if info.duration else ""
+        raise UsageError(f"--start {clock_text(start)} is past the last frame{length}", reader.name)
+    # A file that was cut short ends before the length that it states.
+    found = list(past or islice(reader.frames_near(Fraction(0)), PAST + 1))
+    return found, len(found) - 1
+
+
+def _telling_time(reader: VideoReader) -> Fraction:
+    """Return the time of a frame with much noise and something to see, so no title or black."""
+
+    def interest(frame: TimedPicture) -> float:
+        picture = _middle(frame.picture)
+        contrast = min(float(thumbnail(picture, reader.format).std()), _ENOUGH_CONTRAST)
+        return contrast * (1 + median_sigma(to_levels(picture, reader.format, Workers(1))[0]))
+
+    scored = [(interest(frame), -frame.time) for (frame,) in stretches(reader, _CANDIDATES, 1)]
+    return -max(scored)[1] if scored else reader.first_time
+
+
+def _middle(picture: Picture) -> Picture:
+    """Crop on a grid of 8, which keeps fields and chroma in step."""
+    shape = picture[0].shape
+    if picture[0].size <= LARGEST[0] * LARGEST[1]:
+        return picture
+    margins = [max(length - most, 0) // 16 * 8 for length, most in zip(shape, LARGEST, strict=True)]
+
+    def crop(plane: Array) -> Array:
+        spans = zip(margins, LARGEST, subsampling(shape, plane.shape), strict=True)
+        return plane[tuple(slice(at // step, (at + most) // step) for at, most, step in spans)]
+
+    return tuple(map(crop, picture))
+
+
+def _strengths(settings: FilterSettings) -> list[float]:
+    given = settings.plane_strengths[0]
+    others = (
+        float(f"{factor * (given or 1):.2g}")
+        for factor in STRENGTH_FACTORS
+        if factor != 1 or not given
+    )
+    return sorted({given, *(min(each, MAX_STRENGTH) for each in others)})
+
+
+def _denoise(
+    pictures: list[Picture],
+    centre: int,
+    format: PictureFormat,
+    settings: FilterSettings,
+    workers: Workers,
+    summary: NoiseSummary,
+) -> Picture:
+    wanted = range(centre, centre + 1)
+    (result,) = denoise_pictures(
+        pictures, format, settings, workers, wanted=wanted, summary=summary
+    )
+    return result
+
+
+def _display(reader: VideoReader) -> Display:
+    info = reader.info
+    limited = info.colour.range == "tv" or (not info.colour.range and info.layout.colour == "yuv")
+    return Display(reader.format, limited, assumed_matrix(info), info.rotation, info.mirrored)
