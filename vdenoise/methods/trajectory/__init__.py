@@ -1,0 +1,40 @@
+"""trajectory: follow each tile through 16 frames, and shrink the 3-D DCT of that stack."""
+
+from collections.abc import Iterable, Iterator
+
+from vdenoise.core.frame import Planes
+from vdenoise.core.window import widen
+from vdenoise.core.workers import Workers
+from vdenoise.methods.method import Method
+from vdenoise.methods.trajectory.parameters import PRESETS, Parameters
+from vdenoise.methods.trajectory.passes import Pass, Slot
+from vdenoise.methods.trajectory.rule import load_rule
+from vdenoise.methods.trajectory.schedule import REACH
+from vdenoise.noise.model import NoisyFrame
+
+
+def denoise(
+    frames: Iterable[NoisyFrame], parameters: Parameters, workers: Workers, wanted: range
+) -> Iterator[Planes]:
+    slots: Iterator[Slot] = map(Slot, frames)
+    for number in range(parameters.passes):
+        later = parameters.passes - 1 - number
+        hop = parameters.pilot_hop if later else parameters.hop
+        step = parameters.pilot_step if later else parameters.step
+        this_pass = Pass(parameters, hop, step, load_rule("guided" if number else "first"), workers)
+        slots = this_pass.run(slots, widen(wanted, later * REACH, later * REACH))
+    return (slot.pilot for slot in slots if slot.pilot)
+
+
+def needs(parameters: Parameters, frames: range) -> range:
+    return widen(frames, parameters.passes * REACH, parameters.passes * REACH)
+
+
+METHOD = Method(
+    summary="Follows each tile through 16 frames and shrinks the 3-D DCT of that stack. "
+    "The cleanest and the fastest: pick it unless you are comparing methods.",
+    presets=PRESETS,
+    denoise=denoise,
+    needs=needs,
+    bytes_per_sample=lambda parameters: 100 + 160 * parameters.passes,
+)

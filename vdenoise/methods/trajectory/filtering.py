@@ -1,0 +1,187 @@
+"""The kernel that filters stacks: cut, transform, shrink, transform back, add up."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vdenoise.core.frame import Array, Plane
+from vdenoise.methods.trajectory.rule import Rule
+from vdenoise.methods.trajectory.shrink import SCRATCH_SIZE, SPECTRUM_SIZE, shrink
+from vdenoise.methods.trajectory.stacks import DEPTH, TILE, Stacks
+from vdenoise.methods.trajectory.tiles import (
+    AREA,
+    SHIFT_TABLE,
+    add_tile,
+    aligned_floats,
+    cut_tile,
+    locate,
+    shift_tile,
+)
+from vdenoise.noise.model import PlaneNoise
+from vdenoise.simd.addresses import addresses, floats_at
+from vdenoise.simd.kernel import kernel, routine
+from vdenoise.simd.matrix import multiply
+from vdenoise.simd.vector import LANES, Pointer, load, pointer, splat, store, total, transpose
+from vdenoise.transforms.dct import COEFFICIENTS, dct_matrix, merge_line, split_line
+from vdenoise.transforms.shift import FRACTIONS
+
+_TILE_STEP = AREA + LANES
+"""Tiles lie a little over 1 kB apart, so that they do not fall in the same cache sets."""
+
+_ROW = COEFFICIENTS * LANES
+_SPARE = DEPTH * _TILE_STEP
+_SPECTRUM = _SPARE + AREA
+_PILOT = _SPECTRUM + SPECTRUM_SIZE
+_SHRINK = _PILOT + SPECTRUM_SIZE
+
+
+def _temporal_bases() -> Array:
+    bases = np.zeros((DEPTH + 1, DEPTH, LANES), np.float32)
+    for length in range(1, DEPTH + 1):
+        bases[length, :length, :length] = dct_matrix(length).T
+    return bases
+
+
+def _aligned(table: Array) -> Array:
+    copy = aligned_floats(table.size)
+    copy[:] = table.ravel()
+    return copy
+
+
+TEMPORAL_BASES = _temporal_bases()
+"""For each length of stack, the DCT along time: (frame, lane), with zeros beyond the length."""
+
+_TABLES = (_aligned(SHIFT_TABLE), _aligned(TEMPORAL_BASES))
+
+
+def lane_sigmas(persistence: float) -> Array:
+    """Return the relative noise of each temporal frequency, for each length of stack."""
+    frames = np.arange(DEPTH)
+    correlation = persistence ** np.abs(frames[:, None] - frames)
+    variances = np.sum(TEMPORAL_BASES * (correlation @ TEMPORAL_BASES), axis=1)
+    return np.sqrt(np.where(variances > 0, variances, 1)).astype(np.float32)
+
+
+class StackFilter:
+    """Filters stacks from some frames of one plane, and adds the results to those frames' sums."""
+
+    def __init__(
+        self,
+        noisy: Sequence[Plane],
+        pilots: Sequence[Plane | None],
+        sums: Sequence[Plane | None],
+        taper: Array,
+        noise: PlaneNoise,
+        rule: Rule,
+    ) -> None:
+        self._planes = (noisy, pilots, sums)  # The kernel sees only their addresses.
+        self._frames = (*map(addresses, self._planes), *noisy[0].shape)
+        self._taper = taper
+        self._noise = (noise.by_frequency.astype(np.float32), lane_sigmas(noise.persistence))
+        self._rule = rule
+
+    def __call__(self, stacks: Stacks) -> None:
+        _filter(
+            self._frames,
+            (stacks.places, stacks.spans, stacks.sigmas),
+            self._taper,
+            self._noise,
+            self._rule,
+            _TABLES,
+            aligned_floats(_SHRINK + SCRATCH_SIZE),
+        )
+
+
+@routine
+def _analyse(
+    planes: Array,
+    shape: tuple[int, int],
+    places: Array,
+    level: float,
+    tables: tuple[Pointer, Pointer],
+    scratch: Pointer,
+    spectrum: Pointer,
+) -> None:
+    shifts, basis = tables
+    for frame in range(len(planes)):
+        (top, down), (left, across) = locate(places[frame, 0]), locate(places[frame, 1])
+        tile = pointer(scratch, frame * _TILE_STEP)
+        cut_tile((floats_at(planes[frame]), shape[0], shape[1]), top, left, level, tile)
+        shift_tile(tile, down, across, shifts, pointer(scratch, _SPARE))
+    # Rows land 8 down, so that splitting a column in place overwrites only what it has read.
+    line, lower = pointer(scratch, _SPARE), pointer(spectrum, (COEFFICIENTS - TILE) * _ROW)
+    for y in range(TILE):
+        samples = (pointer(scratch, TILE * y), 1, _TILE_STEP)
+        multiply(samples, (basis, LANES), (line, LANES), TILE, len(planes))
+        split_line(line, pointer(lower, y * _ROW), LANES)
+    for x in range(COEFFICIENTS):
+        split_line(pointer(lower, x * LANES), pointer(spectrum, x * LANES), _ROW)
+
+
+@routine
+def _synthesise(spectrum: Pointer, basis: Pointer, length: int, scratch: Pointer) -> None:
+    line = pointer(scratch, _SPARE)
+    for x in range(COEFFICIENTS):
+        merge_line(pointer(spectrum, x * LANES), pointer(spectrum, x * LANES), _ROW)
+    for y in range(TILE):
+        merge_line(pointer(spectrum, y * _ROW), line, LANES)
+        transpose(line, LANES, line, LANES)
+        tile_rows = (pointer(scratch, TILE * y), _TILE_STEP)
+        multiply((basis, LANES, 1), (line, LANES), tile_rows, (length + 3) & ~3, length)
+
+
+@kernel
+def _filter(
+    frames: tuple[Array, Array, Array, int, int],
+    stacks: tuple[Array, Array, Array],
+    taper: Array,
+    noise: tuple[Array, Array],
+    rule: Rule,
+    tables: tuple[Array, Array],
+    memory: Array,
+) -> None:
+    noisy, pilots, sums, rows, columns = frames
+    places, spans, sigmas = stacks
+    scratch, shifts = pointer(memory, 0), pointer(tables[0], 0)
+    spectrum, pilot = pointer(memory, _SPECTRUM), pointer(memory, _PILOT)
+    has_pilot = pilots[0] != 0
+    for stack in range(len(spans)):
+        first, length = np.int64(spans[stack, 0]), np.int64(spans[stack, 1])
+        stop = first + length
+        path = places[stack, first:stop]
+        basis = pointer(tables[1], length * DEPTH * LANES)
+
+        middle = first + length // 2
+        top, left = locate(places[stack, middle, 0])[0], locate(places[stack, middle, 1])[0]
+        cut_tile((floats_at(noisy[middle]), rows, columns), top, left, np.float32(0), scratch)
+        summed = splat(0)
+        for y in range(TILE):
+            summed += load(scratch, TILE * y)
+        level = total(summed) * np.float32(1 / AREA)
+
+        _analyse(
+            noisy[first:stop], (rows, columns), path, level, (shifts, basis), scratch, spectrum
+        )
+        if has_pilot:
+            _analyse(
+                pilots[first:stop], (rows, columns), path, level, (shifts, basis), scratch, pilot
+            )
+        stack_noise = (
+            pointer(sigmas[stack], 0),
+            pointer(noise[0], 0),
+            load(noise[1], length * LANES),
+        )
+        shrink(spectrum, pilot, has_pilot, length, stack_noise, rule, pointer(memory, _SHRINK))
+        _synthesise(spectrum, basis, length, scratch)
+
+        for frame in range(first, stop):
+            if sums[frame] == 0:
+                continue
+            weight = taper[frame] * np.float32(length)
+            (top, down), (left, across) = (
+                locate(places[stack, frame, 0]),
+                locate(places[stack, frame, 1]),
+            )
+            tile = pointer(scratch, (frame - first) * _TILE_STEP)
+            shift_tile(tile, FRACTIONS - down, FRACTIONS - across, shifts, pointer(scratch, _SPARE))
+            add_tile((floats_at(sums[frame]), rows, columns), top, left, level, weight, tile)

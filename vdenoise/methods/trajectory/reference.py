@@ -1,0 +1,113 @@
+"""The filter of a stack in plain NumPy. Kernels are tested against it, and rules fitted with it.
+
+Tiles are (stacks, frames, 16, 16), and spectra (stacks, 9 blocks, 8, 8, 16 lanes).
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from vdenoise.core.frame import Array
+from vdenoise.methods.trajectory.filtering import TEMPORAL_BASES, lane_sigmas
+from vdenoise.methods.trajectory.rule import LARGEST_CHANGE, Rule
+from vdenoise.methods.trajectory.shrink import SPATIAL_INPUT, TEMPORAL_INPUT
+from vdenoise.methods.trajectory.stacks import BLOCKS, DEPTH, TILE, Stacks, whole_samples
+from vdenoise.noise.model import PlaneNoise
+from vdenoise.transforms.dct import BLOCK, MERGE, SPLIT
+from vdenoise.transforms.shift import FRACTIONS, NO_SHIFT, SHIFTS
+
+
+def _paths(stacks: Stacks) -> tuple[Array, Array]:
+    """Return the frames and places of every stack, from its first frame and `DEPTH` long."""
+    first, length = stacks.spans.T[:, :, None]
+    frames = first + np.minimum(np.arange(DEPTH), length - 1)
+    return frames, np.take_along_axis(stacks.places, frames[..., None], axis=1)
+
+
+def cut(planes: Array, stacks: Stacks) -> Array:
+    """Return the tiles at the nearest whole samples."""
+    frames, places = _paths(stacks)
+    padded = np.pad(planes, ((0, 0), (TILE, TILE), (TILE, TILE)), "symmetric")
+    rows, columns = np.moveaxis(whole_samples(places)[..., None] + TILE + np.arange(TILE), 2, 0)
+    return padded[frames[..., None, None], rows[..., None], columns[..., None, :]]
+
+
+def align(tiles: Array, stacks: Stacks, direction: int = 1) -> Array:
+    """Shift tiles by the fractions of their places, or back."""
+    _, places = _paths(stacks)
+    shifts = SHIFTS[NO_SHIFT + direction * (places - FRACTIONS * whole_samples(places))]
+    return shifts[:, :, 0] @ tiles @ shifts[:, :, 1].swapaxes(2, 3)
+
+
+def middle_levels(tiles: Array, lengths: Array) -> Array:
+    """Return the mean of each stack's middle tile. Stacks are filtered about this level."""
+    return tiles[np.arange(len(tiles)), lengths // 2].mean(axis=(1, 2))[:, None, None, None]
+
+
+def along_time(tiles: Array, lengths: Array) -> Array:
+    bases = TEMPORAL_BASES[lengths].swapaxes(1, 2)
+    return (bases @ tiles.reshape(-1, DEPTH, TILE * TILE)).reshape(tiles.shape)
+
+
+def split(tiles: Array, matrix: Array = SPLIT) -> Array:
+    blocks = (matrix @ tiles @ matrix.T).reshape(-1, DEPTH, 3, BLOCK, 3, BLOCK)
+    return blocks.transpose(0, 2, 4, 3, 5, 1).reshape(-1, BLOCKS, BLOCK, BLOCK, DEPTH)
+
+
+def merge(spectra: Array) -> Array:
+    blocks = spectra.reshape(-1, 3, 3, BLOCK, BLOCK, DEPTH).transpose(0, 5, 1, 3, 2, 4)
+    return MERGE @ blocks.reshape(-1, DEPTH, 3 * BLOCK, 3 * BLOCK) @ MERGE.T
+
+
+def deviations(stacks: Stacks, noise: PlaneNoise) -> Array:
+    """Return the deviation of the noise in every coefficient."""
+    lanes = lane_sigmas(noise.persistence)[stacks.spans[:, 1], None, None, None]
+    colour = noise.by_frequency[..., None].astype(np.float32)
+    return stacks.sigmas[..., None, None, None] * colour * lanes
+
+
+def rough_log(energy: Array) -> Array:
+    """Return `log2(energy + 1) - 1`, linear between powers of two, as a float's bits give it."""
+    bits = (energy + 1).astype(np.float32).view(np.int32)
+    return bits.astype(np.float32) * np.float32(2**-23) - 128
+
+
+def by_frequency(whitened: Sequence[Array], lengths: Array, colour: Array) -> Array:
+    """Return a rule's inputs by frequency.
+
+    `whitened` holds the noisy spectra, then the pilot's if any, in deviations of the noise.
+    """
+    length = lengths[:, None, None, None]
+    inputs: list[Any] = [1, TEMPORAL_INPUT, TEMPORAL_INPUT[length - 1]]
+    inputs += [SPATIAL_INPUT.reshape(BLOCK, BLOCK, 1), rough_log(colour[..., None] ** 2)]
+    for spectra in whitened:
+        energy = np.mean(spectra**2, axis=1)
+        padded = np.pad(energy, ((0, 0), (1, 1), (1, 1), (0, 0)), "reflect")
+        around = padded[:, :-2, 1:-1] + padded[:, 2:, 1:-1]
+        around += padded[:, 1:-1, :-2] + padded[:, 1:-1, 2:]
+        here = rough_log(energy)
+        inputs += [here, rough_log(around / 4), here[..., :1], here.mean((1, 2), keepdims=True)]
+        inputs.append(np.sum(here * (np.arange(DEPTH) < length), 3, keepdims=True) / length)
+    return np.stack(np.broadcast_arrays(*inputs), axis=-1, dtype=np.float32, casting="unsafe")
+
+
+def by_block(whitened: Array) -> list[Array]:
+    """Return what a rule's slopes multiply: each coefficient's energy and each block's activity."""
+    own = rough_log(whitened**2)
+    activity = own.mean(axis=(2, 3), keepdims=True)
+    return [own, activity - activity.mean(axis=1, keepdims=True)]
+
+
+def shrink(whitened: Sequence[Any], inputs: Any, measures: Sequence[Any], rule: Rule) -> Any:
+    """Return the shrunk spectra. It takes NumPy arrays or PyTorch tensors."""
+    units = (inputs @ rule.hidden.T).clip(min=0)
+    outputs = [(units @ row[:-1] + row[-1])[:, None] for row in rule.output]
+    score = outputs[0] + sum(
+        slope * measure for slope, measure in zip(outputs[1:], measures, strict=False)
+    )
+    ramp = score.clip(0, 1)
+    gains = ramp * ramp * (3 - 2 * ramp)
+    noisy = whitened[0]
+    base = whitened[1] * (outputs[5] + outputs[6] * measures[2]) if len(whitened) > 1 else 0
+    return noisy + ((base - noisy) * (1 - gains)).clip(-LARGEST_CHANGE, LARGEST_CHANGE)

@@ -1,0 +1,83 @@
+"""One hierarchical motion field for a pair of frames."""
+
+import numpy as np
+
+from vdenoise.core.frame import Array
+from vdenoise.motion.guide import MARGIN, Guide
+from vdenoise.motion.matching import (
+    SIDE,
+    TEMPLATE_SIZE,
+    challenge,
+    cost_at,
+    cut_template,
+    descend,
+    refine,
+)
+from vdenoise.simd.kernel import kernel
+from vdenoise.simd.vector import pointer
+
+CELL = 16
+"""The side, in full-size samples, of the cell that one vector describes."""
+
+_STEP = CELL // 2
+_BAR = 0.9
+_DAMPING = 0.1
+
+
+def measure_field(earlier: Guide, later: Guide) -> Array:
+    """Return where each cell of the earlier frame went: (rows, columns, 2), down then across.
+
+    It stops at half size, where a window of 32x32 samples still matches well in heavy noise.
+    """
+    field = np.zeros((1, 1, 2), np.float32)
+    template = np.empty(TEMPLATE_SIZE, np.float32)
+    top = len(earlier) - 1
+    for depth in range(top, 0, -1):
+        cells = [-(-(side - 2 * MARGIN) // _STEP) for side in earlier[depth].shape]
+        coarse, field = field, np.empty((*cells, 2), np.float32)
+        reach = 8 if depth == top else 4 if depth > 1 else 0
+        _search(earlier[depth], later[depth], coarse, field, reach, template)
+    return field
+
+
+@kernel
+def _search(
+    earlier: Array, later: Array, coarse: Array, field: Array, reach: int, scratch: Array
+) -> None:
+    """Fill `field` from the level above. Vectors are in samples of the level below."""
+    source = (pointer(earlier, 0), earlier.shape[0], earlier.shape[1])
+    target = (pointer(later, 0), later.shape[0], later.shape[1])
+    template = pointer(scratch, 0)
+    last_row, last_column = coarse.shape[0] - 1, coarse.shape[1] - 1
+    for row in range(field.shape[0]):
+        for column in range(field.shape[1]):
+            y = _STEP * row - (SIDE - _STEP) // 2
+            x = _STEP * column - (SIDE - _STEP) // 2
+            cut_template(source, y, x, template)
+            parent = coarse[min(row // 2, last_row), min(column // 2, last_column)]
+            start_y, start_x = y + round(parent[0]), x + round(parent[1])
+            best = (start_y, start_x, cost_at(target, start_y, start_x, template))
+            other_row = min(max(row // 2 + 2 * (row & 1) - 1, 0), last_row)
+            other_column = min(max(column // 2 + 2 * (column & 1) - 1, 0), last_column)
+            for rival in range(6):
+                down = across = 0.0
+                if rival < 3:
+                    r = other_row if rival != 0 else min(row // 2, last_row)
+                    c = other_column if rival != 1 else min(column // 2, last_column)
+                    down, across = coarse[r, c, 0], coarse[r, c, 1]
+                elif rival == 3 and column > 0:
+                    down, across = field[row, column - 1, 0] / 2, field[row, column - 1, 1] / 2
+                elif rival == 4 and row > 0:
+                    down, across = field[row - 1, column, 0] / 2, field[row - 1, column, 1] / 2
+                best = challenge(target, y + round(down), x + round(across), template, best, _BAR)
+            if reach:
+                centre_y, centre_x = best[0], best[1]
+                for v in range(centre_y - reach, centre_y + reach + 1, 2):
+                    for u in range(centre_x - reach, centre_x + reach + 1, 2):
+                        best = challenge(target, v, u, template, best, _BAR * _BAR)
+            best = descend(target, template, best, _BAR)
+            found_y, found_x = float(best[0]), float(best[1])
+            if best[0] == start_y and best[1] == start_x:
+                found_y, found_x = y + parent[0], x + parent[1]
+            found_y, found_x, _ = refine(target, found_y, found_x, template, _DAMPING)
+            field[row, column, 0], field[row, column, 1] = 2 * (found_y - y), 2 * (found_x - x)

@@ -1,0 +1,155 @@
+"""Follow 16x16 tiles of one frame through its neighbours.
+
+Each step is predicted by the field of that pair of frames, then matched against the tile itself,
+which removes the drift that chaining alone would gather.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vdenoise.core.frame import Array
+from vdenoise.core.workers import Workers, strips
+from vdenoise.motion.field import CELL
+from vdenoise.motion.guide import MARGIN, SCALE
+from vdenoise.motion.matching import (
+    SIDE,
+    TEMPLATE_SIZE,
+    TENSOR,
+    Level,
+    Match,
+    challenge,
+    cost_at,
+    cut_template,
+    descend,
+    refine,
+)
+from vdenoise.motion.track_smoothing import ENDED, smooth_tracks
+from vdenoise.simd.addresses import addresses, floats_at, uint16s_at
+from vdenoise.simd.kernel import inline, kernel, routine
+from vdenoise.simd.vector import LANES, Pointer, pointer
+
+_OVERHANG = SIDE // 2
+"""A track ends when its tile sticks out of the frame by more than this."""
+
+_JUMP_BAR = 0.8
+_STEP_BAR = 0.9
+_DAMPING = 0.03
+_BAND = 8
+
+Field = tuple[Pointer, int, int]
+"""A motion field: its first element, rows and columns."""
+
+
+@dataclass(frozen=True)
+class Tracks:
+    anchor: int
+    """The frame whose tiles were followed."""
+    corners: tuple[Array, Array]
+    """The tops and the lefts of the tiles there."""
+    moves: Array
+    """How far down and across each tile lies in each frame: (rows, columns, 2, 16)."""
+    costs: Array
+    """The variance of each tile's difference from its anchor, or `ENDED`: (rows, columns, 16)."""
+
+
+def follow_tiles(
+    guides: Sequence[Array],
+    fields: Sequence[Array],
+    anchor: int,
+    corners: tuple[Array, Array],
+    workers: Workers,
+) -> Tracks:
+    """Track the tiles of frame `anchor` through up to 16 frames.
+
+    `guides` are full-size guide levels, and `fields[i]` leads from frame i to the next.
+    """
+    tops, lefts = corners
+    moves = np.zeros((len(tops), len(lefts), 2, LANES), np.float32)
+    costs = np.full((len(tops), len(lefts), LANES), ENDED, np.float32)
+    pictures = (addresses(guides), *guides[0].shape)
+    motion = (addresses(fields), *(fields[0].shape[:2] if fields else (0, 0)))
+
+    def follow(band: tuple[int, int]) -> None:
+        rows = slice(*band)
+        tensors = np.empty((*costs[rows].shape[:2], 3), np.float32)
+        template = np.empty(TEMPLATE_SIZE, np.float32)
+        results = (moves[rows], costs[rows], tensors)
+        _follow(pictures, motion, anchor, (tops[rows], lefts), results, template)
+        smooth_tracks(*results)
+
+    workers.map(follow, strips(len(tops), _BAND))
+    return Tracks(anchor, corners, moves, costs)
+
+
+@inline
+def _vector_at(field: Field, y: float, x: float) -> tuple[float, float]:
+    """Return the vector of the cell under the middle of the tile at (y, x)."""
+    vectors, rows, columns = field
+    row = min(max(int((y + SIDE / 2) / CELL), 0), rows - 1)
+    column = min(max(int((x + SIDE / 2) / CELL), 0), columns - 1)
+    at = 2 * (row * columns + column)
+    return np.float64(vectors[at]), np.float64(vectors[at + 1])
+
+
+@routine
+def _try(level: Level, y: float, x: float, template: Pointer, best: Match) -> Match:
+    return challenge(level, round(y), round(x), template, best, _JUMP_BAR)
+
+
+@kernel
+def _follow(
+    pictures: tuple[Array, int, int],
+    motion: tuple[Array, int, int],
+    anchor: int,
+    corners: tuple[Array, Array],
+    results: tuple[Array, Array, Array],
+    scratch: Array,
+) -> None:
+    guides, rows, columns = pictures
+    moves, costs, tensors = results
+    lowest = max(rows - 2 * MARGIN - SIDE, 0) + _OVERHANG
+    rightmost = max(columns - 2 * MARGIN - SIDE, 0) + _OVERHANG
+    template = pointer(scratch, 0)
+    for tile in range(len(corners[0]) * len(corners[1])):
+        row, column = divmod(tile, len(corners[1]))
+        top, left = corners[0][row], corners[1][column]
+        cut_template((uint16s_at(guides[anchor]), rows, columns), top, left, template)
+        for i in range(3):
+            tensors[row, column, i] = template[TENSOR + i] / SCALE**2
+        costs[row, column, anchor] = 0
+        for way in range(-1, 2, 2):
+            y, x, speed_y, speed_x = float(top), float(left), 0.0, 0.0
+            for frame in range(anchor + way, len(guides) if way > 0 else -1, way):
+                level = (uint16s_at(guides[frame]), rows, columns)
+                field = (floats_at(motion[0][min(frame, frame - way)]), motion[1], motion[2])
+                down, across = _vector_at(field, y, x)
+                if way < 0:  # The field belongs to the earlier frame, so look where the tile was.
+                    down, across = _vector_at(field, y - down, x - across)
+                new_y, new_x, _ = refine(
+                    level, y + way * down, x + way * across, template, _DAMPING
+                )
+
+                start_y, start_x = round(new_y), round(new_x)
+                best = (start_y, start_x, cost_at(level, start_y, start_x, template))
+                best = _try(level, y + speed_y, x + speed_x, template, best)
+                for side in range(-CELL, CELL + 1, 2 * CELL):
+                    down, across = _vector_at(field, y + side, x)
+                    best = _try(level, y + way * down, x + way * across, template, best)
+                    down, across = _vector_at(field, y, x + side)
+                    best = _try(level, y + way * down, x + way * across, template, best)
+                for r, c in ((row, column - 1), (row - 1, column)):
+                    if min(r, c) >= 0:
+                        down, across = moves[r, c, 0, frame], moves[r, c, 1, frame]
+                        best = _try(level, top + down, left + across, template, best)
+                best = descend(level, template, best, _STEP_BAR)
+                if best[0] != start_y or best[1] != start_x:
+                    new_y, new_x = float(best[0]), float(best[1])
+                new_y, new_x, cost = refine(level, new_y, new_x, template, _DAMPING)
+
+                if not (-_OVERHANG <= new_y <= lowest and -_OVERHANG <= new_x <= rightmost):
+                    break
+                speed_y, speed_x, y, x = new_y - y, new_x - x, new_y, new_x
+                moves[row, column, 0, frame], moves[row, column, 1, frame] = y - top, x - left
+                costs[row, column, frame] = cost / SCALE**2
