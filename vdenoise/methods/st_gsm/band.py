@@ -32,12 +32,12 @@ class Layer:
 
 
 def tile_areas(layers: Sequence[Layer], tile: int) -> list[Area]:
-    """Split what the group's frames cover into areas of about `tile` x `tile` coefficients."""
+    """Split what the group's frames cover into even areas, of at most about `tile` a side."""
     shifts = [layer.shift for layer in layers if layer.result is not None]
     spans = []
     for length, moves in zip(layers[0].bands.shape[1:], zip(*shifts, strict=True), strict=True):
         start, stop = -max(moves), length - min(moves)
-        count = max(round(length / tile), 1) if tile else 1
+        count = -(-length // tile) if tile else 1
         edges = [start + (stop - start) * part // count for part in range(count + 1)]
         spans.append(list(map(range, edges, edges[1:])))
     return [(rows, columns) for rows in spans[0] for columns in spans[1]]

@@ -13,7 +13,7 @@ class GsmParameters:
         2, "rows and columns of a neighbourhood; the paper has 3", limits=(1, 5)
     )
     orientations: int = parameter(8, "bands in each scale", choices=(2, 4, 6, 8, 10, 12))
-    scales: int = parameter(4, "octaves below the high-pass residual", limits=(1, 6))
+    scales: int = parameter(5, "octaves below the high-pass residual; the paper has 4", limits=(1, 6))
     motion: str = parameter(
         "robust", "the correlation that finds global motion", choices=(*CORRELATIONS, "none")
     )
@@ -23,8 +23,8 @@ class GsmParameters:
         True, "estimate whole neighbourhoods and average them; the paper estimates their centres"
     )
     tile: int = parameter(
-        0,
-        "side of the areas with their own covariance; 0, as in the paper, is the whole band",
+        128,
+        "largest side of an area with its own covariance; the paper has 0, the whole band",
         limits=(0, 4096),
     )
     significance: float = parameter(
@@ -33,11 +33,11 @@ class GsmParameters:
     lowest_log_z: float = parameter(
         -20.5, "where the 13 values of log z start; the paper has -20.5", limits=(-30, 0)
     )
-    joint_chroma: bool = parameter(True, "put both chroma planes in one neighbourhood")
+    joint_chroma: bool = parameter(False, "put both chroma planes in one neighbourhood")
 
 
 PRESETS = {
-    "fast": GsmParameters(orientations=4),
+    "fast": GsmParameters(window=11, orientations=4, group=5),
     "balanced": GsmParameters(),
-    "best": GsmParameters(group=1, step=1),
+    "best": GsmParameters(window=11, neighbourhood=3, group=1, step=1, significance=1.5),
 }
