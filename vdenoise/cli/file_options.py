@@ -11,7 +11,7 @@ from vdenoise.core.errors import UsageError
 from vdenoise.core.times import parse_time
 
 if TYPE_CHECKING:
-    from vdenoise.jobs.file import Options
+    from vdenoise.jobs.options import Options
     from vdenoise.jobs.part import Part
     from vdenoise.video.encoding import Encoding
 
@@ -114,7 +114,22 @@ verbosity_options = _together(
     click.option("-q", "--quiet", is_flag=True, help="Show only warnings and errors."),
     click.option("-v", "--verbose", is_flag=True, help="Show the ffmpeg command and more."),
 )
-job_options = _together(part_options, encoding_options, overwrite_option, verbosity_options)
+job_options = _together(
+    part_options,
+    encoding_options,
+    overwrite_option,
+    click.option(
+        "--resume",
+        is_flag=True,
+        help="Keep finished segments, so that the same command goes on after a crash.",
+    ),
+    click.option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Run segments on a Dask cluster: tcp://HOST:PORT, or local to start one here.",
+    ),
+    verbosity_options,
+)
 
 
 def take_verbosity(options: dict[str, Any]) -> None:
@@ -135,7 +150,7 @@ def take_encoding(options: dict[str, Any]) -> "Encoding":
 
 def take_job_options(options: dict[str, Any]) -> "Options":
     """Turn the values of `filter_options` and `job_options` into a job's options."""
-    from vdenoise.jobs.file import Options
+    from vdenoise.jobs.options import Options
 
     settings = take_settings(options)
     take_verbosity(options)

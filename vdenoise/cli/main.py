@@ -15,6 +15,7 @@ from vdenoise.cli.commands import COMMANDS
 from vdenoise.cli.reporting import messages_to_stderr
 from vdenoise.cli.signals import Interrupted, signals_as_exceptions
 from vdenoise.core.errors import VdenoiseError
+from vdenoise.jobs.failures import explain
 
 log = logging.getLogger("vdenoise")
 
@@ -76,14 +77,6 @@ def run(args: Sequence[str]) -> int:
             log.debug("details:", exc_info=True)
             log.error("%s", explain(error))
             return 1
-
-
-def explain(error: Exception) -> str:
-    if isinstance(error, MemoryError):
-        return "out of memory"
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return f"internal error: {type(error).__name__}: {error} (-v shows where)"
 
 
 def main() -> NoReturn:

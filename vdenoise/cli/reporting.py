@@ -59,7 +59,7 @@ def set_verbosity(quiet: bool, verbose: bool) -> None:
 
 
 @contextmanager
-def progress_bar(label: str = "", unit: str = "frame") -> Iterator[Progress]:
+def progress_bar(label: str = "", *, counts_frames: bool = True) -> Iterator[Progress]:
     """Yield a function that draws a bar: only on a terminal, and not under -q."""
     shown = bool(sys.stderr and sys.stderr.isatty()) and log.isEnabledFor(logging.INFO)
     bar: Any = None
@@ -75,7 +75,8 @@ def progress_bar(label: str = "", unit: str = "frame") -> Iterator[Progress]:
                 desc=printable(label),
                 total=total,
                 initial=done,
-                unit=unit,
+                unit="frame",
+                bar_format=None if counts_frames else "{l_bar}{bar}| [{elapsed}<{remaining}]",
                 leave=False,
                 dynamic_ncols=True,
                 smoothing=0.02,  # Methods give their frames in bursts.
@@ -95,6 +96,8 @@ def progress_bar(label: str = "", unit: str = "frame") -> Iterator[Progress]:
 def closing_line(name: str, result: "Result") -> str:
     noise = " ".join(f"{plane} {sigma:.1f}" for plane, sigma in result.sigma.items())
     frames = f"{result.frames} frame{'s' * (result.frames != 1)}"
-    speed = result.frames / max(result.seconds, 1e-3)
+    if result.frames_reused:
+        frames += f", {result.frames - result.frames_reused} of them"
+    speed = (result.frames - result.frames_reused) / max(result.seconds, 1e-3)
     parts = [result.method, noise and f"noise {noise}", f"{frames} in {result.seconds:.1f} s"]
     return f"{name}: {', '.join(filter(None, parts))} ({speed:.1f} frames/s)"

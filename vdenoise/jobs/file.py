@@ -3,39 +3,31 @@
 import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import ExitStack
+from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from vdenoise.core.errors import UsageError
 from vdenoise.core.frame import Picture, PictureFormat
 from vdenoise.core.parameters import Value
 from vdenoise.core.times import Time
 from vdenoise.core.workers import Workers
-from vdenoise.jobs.memory import check_memory
+from vdenoise.jobs.memory import check_memory, memory_limit
+from vdenoise.jobs.options import Options
 from vdenoise.jobs.output import Name
 from vdenoise.jobs.part import Part
 from vdenoise.jobs.progress import Progress, no_progress
-from vdenoise.jobs.rewrite import open_job, stream_through
+from vdenoise.jobs.rewrite import OpenJob, Written, open_job, stream_through
 from vdenoise.methods.registry import DEFAULT_METHOD, DEFAULT_PRESET
 from vdenoise.stream.pipeline import denoise_pictures, memory_needed
 from vdenoise.stream.settings import FilterSettings
 from vdenoise.stream.summary import NoiseSummary
 from vdenoise.video.encoding import Encoding
+from vdenoise.video.names import is_stream
 
-
-@dataclass(frozen=True)
-class Options:
-    """Everything about a job but its two names."""
-
-    settings: FilterSettings
-    encoding: Encoding = field(default_factory=Encoding)
-    part: Part = field(default_factory=Part)
-    threads: int | None = None
-    overwrite: bool = False
-
-    def __post_init__(self) -> None:
-        if self.threads is not None and not (isinstance(self.threads, int) and self.threads > 0):
-            raise UsageError(f"threads must be a whole number of 1 or more, not {self.threads!r}")
+if TYPE_CHECKING:
+    from vdenoise.jobs.cluster import Cluster
 
 
 @dataclass(frozen=True)
@@ -51,40 +43,87 @@ class Result:
     """What was wrong with the input, and where. Empty if it was whole."""
     warnings: tuple[str, ...]
     """What the output could not hold."""
+    frames_reused: int = 0
+    """How many of the frames an earlier run with `resume` had finished."""
 
 
 def run_job(
-    source: Name, target: Name, options: Options, progress: Progress = no_progress
+    source: Name,
+    target: Name,
+    options: Options,
+    progress: Progress = no_progress,
+    cluster: "Cluster | None" = None,
 ) -> Result:
+    """`cluster` is an open connection to `options.scheduler`, if the caller has one."""
     began = time.monotonic()
-    settings, summary = options.settings, NoiseSummary()
-    with (
-        open_job(
-            source,
-            target,
-            options.encoding,
-            options.part,
-            overwrite=options.overwrite,
-            threads=options.threads,
-        ) as job,
-        Workers(options.threads) as workers,
-    ):
+    in_segments = options.resume or options.scheduler
+    if in_segments:
+        _refuse_pipes(os.fspath(source), os.fspath(target), options)
+    summary = NoiseSummary()
+    with open_job(
+        source,
+        target,
+        options.encoding,
+        options.part,
+        overwrite=options.overwrite,
+        threads=options.threads,
+    ) as job:
         info = job.reader.info
-        samples = info.layout.samples(info.width, info.height)
-        check_memory(memory_needed(settings, samples), job.reader.name)
-
-        def denoise(pictures: Iterator[Picture], format: PictureFormat) -> Iterator[Picture]:
-            return denoise_pictures(pictures, format, settings, workers, summary=summary)
-
-        written = stream_through(job, denoise, progress)
+        memory = memory_needed(options.settings, info.layout.samples(info.width, info.height))
+        if options.scheduler in (None, "local"):
+            check_memory(memory, job.reader.name)
+        if in_segments:
+            written = _in_segments(job, options, summary, progress, cluster, memory)
+        else:
+            written = _in_one_stream(job, options, summary, progress)
     return Result(
         written.frames,
         time.monotonic() - began,
-        settings.method,
+        options.settings.method,
         summary.sigma,
         tuple(written.damage_lines),
         tuple(written.warnings),
+        written.frames_reused,
     )
+
+
+def _refuse_pipes(source: str, target: str, options: Options) -> None:
+    flag = "--resume" if options.resume else "--scheduler"
+    if is_stream(source):
+        raise UsageError(f"{flag} cannot read a pipe: segments are found by seeking in the input")
+    if is_stream(target):
+        raise UsageError(f"{flag} cannot write a pipe: segments are kept beside the output file")
+
+
+def _in_one_stream(
+    job: OpenJob, options: Options, summary: NoiseSummary, progress: Progress
+) -> Written:
+    with Workers(options.threads) as workers:
+
+        def denoise(pictures: Iterator[Picture], format: PictureFormat) -> Iterator[Picture]:
+            return denoise_pictures(pictures, format, options.settings, workers, summary=summary)
+
+        return stream_through(job, denoise, progress)
+
+
+def _in_segments(
+    job: OpenJob,
+    options: Options,
+    summary: NoiseSummary,
+    progress: Progress,
+    cluster: "Cluster | None",
+    memory: int,
+) -> Written:
+    from vdenoise.jobs.long_job import make_here, run_in_segments
+
+    with ExitStack() as stack:
+        if options.scheduler and not cluster:
+            from vdenoise.jobs.cluster import Cluster
+
+            room = (memory_limit() or 0) // memory
+            cluster = stack.enter_context(Cluster(options.scheduler, options.threads, room))
+        make = cluster.make_segments if cluster else make_here
+        return run_in_segments(job, options, make, summary, progress)
 
 
 def denoise_file(
@@ -110,6 +149,8 @@ def denoise_file(
     ffmpeg_args: str | Sequence[str] | None = None,
     threads: int | None = None,
     overwrite: bool = False,
+    resume: bool = False,
+    scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Denoise `source` into `target`, as `vdenoise IN OUT` does.
@@ -130,5 +171,5 @@ def denoise_file(
     )
     encoding = Encoding(codec, crf, lossless, bit_depth, ffmpeg_args)
     part = Part(start, duration, field_order, frame_rate)
-    options = Options(settings, encoding, part, threads, overwrite)
+    options = Options(settings, encoding, part, threads, overwrite, resume, scheduler)
     return run_job(source, target, options, progress or no_progress)

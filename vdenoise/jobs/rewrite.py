@@ -38,6 +38,7 @@ Change = Callable[[Iterator[Picture], PictureFormat], Iterator[Picture]]
 @dataclass
 class Written:
     frames: int = 0
+    frames_reused: int = 0
     damage: list[Damage] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

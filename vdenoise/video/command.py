@@ -1,7 +1,7 @@
 """The flags for ffmpeg. Input 0 is our pipe of video; input 1 is the source, for all the rest.
 
-The pipe is NUT, which keeps timestamps exactly but drops colour, field order, rotation and HDR
-data. They are stated again here.
+The pipe is NUT, which keeps timestamps exactly but drops colour, field order, aspect, rotation
+and HDR data. They are stated again here.
 """
 
 from collections.abc import Iterable, Iterator
@@ -21,6 +21,9 @@ _GIF_PALETTE = (
 )
 _GRID_CODECS = ("mpeg1video", "mpeg2video", "dvvideo")
 _MPEG4_TICKS = 60000
+
+SELF_DESCRIBING = ("h264", "hevc", "mpeg4", "mpeg2video", "mpeg1video")
+"""These codecs state the aspect ratio themselves, and take new headers in mid-stream."""
 
 
 def time_base(plan: OutputPlan) -> Fraction:
@@ -58,11 +61,17 @@ def encode_piece(plan: OutputPlan, path: Path) -> list[str]:
 
 
 def mux_pieces(plan: OutputPlan, path: Path, scratch: Path) -> list[str]:
+    assert plan.encoder
+    info, aspect = plan.stored, []
+    if info.sample_aspect and plan.encoder.codec not in SELF_DESCRIBING:
+        shape = info.sample_aspect * Fraction(info.width, info.height)
+        aspect = ["-aspect:v:0", f"{shape.numerator}:{shape.denominator}"]
     return [
         *_pipe_input(plan.stored, raw=False),
         *source_input(plan),
         *track_flags(plan, scratch),
-        *_colour(plan.stored),
+        *_colour(info),
+        *aspect,
         *_muxing(plan),
         *plan.encoding.arguments.rest,
         *("-c:v:0", "copy", f"file:{path}"),
@@ -121,7 +130,8 @@ def _frame_properties(info: VideoInfo) -> str:
     stated = (
         f"{key}={value}" for key, value in properties.items() if value not in (None, UNSPECIFIED)
     )
-    return f"setparams={':'.join(stated)}"
+    aspect = "{}/{}".format(*(info.sample_aspect or Fraction(0)).as_integer_ratio())
+    return f"setparams={':'.join(stated)},setsar=sar={aspect}:max=65535"
 
 
 def _colour(info: VideoInfo) -> list[str]:

@@ -64,11 +64,15 @@ def choose_encoder(
 ) -> Encoder:
     """Return the first of the container's encoders that holds `info.layout`, or the nearest."""
     available = ffmpeg.video_encoders()
-    wanted = _users_layout(encoding) or info.layout
+    wanted = _users_layout(encoding) or _playable(info, container, encoding)
     if codec := encoding.arguments.codec or encoding.codec:
         names = _named(codec, available)
     else:
-        names = [each for each in _defaults(container, info, encoding) if each in available]
+        names = [
+            each
+            for each in _defaults(container, replace(info, layout=wanted), encoding)
+            if each in available
+        ]
     offers: dict[Layout, Encoder] = {}
     for each in names:
         for offer in _offers(each, available[each], wanted, info, container):
@@ -86,6 +90,15 @@ def choose_encoder(
     options = _options(encoder, container, info, encoding, threads)
     pixel_format = encoding.arguments.pixel_format or encoder.pixel_format
     return replace(encoder, options=tuple(options.items()), pixel_format=pixel_format)
+
+
+def _playable(info: VideoInfo, container: Container, encoding: Encoding) -> Layout:
+    """Few players show grey MP4, so grey that comes from elsewhere gets neutral chroma planes."""
+    free_choice = not (encoding.lossless or encoding.codec or encoding.arguments.codec)
+    new_to_mp4 = container.muxer == "mp4" and info.demuxer != "mov"
+    if info.layout.colour == "grey" and free_choice and new_to_mp4:
+        return replace(info.layout, colour="yuv", subsampling=(2, 2))
+    return info.layout
 
 
 def _users_layout(encoding: Encoding) -> Layout | None:

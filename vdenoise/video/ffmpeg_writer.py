@@ -16,8 +16,6 @@ from vdenoise.video.plan import OutputPlan
 from vdenoise.video.y4m import write_all
 
 _BUFFER_BYTES = 2**18
-_SELF_DESCRIBING = ("h264", "hevc", "mpeg4", "mpeg2video", "mpeg1video")
-"""These codecs take new headers in mid-stream."""
 
 
 class _NutPipe:
@@ -74,8 +72,6 @@ class FfmpegWriter:
         self._stream.width, self._stream.height = info.width, info.height
         self._stream.pix_fmt = info.layout.name
         self._stream.time_base = self._stream.codec_context.time_base = self._time_base
-        if info.sample_aspect:
-            self._stream.codec_context.sample_aspect_ratio = info.sample_aspect
 
     def write(self, frame: TimedPicture) -> None:
         planes = self._plan.stored.layout.in_ffmpeg_order(frame.picture)
@@ -144,7 +140,7 @@ def _changed_headers(stream: av.VideoStream, previous: bytes | None, name: str) 
     headers = stream.codec_context.extradata
     if headers == previous:
         return None
-    if stream.codec_context.name not in _SELF_DESCRIBING:
+    if stream.codec_context.name not in command.SELF_DESCRIBING:
         raise VdenoiseError("the segments were encoded differently, so they cannot be joined", name)
     return headers
 

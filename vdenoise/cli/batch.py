@@ -1,0 +1,116 @@
+"""`vdenoise batch`."""
+
+import json
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from vdenoise.cli.file_options import FILE, TopicCommand, job_options, take_job_options
+from vdenoise.cli.filter_options import filter_options
+from vdenoise.cli.reporting import DAMAGED_INPUT, closing_line, progress_bar
+from vdenoise.jobs.progress import Progress
+
+if TYPE_CHECKING:
+    from vdenoise.jobs.batch import Item, Outcome
+
+log = logging.getLogger("vdenoise")
+
+
+class _Tally:
+    """The progress of the whole batch, in which a file weighs as much as its size."""
+
+    def __init__(self, items: "list[Item]", show: Progress) -> None:
+        from vdenoise.video.names import files_of
+
+        self._sizes = {
+            item: sum(path.stat().st_size for path in files_of(item.source)) for item in items
+        }
+        self._total, self._done = sum(self._sizes.values()), 0
+        self._counted = dict.fromkeys(items, 0)
+        self._show, self._begun = show, False
+
+    def advance(self, item: "Item", share: float) -> None:
+        size = round(self._sizes[item] * min(share, 1))
+        self._done += size - self._counted[item]
+        self._counted[item] = size
+        if self._begun:  # What is skipped before must not count as speed.
+            self._show(self._done, self._total)
+
+    @contextmanager
+    def watch(self, item: "Item") -> Iterator[Progress]:
+        self._begun = True
+        self.advance(item, 0)
+        with progress_bar(item.source) as show_file:
+
+            def show(done: int, total: int | None) -> None:
+                show_file(done, total)
+                self.advance(item, done / total if total else 0)
+
+            yield show
+
+
+@click.command(cls=TopicCommand, no_args_is_help=True)
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=FILE)
+@click.option(
+    "--output-dir",
+    required=True,
+    type=click.Path(file_okay=False, readable=False),
+    metavar="DIR",
+    help="Where to write, with the structure of each input folder kept.",
+)
+@click.option(
+    "--extension", metavar="EXT", help="The outputs' kind, such as mkv.  [default: as each input]"
+)
+@filter_options
+@job_options
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object a file.")
+def command(
+    inputs: tuple[str, ...], output_dir: str, extension: str | None, as_json: bool, **options: Any
+) -> int:
+    """Denoise files, and the videos in folders, into DIR.
+
+    Outputs that exist are skipped, unless -y is given. A failure does not stop the rest. The exit
+    status is 1 if any file failed, and else 3 if any was damaged.
+    """
+    job = take_job_options(options)
+    from vdenoise.jobs.batch import plan_batch, run_batch
+
+    items = plan_batch(inputs, output_dir, extension)
+    outcomes = []
+    with progress_bar(f"all {len(items)} files", counts_frames=False) as show:
+        tally = _Tally(items, show)
+        with closing(run_batch(items, job, tally.watch)) as ended:
+            for outcome in ended:
+                tally.advance(outcome.item, 1)
+                _report(outcome, as_json)
+                outcomes.append(outcome)
+    counts = Counter(outcome.status for outcome in outcomes)
+    log.info("%s", ", ".join(f"{number} {status}" for status, number in counts.items()))
+    for outcome in outcomes:
+        if outcome.error:
+            log.error("%s", _failure(outcome))
+    return 1 if counts["failed"] else DAMAGED_INPUT if counts["damaged"] else 0
+
+
+def _report(outcome: "Outcome", as_json: bool) -> None:
+    item = outcome.item
+    if outcome.result:
+        log.info("%s", closing_line(item.target, outcome.result))
+    elif outcome.error:
+        log.info("failed, going on: %s", _failure(outcome))
+    else:
+        log.info("%s: done already", item.target)
+    if as_json:
+        line = {"file": item.source, "output": item.target, "status": outcome.status}
+        details = asdict(outcome.result) if outcome.result else {}
+        click.echo(json.dumps(line | details | {"error": outcome.error}))
+
+
+def _failure(outcome: "Outcome") -> str:
+    prefix = f"{outcome.item.source}: "
+    return prefix + str(outcome.error).removeprefix(prefix)

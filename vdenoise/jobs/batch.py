@@ -1,0 +1,189 @@
+"""Many files into one folder, going on after a failure."""
+
+import logging
+import os
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import AbstractContextManager, ExitStack, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from vdenoise.core.errors import UsageError, VdenoiseError
+from vdenoise.jobs.failures import explain
+from vdenoise.jobs.file import Result, run_job
+from vdenoise.jobs.options import Options
+from vdenoise.jobs.progress import Progress
+from vdenoise.video.containers import CONTAINERS, container_for
+from vdenoise.video.names import IMAGE_EXTENSIONS, STACK_EXTENSIONS, extension, files_of, is_stream
+
+if TYPE_CHECKING:
+    from vdenoise.jobs.cluster import Cluster
+
+log = logging.getLogger("vdenoise")
+
+_READ_ONLY = (
+    ".3gp",
+    ".asf",
+    ".dif",
+    ".divx",
+    ".flv",
+    ".m2t",
+    ".m2v",
+    ".mod",
+    ".nut",
+    ".ogv",
+    ".qt",
+    ".tod",
+    ".wmv",
+)
+_VIDEO_EXTENSIONS = {*CONTAINERS, *_READ_ONLY} - set(IMAGE_EXTENSIONS) | set(STACK_EXTENSIONS)
+_FILES_AT_ONCE = 16
+"""On a cluster, so that short files keep many workers busy."""
+
+
+@dataclass(frozen=True)
+class Item:
+    source: str
+    target: str
+
+    @property
+    def is_done(self) -> bool:
+        """An output appears only when it is whole."""
+        return bool(files_of(self.source)) and any(
+            path.stat().st_size for path in files_of(self.target)
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    item: Item
+    status: Literal["done", "damaged", "skipped", "failed"]
+    result: Result | None = None
+    error: str | None = None
+
+
+def plan_batch(inputs: Iterable[str], folder: str, new_extension: str | None = None) -> list[Item]:
+    """Pair each video with its output, or refuse if two names would collide."""
+    if Path(folder).exists() and not Path(folder).is_dir():
+        raise UsageError("is not a folder", folder)
+    if new_extension:
+        new_extension = f".{new_extension.removeprefix('.')}"
+        container_for(f"--extension{new_extension}")
+    items: dict[str, Item] = {}
+    for given in inputs:
+        if is_stream(given):
+            raise UsageError("a batch takes files and folders, not a pipe", given)
+        for source, relative in _videos(given, Path(folder)):
+            writable = extension(source) in CONTAINERS
+            suffix = new_extension or (relative.suffix if writable else ".mkv")
+            item = Item(source, str(Path(folder, relative.parent, relative.stem + suffix)))
+            # Case aside, since many file systems ignore it.
+            other = items.setdefault(os.path.realpath(item.target).casefold(), item)
+            if os.path.realpath(other.source) != os.path.realpath(source):
+                raise UsageError(
+                    f"both {other.source} and {source} would be written here", item.target
+                )
+    sources = {os.path.realpath(item.source) for item in items.values()}
+    for item in items.values():
+        if os.path.realpath(item.target) in sources:
+            raise UsageError("is an input too; choose another --output-dir", item.target)
+    if not items:
+        raise VdenoiseError("found no video in the folders given")
+    return list(items.values())
+
+
+def _videos(given: str, output_folder: Path) -> Iterator[tuple[str, Path]]:
+    """Yield names with their places below the output folder."""
+    if not Path(given).is_dir():
+        yield given, Path(Path(given).name)
+        return
+
+    def report(error: OSError) -> None:
+        unreadable.append(error.filename)
+
+    unreadable: list[str] = []
+    outputs = os.path.realpath(output_folder)
+    for folder, subfolders, names in os.walk(given, onerror=report):
+        subfolders[:] = sorted(
+            name
+            for name in subfolders
+            if not name.startswith(".") and os.path.realpath(Path(folder, name)) != outputs
+        )
+        for name in sorted(names):
+            path = Path(folder, name)
+            if (
+                not name.startswith(".")
+                and extension(name) in _VIDEO_EXTENSIONS
+                and not is_stream(str(path))
+            ):
+                yield str(path), path.relative_to(given)
+    if unreadable:
+        raise VdenoiseError("the folder cannot be read", unreadable[0])
+
+
+Watch = Callable[[Item], AbstractContextManager[Progress]]
+"""Gives the progress function for one file."""
+
+
+def run_batch(items: list[Item], options: Options, watch: Watch) -> Generator[Outcome, None, None]:
+    """Yield what became of each file, as it ends."""
+    to_do = []
+    for item in items:
+        if item.is_done and not options.overwrite:
+            yield Outcome(item, "skipped")
+        else:
+            to_do.append(item)
+    if to_do and options.scheduler:
+        yield from _on_cluster(to_do, options, watch)
+    else:
+        yield from (_attempt(item, options, watch) for item in to_do)
+
+
+class _StoppedError(BaseException):
+    pass
+
+
+def _on_cluster(items: list[Item], options: Options, watch: Watch) -> Iterator[Outcome]:
+    from vdenoise.jobs.cluster import Cluster
+
+    assert options.scheduler
+    stopped = threading.Event()
+    with ExitStack() as stack:
+        cluster = stack.enter_context(Cluster(options.scheduler, options.threads))
+        pool = ThreadPoolExecutor(min(max(cluster.slots, 1), _FILES_AT_ONCE), "vdenoise-file")
+        stack.callback(pool.shutdown, cancel_futures=True)
+        stack.callback(stopped.set)
+        futures = [pool.submit(_attempt, item, options, watch, cluster, stopped) for item in items]
+        yield from (future.result() for future in as_completed(futures))
+
+
+def _attempt(
+    item: Item,
+    options: Options,
+    watch: Watch,
+    cluster: "Cluster | None" = None,
+    stopped: threading.Event | None = None,
+) -> Outcome:
+    parent = Path(item.target).parent
+    new_folders = [folder for folder in (parent, *parent.parents) if not folder.exists()]
+    try:
+        with watch(item) as show:
+
+            def progress(done: int, total: int | None) -> None:
+                if stopped and stopped.is_set():
+                    raise _StoppedError
+                show(done, total)
+
+            parent.mkdir(parents=True, exist_ok=True)
+            if files_of(item.target) and not item.is_done:  # It is empty.
+                options = replace(options, overwrite=True)
+            result = run_job(item.source, item.target, options, progress, cluster)
+    except Exception as error:
+        log.debug("details:", exc_info=True)
+        for folder in new_folders * (cluster is None):
+            with suppress(OSError):
+                folder.rmdir()
+        return Outcome(item, "failed", error=explain(error))
+    return Outcome(item, "damaged" if result.damage else "done", result)

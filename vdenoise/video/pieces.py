@@ -1,0 +1,106 @@
+"""Stretches of an output's video, made apart and joined without encoding twice.
+
+Where the output has an encoder, a piece is its packets in NUT, with their final timestamps. For
+y4m, images and GIF, whose frames cost nothing to write again or cannot be copied, it is raw frames.
+"""
+
+import struct
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from io import FileIO
+from pathlib import Path
+
+import numpy as np
+
+from vdenoise.core.errors import VdenoiseError
+from vdenoise.video.info import TimedPicture
+from vdenoise.video.layout import Layout
+from vdenoise.video.plan import OutputPlan
+from vdenoise.video.writer import VideoWriter, open_writer, write_errors
+from vdenoise.video.y4m import write_all
+
+_FRAME_HEADER = struct.Struct("<qqii")
+"""A raw frame's time as a ratio, its width and its height. Its planes follow."""
+
+
+def _is_encoded(plan: OutputPlan) -> bool:
+    return plan.encoder is not None and plan.encoder.name != "gif"
+
+
+class RawPiece:
+    def __init__(self, plan: OutputPlan, path: Path) -> None:
+        self._name = plan.name
+        self.warnings: list[str] = []
+        with write_errors(self._name):
+            self._file = FileIO(path, "w")
+
+    def write(self, frame: TimedPicture) -> None:
+        height, width = frame.picture[0].shape
+        header = _FRAME_HEADER.pack(*frame.time.as_integer_ratio(), width, height)
+        with write_errors(self._name):
+            write_all(self._file, memoryview(header))
+            for plane in frame.picture:
+                write_all(self._file, np.ascontiguousarray(plane).data.cast("B"))
+
+    def finish(self) -> None:
+        with write_errors(self._name):
+            self._file.close()
+
+    def abort(self) -> None:
+        """Leave the file to close when dropped, since a thread may still be writing to it."""
+
+
+class EncodedPiece(VideoWriter):
+    def __init__(self, plan: OutputPlan, path: Path, previous: Fraction | None) -> None:
+        from vdenoise.video.command import encode_piece
+        from vdenoise.video.ffmpeg_writer import FfmpegWriter
+
+        self._path = path
+        self._encoder = FfmpegWriter(plan, encode_piece(plan, path), previous)
+        super().__init__(plan, self._encoder)
+
+    def finish(self) -> None:
+        from vdenoise.video.ffmpeg_writer import count_packets
+
+        super().finish()
+        given, found = self._encoder.frames_written, count_packets(self._path)
+        if found not in (given, 2 * given):  # Some encoders give each field a packet.
+            cause = f"ffmpeg turned a segment of {given} frames into {found}"
+            raise VdenoiseError(cause, self._plan.name)
+
+
+Piece = RawPiece | EncodedPiece
+
+
+def open_piece(plan: OutputPlan, path: Path, previous: Fraction | None) -> Piece:
+    """`previous` is the time of the last frame of the piece before."""
+    return EncodedPiece(plan, path, previous) if _is_encoded(plan) else RawPiece(plan, path)
+
+
+def join(plan: OutputPlan, pieces: Iterable[Path], path: Path, scratch: Path) -> list[str]:
+    """Write the whole output at `path`, and return the warnings of doing so."""
+    if _is_encoded(plan):
+        from vdenoise.video.ffmpeg_writer import join_pieces
+
+        join_pieces(plan, pieces, path, scratch)
+        return []
+    writer = open_writer(plan, path, scratch)
+    try:
+        for piece in pieces:
+            for frame in _raw_frames(piece, plan.source.layout):
+                writer.write(frame)
+        writer.finish()
+    except BaseException:
+        writer.abort()
+        raise
+    return writer.warnings
+
+
+def _raw_frames(path: Path, layout: Layout) -> Iterator[TimedPicture]:
+    with path.open("rb") as file:
+        while header := file.read(_FRAME_HEADER.size):
+            numerator, denominator, width, height = _FRAME_HEADER.unpack(header)
+            planes = [np.empty(shape, layout.dtype) for shape in layout.shapes(width, height)]
+            if any(file.readinto(plane.data) < plane.nbytes for plane in planes):
+                raise VdenoiseError("the segment is cut short", path)
+            yield TimedPicture(tuple(planes), Fraction(numerator, denominator))
