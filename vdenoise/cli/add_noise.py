@@ -7,10 +7,13 @@ import click
 
 from vdenoise.cli.file_options import (
     FILE,
-    job_options,
+    encoding_options,
+    overwrite_option,
+    part_options,
     take_encoding,
     take_part,
     take_verbosity,
+    verbosity_options,
 )
 from vdenoise.cli.reporting import DAMAGED_INPUT, progress_bar
 
@@ -49,7 +52,10 @@ log = logging.getLogger("vdenoise")
 @click.option(
     "--seed", type=click.IntRange(0), default=0, metavar="N", help="Picks the noise.  [default: 0]"
 )
-@job_options
+@part_options
+@encoding_options
+@overwrite_option
+@verbosity_options
 def command(source: str, target: str, overwrite: bool, **options: Any) -> int:
     """Write IN as OUT with noise added to every colour plane. The same seed gives the same noise.
 

@@ -8,6 +8,7 @@ import click
 from click.core import ParameterSource
 
 from vdenoise.core.errors import UsageError
+from vdenoise.core.parameters import rules
 from vdenoise.core.text_file import plain_key
 from vdenoise.jobs.config import Config, load_config, named_configs
 from vdenoise.methods.registry import DEFAULT_METHOD, DEFAULT_PRESET, METHODS, PRESETS
@@ -45,12 +46,16 @@ def _flags(command: click.Command) -> dict[str, click.Option]:
     }
 
 
+def _config_keys() -> dict[str, click.Option]:
+    return _flags(import_module("vdenoise.cli.denoise").command)
+
+
 def _apply_config(context: click.Context, _: click.Parameter, file_or_name: str | None) -> None:
     """Make a config's values the defaults. One config serves every command with these flags."""
     if file_or_name is None or context.resilient_parsing:
         return
     own = _flags(context.command)
-    known = _flags(import_module("vdenoise.cli.denoise").command) | own
+    known = _config_keys() | own
     config = context.meta[_CONFIG] = load_config(file_or_name, known)
     context.default_map = dict(context.default_map or {})
     for flag, value in config.values.items():
@@ -162,7 +167,7 @@ def take_settings(options: dict[str, Any]) -> "FilterSettings":
     config: Config | None = context.meta.get(_CONFIG)
     for pair in _RIVALS:
         for typed, other in (pair, pair[::-1]):
-            if other in options and _was_typed(context, typed) and not _was_typed(context, other):
+            if other in options and was_typed(context, typed) and not was_typed(context, other):
                 options[other] = False if isinstance(options[other], bool) else None
     values = {name: options.pop(name) for name in _SETTINGS}
     values["method"], values["preset"] = values["method"].lower(), values["preset"].lower()
@@ -177,7 +182,7 @@ def typed_config(context: click.Context) -> str | None:
     return context.meta[_CONFIG].name if _CONFIG in context.meta else None
 
 
-def _was_typed(context: click.Context, name: str) -> bool:
+def was_typed(context: click.Context, name: str) -> bool:
     return context.get_parameter_source(name) is ParameterSource.COMMANDLINE
 
 
@@ -191,13 +196,19 @@ def _config_parameters(config: Config, method: str) -> dict[str, Any]:
         for flag, value in config.values.items()
         if (name := plain_key(flag)) in _SETTINGS and name != "noise_profile"
     }
+    own.setdefault("method", method)
     own |= {name: own[name].lower() for name in ("method", "preset") if name in own}
     try:
         if isinstance(given, dict):
             parameters = {plain_key(key): value for key, value in given.items()}
         else:
             parameters = _pairs(map(str, given if isinstance(given, list) else [given]))
-        checked = FilterSettings(parameters=parameters, **{"method": method} | own)
+        known = rules(FilterSettings(**own).method_parameters())
+        # TOML puts every line after a table's heading into that table.
+        for key in parameters.keys() - known:
+            if key.replace("_", "-") in _config_keys():
+                raise UsageError(f"{key} must stand above [set], which holds parameters only")
+        checked = FilterSettings(parameters=parameters, **own)
     except UsageError as error:
         raise UsageError(error.cause, config.path) from None
     # Parameters belong to their method, which a flag may have replaced.

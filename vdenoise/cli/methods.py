@@ -56,9 +56,9 @@ def _text(method: dict[str, Any]) -> str:
             if value != parameter["default"]
         ]
         presets = f" ({', '.join(others)})" if others else ""
-        lines.append(f"  {key}={_typed(parameter['default'])}{presets}")
-        allowed = parameter["allowed"]
-        lines.append(_wrap(f"{parameter['help'].rstrip('.')}. Takes {allowed}.", 6, 6))
+        default = f"{key}={_typed(parameter['default'])}{presets}"
+        lines.append(_wrap(f"{default}: {parameter['allowed']}", 2, 6))
+        lines.append(_wrap(parameter["help"], 6, 6))
     return "\n".join([*lines, ""])
 
 

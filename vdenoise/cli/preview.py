@@ -6,11 +6,18 @@ from pathlib import Path
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 from vdenoise.cli.commands import COMMANDS
-from vdenoise.cli.file_options import FILE, TopicCommand, job_options, take_job_options
-from vdenoise.cli.filter_options import filter_options, typed_config
+from vdenoise.cli.file_options import (
+    FILE,
+    TopicCommand,
+    encoding_options,
+    overwrite_option,
+    part_options,
+    take_job_options,
+    verbosity_options,
+)
+from vdenoise.cli.filter_options import filter_options, typed_config, was_typed
 from vdenoise.cli.reporting import DAMAGED_INPUT
 
 log = logging.getLogger("vdenoise")
@@ -23,7 +30,10 @@ _OF_THE_PREVIEW = ("strength", "start", "duration", "overwrite", "quiet", "verbo
 @click.argument("source", metavar="IN", type=FILE)
 @click.argument("target", metavar="OUT.png|OUT.html", type=FILE)
 @filter_options
-@job_options
+@part_options
+@encoding_options
+@overwrite_option
+@verbosity_options
 def command(source: str, target: str, **options: Any) -> int:
     """Denoise one frame of IN, and show before, after and what was removed, at 1:1.
 
@@ -59,20 +69,11 @@ def _typed_flags(context: click.Context) -> list[str]:
     words = ["--config", config] if config else []
     for option in context.command.params:
         name = str(option.name)
-        typed = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
-        if (
-            isinstance(option, click.Option)
-            and typed
-            and name in context.params.keys() - _OF_THE_PREVIEW
-        ):
+        if name in _OF_THE_PREVIEW or name not in context.params or not was_typed(context, name):
+            continue
+        if isinstance(option, click.Option):
             flag, given = max(option.opts, key=len), context.params[name]
             for value in given if option.multiple else [given]:
-                words += (
-                    [flag]
-                    if option.is_flag
-                    else [
-                        flag,
-                        str(value).removesuffix(".0") if isinstance(value, float) else str(value),
-                    ]
-                )
+                text = f"{value:g}" if isinstance(value, float) else str(value)
+                words += [flag] if option.is_flag else [flag, text]
     return words

@@ -1,6 +1,10 @@
 """Config files: TOML whose keys are the long names of the flags."""
 
+import logging
+import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import takewhile
@@ -9,6 +13,8 @@ from typing import Any
 
 from vdenoise.core.errors import UsageError, unknown
 from vdenoise.core.text_file import plain_key, read_text
+
+log = logging.getLogger("vdenoise")
 
 VERSION = 1
 
@@ -40,11 +46,11 @@ def describe(path: Path) -> str:
 def load_config(file_or_name: str, flags: Collection[str]) -> Config:
     """Read a config whose keys must be among `flags`."""
     path = _find(file_or_name)
+    text = read_text(path, "config")
     try:
-        document = tomllib.loads(read_text(path, "config"))
+        document = tomllib.loads(text)
     except ValueError as error:
-        hint = "; text needs quotes" if str(error).startswith("Invalid value") else ""
-        raise UsageError(f"not valid TOML: {error}{hint}", path) from None
+        raise UsageError(f"not valid TOML: {error}{_hint(text, str(error))}", path) from None
     except RecursionError:
         raise UsageError("not a config: it is nested too deeply", path) from None
     values: dict[str, Any] = {}
@@ -58,8 +64,20 @@ def load_config(file_or_name: str, flags: Collection[str]) -> Config:
         if flag not in flags:
             raise UsageError(unknown("key", flag, [*flags, "version"]), path)
     if isinstance(values.get("noise-profile"), str):
-        values["noise-profile"] = str(path.parent / values["noise-profile"])
+        profile = os.path.expanduser(values["noise-profile"])  # noqa: PTH111 - never raises
+        values["noise-profile"] = str(path.parent / profile)
+    if not values:
+        log.warning("%s: the config sets nothing", path)
     return Config(file_or_name, path, values)
+
+
+def _hint(text: str, complaint: str) -> str:
+    """Name what word processors and web pages slip in, such as curly quotes."""
+    if place := re.search(r"line (\d+), column (\d+)", complaint):
+        found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+        if not found.isascii():
+            return f"; retype the {unicodedata.name(found, 'character').lower()} there"
+    return "; text needs quotes" if complaint.startswith("Invalid value") else ""
 
 
 def _find(file_or_name: str) -> Path:
@@ -74,9 +92,9 @@ def _find(file_or_name: str) -> Path:
 
 
 def _check_version(version: Any, path: Path) -> None:
-    if type(version) is not int or version < 1:
+    if not re.fullmatch("[1-9][0-9]{0,8}", str(version)):
         raise UsageError(f"version must be a whole number, not {version!r}", path)
-    if version > VERSION:
+    if int(version) > VERSION:
         raise UsageError(
             f"the config has version {version}, newer than the {VERSION} that this vdenoise "
             "reads; upgrade vdenoise",

@@ -74,18 +74,16 @@ def write_preview(
             for each in strengths
         ]
         before, *afters = map(_display(reader).rgb, [pictures[centre], *results])
+        noise = " ".join(f"{name} {sigma:.1f}" for name, sigma in summary.sigma.items())
+        gain = _brightening(before, reader.format)
+        before, *afters = (gain * image for image in [before, *afters])
         notes = [
             f"at {clock_text(frames[centre].time - reader.info.start_time)}",
             f"{settings.method} {settings.preset}",
-            "noise " + " ".join(f"{name} {each:.1f}" for name, each in summary.sigma.items())
-            if summary.sigma
-            else "",
+            noise and f"noise {noise}",
+            "the middle of the frame" * (pictures[centre] is not frames[centre].picture),
+            f"shown {gain} times as bright" * (gain > 1),
         ]
-        if pictures[centre][0].shape != frames[centre].picture[0].shape:
-            notes.append("the middle of the frame")
-        if reader.format.bit_depth > 8 and 0 < (white := float(np.percentile(before, 99.9))) < 64:
-            before, *afters = (image * (240 / white) for image in [before, *afters])
-            notes.append(f"shown {240 / white:.0f} times as bright")
         caption = ", ".join(filter(None, notes))
         if is_page:
             variants = list(map(Variant, strengths, afters, map(command_for, strengths)))
@@ -107,7 +105,7 @@ def _excerpt(reader: VideoReader, start: Fraction | None) -> tuple[list[TimedPic
     elif can_sample(reader) and (info.frame_count or 0) > 2 * (PAST + FUTURE):
         moment = _telling_time(reader) + lead
     else:
-        moment = reader.first_time + ((info.duration or 0) / 2 or lead)
+        moment = reader.first_time + (info.duration / 2 if info.duration else lead)
     offset = max(moment - lead - info.start_time, Fraction(0))
     frames: Iterator[TimedPicture] = reader.frames_near(offset) if reader.can_seek else iter(reader)
     past: deque[TimedPicture] = deque(maxlen=PAST + 1)
@@ -151,12 +149,14 @@ def _middle(picture: Picture) -> Picture:
 
 def _strengths(settings: FilterSettings) -> list[float]:
     given = settings.plane_strengths[0]
-    others = (
-        float(f"{factor * (given or 1):.2g}")
-        for factor in STRENGTH_FACTORS
-        if factor != 1 or not given
-    )
-    return sorted({given, *(min(each, MAX_STRENGTH) for each in others)})
+    others = (min(factor * (given or 1), MAX_STRENGTH) for factor in STRENGTH_FACTORS)
+    return sorted({given, *(float(f"{each:.2g}") for each in others if each != given)})
+
+
+def _brightening(rgb: Array, format: PictureFormat) -> int:
+    """Scientific cameras often fill only the lowest part of a 16-bit range."""
+    white = float(np.percentile(rgb[::4, ::4], 99.9))
+    return int(255 / white) if format.bit_depth > 8 and 0 < white < 64 else 1
 
 
 def _denoise(

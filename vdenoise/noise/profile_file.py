@@ -77,9 +77,9 @@ def _with_plain_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _parse(document: Any) -> NoiseProfile:
     if not isinstance(document, dict) or str(document.get("format")).strip().lower() != FORMAT:
-        raise ValueError("not a noise profile; `vdenoise estimate-noise --save-profile` makes one")
+        raise ValueError(f'not a noise profile: it lacks the line "format": "{FORMAT}"')
     version = document.get("version")
-    if type(version) not in (int, float) or not version >= 1:
+    if not isinstance(version, int | float) or not version >= 1:
         raise ValueError(f"the profile's version must be a whole number, not {version!r}")
     if version > VERSION:
         raise ValueError(

@@ -13,7 +13,7 @@ from vdenoise.simd.kernel import inline, routine
 REACH = 4
 SPAN = 2 * REACH + 1
 
-_ZERO, _ONE, _TINY = np.float32([0, 1, 1e-3])
+_ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-3)
 _MEAN = np.float32(1 / SPAN**2)
 _BIAS_AT_END = np.float32((2 * np.pi) ** -0.5)
 _BIAS_DECAY = np.float32(1 / 3.7)

@@ -12,7 +12,7 @@ from vdenoise.stream.clipping import REACH, SPAN, has_clipped, mean_bias, sum_bi
 from vdenoise.stream.levels import OPPONENT, OPPONENT_CENTRE, by_strips, level_size
 
 _TO_RGB = np.linalg.inv(OPPONENT)
-_ZERO, _HALF = np.float32([0, 0.5])
+_ZERO, _HALF = np.float32(0), np.float32(0.5)
 
 
 def to_picture(

@@ -1,0 +1,116 @@
+import shutil
+from pathlib import Path
+
+import pytest
+
+from vdenoise.cli.denoise import command
+from vdenoise.cli.file_options import take_job_options
+from vdenoise.core.errors import UsageError, VdenoiseError
+from vdenoise.core.text_file import SIZE_LIMIT
+from vdenoise.jobs.config import describe, named_configs
+
+FIXTURES = Path(__file__).parent.parent / "fixtures"
+CONFIG = FIXTURES / "config-v1.toml"
+TEXT = CONFIG.read_text()
+
+
+def options(*flags):
+    with command.make_context("vdenoise", ["in", "out", *map(str, flags)]) as context:
+        del context.params["source"], context.params["target"]
+        return take_job_options(context.params)
+
+
+def saved(folder, data):
+    path = folder / "mine.toml"
+    path.write_bytes(data if isinstance(data, bytes) else data.encode())
+    return path
+
+
+def test_version_1_means_the_same_as_its_flags():
+    flags = "--method st-gsm --preset fast --sigma 8,4,4.5 --strength 1.25 --chroma-strength 2"
+    typed = options(*flags.split(), "--keep-grain", 0.1, "--lossless", "--set", "window=3")
+    read = options("--config", CONFIG)
+    assert read.settings.fingerprint() == typed.settings.fingerprint()
+    assert read.encoding == typed.encoding
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(TEXT.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")),
+        TEXT.replace("\n", "\r\n"),
+        TEXT.replace("keep-grain", "Keep_Grain").replace("[set]\nwindow", "[SET]\nWINDOW"),
+        TEXT.replace("[set]\nwindow = 3", 'set = ["window=3"]').replace("version = 1", ""),
+        TEXT.replace("[8, 4, 4.5]", '"8,4,4.5"').replace("st-gsm", "ST-GSM"),
+    ],
+    ids=lambda data: None,
+)
+def test_the_way_it_was_saved_does_not_matter(tmp_path, data):
+    read, clean = (options("--config", path) for path in (saved(tmp_path, data), CONFIG))
+    assert read.settings.fingerprint() == clean.settings.fingerprint()
+
+
+def test_flags_win_wherever_they_stand():
+    job = options("--strength", 1, "--set", "Window=5", "--config", CONFIG, "--crf", 20)
+    assert job.settings.plane_strengths == (1, 2, 2)
+    assert job.settings.method_parameters().window == 5
+    assert (job.encoding.crf, job.encoding.lossless) == (20, False)
+
+
+def test_a_flag_sets_aside_what_it_rules_out():
+    profile = FIXTURES / "profile-v1.json"
+    settings = options("--config", CONFIG, "--method", "seqwt", "--noise-profile", profile).settings
+    assert (settings.parameters, settings.sigma, settings.preset) == ({}, None, "fast")
+
+
+def test_a_profile_is_found_beside_its_config(tmp_path):
+    shutil.copy(FIXTURES / "profile-v1.json", tmp_path / "camera.json")
+    settings = options("--config", saved(tmp_path, 'noise-profile = "camera.json"')).settings
+    assert settings.profile.planes[0].sigma == 9.5
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ("strenght = 2", "unknown key 'strenght'; did you mean 'strength'"),
+        ("keep_grain = 0\nKEEP-GRAIN = 1", "stands twice"),
+        ("method = seqwt", "line 1.*quotes"),
+        ("method = \u201cmrf\u201d", "retype the left double quotation mark"),
+        ("strength = 99", "strength must be a number from 0 to 10"),
+        ("strength = true", "strength: .* not a valid float"),
+        ("threads = 1.5", "threads: "),
+        ("crf = [1]", "crf takes one value"),
+        ('start = "soon"', "start: "),
+        ('method = "seqwt"\n[set]\nalpah = 1', "did you mean 'alpha'"),
+        ("[set]\nstrength = 2", r"strength must stand above \[set\]"),
+        ("version = 2\nnovelty = 1", "version 2, newer"),
+        (b"# caf\xe9", "line 1 .* not UTF-8"),
+        ("#" * (SIZE_LIMIT + 1), "the limit is 1 MiB"),
+    ],
+    ids=lambda value: repr(value[:16]),
+)
+def test_faults_name_the_file_and_the_cause(tmp_path, data, message):
+    with pytest.raises(VdenoiseError, match=f"mine.toml: .*{message}"):
+        options("--config", saved(tmp_path, data))
+
+
+def test_set_needs_a_value():
+    with pytest.raises(UsageError, match="KEY=VALUE"):
+        options("--set", "window")
+
+
+@pytest.mark.parametrize("name", named_configs())
+def test_named_configs_say_what_they_are_for_and_change_something(name):
+    assert len(describe(named_configs()[name])) > 10
+    assert options("--config", name) != options()
+
+
+def test_names_get_hints_and_yield_to_files_but_not_to_folders(tmp_path, monkeypatch):
+    monkeypatch.setattr("vdenoise.jobs.config._FOLDERS", (FIXTURES,))
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(UsageError, match="did you mean 'config-v1'"):
+        options("--config", "config-v")
+    Path("config-v1").mkdir()
+    assert options("--config", "config-v1").settings.preset == "fast"
+    Path("CONFIG_V1").write_text('preset = "best"')
+    assert options("--config", "CONFIG_V1").settings.preset == "best"

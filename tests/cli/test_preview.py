@@ -1,0 +1,145 @@
+import html
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from benchmarks import y4m
+from benchmarks.clips import ffmpeg
+from tests.stream.scenery import noisy, shot
+from tests.tool_helpers import noisy_clip, vdenoise, write_clip
+
+BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+MARKUP = (
+    """-<img src=x onerror="document.title='hit'"><!--<script> &amp; $(id) PREVIEW_DATA é.y4m"""
+)
+
+# Appended to the page: works the controls, and leaves what it saw in the document.
+DRIVER = """<script>ready.then(async () => {
+  const pick = (name, index) => document.getElementsByName(name)[index].click();
+  const spread = (id) => {
+    const { data } = $(id).getContext("2d").getImageData(0, 0, 96, 64);
+    return data.reduce((sum, value, i) => sum + (i % 4 || !i ? 0 : Math.abs(value - data[i - 4])), 0);
+  };
+  const seen = { title: document.title, name: $("name").textContent, images: document.images.length };
+  seen.before = spread("before");
+  seen.strengths = [0, 1, 2, 3].map((i) => (pick("strength", i), [spread("after"), $("command").textContent]));
+  pick("view", 1);
+  seen.removed = [spread("after"), $("shown").textContent];
+  pick("zoom", 2);
+  seen.width = $("stage").offsetWidth;
+  $("slider").value = 25;
+  $("slider").dispatchEvent(new Event("input"));
+  seen.clip = $("before").style.clipPath;
+  const box = $("stage").getBoundingClientRect();
+  $("divider").dispatchEvent(new PointerEvent("pointerdown", { bubbles: true }));
+  dispatchEvent(new PointerEvent("pointermove", { clientX: box.left + 0.75 * box.width }));
+  seen.dragged = $("divider").style.left;
+  navigator.clipboard.writeText = async (text) => { seen.copied = text; };
+  $("copy").click();
+  document.body.append(Object.assign(document.createElement("output"), { textContent: JSON.stringify(seen) }));
+});</script>"""
+
+
+def panels(path, shape=(64, 96)):
+    with Image.open(path) as image:
+        sheet = np.asarray(image, float)[-shape[0] :]
+    step = max(shape[1], 120) + 4
+    return [sheet[:, number * step :][:, : shape[1]] for number in range(3)]
+
+
+def browse(page, folder):
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --virtual-time-budget=10000 --dump-dom"
+    as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [BROWSER, *flags.split(), *as_root, f"--user-data-dir={folder}", page.as_uri()]
+    document = subprocess.run(command, capture_output=True, timeout=120, check=True).stdout.decode()
+    return json.loads(html.unescape(re.search("<output>(.*)</output>", document)[1]))
+
+
+def test_the_picture_shows_the_frame_at_start_its_result_and_their_difference(capsys, tmp_path):
+    clip, target = noisy_clip(tmp_path / "a.y4m", [12], length=40), tmp_path / "a.PNG"
+    assert vdenoise(capsys, "preview", clip, target, "--start", 1).status == 0
+    before, after, removed = (panel[..., 0] for panel in panels(target))
+    assert np.array_equal(before, y4m.read(clip)[0][30])
+    assert np.std(after - shot(0, 1, (64, 96), speed=0)) < 6
+    assert np.array_equal(removed, np.clip(128 + 2 * (before - after), 0, 255))
+
+
+@pytest.mark.parametrize("tags", [[], ["-colorspace", "bt709", "-color_range", "pc"]])
+def test_colours_and_rotation_are_those_of_a_player(capsys, tmp_path, tags):
+    coded, clip, expected = (tmp_path / name for name in ("a.mp4", "b.mp4", "expected.png"))
+    ffmpeg("-f", "lavfi", "-i", "testsrc2=96x64:d=0.04", "-pix_fmt", "yuv444p", *tags, coded)
+    ffmpeg("-display_rotation", 90, "-i", coded, "-c", "copy", clip)
+    ffmpeg("-i", clip, expected)
+    vdenoise(capsys, "preview", clip, tmp_path / "a.png", "--strength", 0)
+    with Image.open(expected) as image:
+        assert np.abs(panels(tmp_path / "a.png", (96, 64))[0] - np.asarray(image)).max() <= 2
+
+
+def test_the_chosen_moment_avoids_black_and_clean_stretches(capsys, tmp_path):
+    scene = shot(0, 1, (64, 96)).repeat(100, axis=0)
+    clip = write_clip(
+        tmp_path / "a.y4m", np.concatenate([noisy(scene, 10), 0 * scene, noisy(scene, 1)])
+    )
+    done = vdenoise(capsys, "preview", clip, tmp_path / "a.png")
+    assert float(re.search(r"noise y ([\d.]+)", done.messages[-1])[1]) == pytest.approx(10, abs=1)
+
+
+def test_a_huge_frame_is_shown_by_its_middle(capsys, tmp_path, monkeypatch):
+    monkeypatch.setattr("vdenoise.jobs.preview.LARGEST", (32, 48))
+    clip = noisy_clip(tmp_path / "a.y4m", length=1)
+    done = vdenoise(capsys, "preview", clip, tmp_path / "a.png")
+    assert "the middle of the frame" in done.messages[-1]
+    shown, luma = panels(tmp_path / "a.png", (32, 48))[0], y4m.read(clip)[0][0, 16:48, 24:72]
+    assert np.corrcoef((shown @ [0.299, 0.587, 0.114]).ravel(), luma.ravel())[0, 1] > 0.99
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        (["a.jpg"], 2, "must end in .png or .html"),
+        (["a.png", "--start", "9"], 2, "past the last frame"),
+        (["old.png"], 1, "already exists"),
+    ],
+)
+def test_refusals_leave_no_file(capsys, tmp_path, monkeypatch, arguments, status, message):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "old.png").write_text("kept")
+    done = vdenoise(capsys, "preview", noisy_clip(tmp_path / "a.y4m"), *arguments)
+    assert (done.status, len(done.messages)) == (status, 1)
+    assert message in done.messages[0]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.y4m", "old.png"]
+
+
+@pytest.mark.skipif(BROWSER is None, reason="needs Chromium on PATH")
+def test_the_page_works_in_a_browser_with_a_name_full_of_markup(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    noisy_clip(tmp_path / MARKUP, [12])
+    page, flags = tmp_path / "page.html", ["--preset", "fast", "--sigma", "12"]
+    unused = ["--ffmpeg-args", "-metadata 'title=</script><b>'"]
+    done = vdenoise(capsys, "preview", *flags, *unused, "--start", 0, "--", MARKUP, page)
+    assert done.status == 0
+    assert not re.search("https?:|<b>|<img", page.read_text())
+    page.write_text(page.read_text() + DRIVER)
+    seen = browse(page, tmp_path / "browser")
+
+    assert (seen["name"], seen["title"], seen["images"]) == (
+        MARKUP,
+        f"{MARKUP} - vdenoise preview",
+        0,
+    )
+    spreads, commands = zip(*seen["strengths"], strict=True)
+    assert seen["before"] > spreads[0] > spreads[1] > spreads[3]
+    assert seen["removed"][0] > seen["before"]
+    assert seen["removed"][1].startswith("Removed")
+    assert (seen["width"], seen["clip"], seen["dragged"]) == (384, "inset(0px 75% 0px 0px)", "75%")
+    assert seen["copied"] == commands[3]
+    names = [f"./{MARKUP}", f"./{MARKUP[:-4]}.denoised.y4m"]
+    assert shlex.split(commands[2]) == ["vdenoise", *names, *flags, *unused, "--strength", "1.4"]
