@@ -1,24 +1,11 @@
-"""Vector loads and stores of every second element."""
+"""A store of two vectors, lane by lane in turn."""
 
 from typing import Any
 
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from vdenoise.simd.vector import _FLOATS, LANES, Lowering, _vector, address, shuffle
-
-
-@intrinsic
-def load_alternate(_: Any, memory: Any, offset: Any) -> Lowering:
-    """Read the even ones of 32 signed integers as floats."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        stored = ir.VectorType(context.get_data_type(memory.dtype), 2 * LANES)
-        values = builder.load(address(context, builder, memory, arguments, stored), align=1)
-        return builder.sitofp(shuffle(builder, values, values, range(0, 2 * LANES, 2)), _FLOATS)
-
-    return _vector(memory, types.intp), emit
+from vdenoise.simd.vector import LANES, Lowering, _vector, address, shuffle
 
 
 @intrinsic

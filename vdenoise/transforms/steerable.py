@@ -65,6 +65,13 @@ class Level:
         self._run(analyse_pair, spectrum, pair, *bands)
         return bands
 
+    def bands(self, spectrum: Array) -> Array:
+        """Return the bands of every orientation."""
+        bands = np.empty((self.orientations, *self.stored_shape), np.float32)
+        for pair, orientations in enumerate(self.pairs):
+            bands[list(orientations)] = self.analyse(spectrum, pair)
+        return bands
+
     def synthesise(self, bands: Array, spectrum: Array) -> None:
         """Add the bands of every orientation to `spectrum`."""
         for pair, (first, second) in enumerate(self.pairs):

@@ -33,7 +33,12 @@ def precision_maps(
             ((np.arange(count) + 0.5) / (density * side)).astype(int)
             for count, density in zip(level.shape, level.density, strict=True)
         )
-        yield (1 / variance).take(columns, 1, mode="clip").take(rows, 0, mode="clip")
+        yield (
+            (1 / variance)
+            .astype(np.float32)
+            .take(columns, 1, mode="clip")
+            .take(rows, 0, mode="clip")
+        )
 
 
 def _block_means(values: Array, rows: int, columns: int) -> Array:

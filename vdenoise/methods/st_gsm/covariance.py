@@ -6,7 +6,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.methods.st_gsm.estimate import RUN, Run, add_scaled
-from vdenoise.simd.kernel import inline, kernel
+from vdenoise.simd.kernel import inline, kernel, routine
 from vdenoise.simd.vector import LANES, Pointer, load, pointer, splat, total
 
 MOST_SITES = 8_192
@@ -28,11 +28,11 @@ def neighbourhood_covariance_reference(
 
 def neighbourhood_covariance(tile: Array, offsets: Array, precision: Array) -> tuple[Array, int]:
     size = len(offsets)
-    padded = np.zeros(size + -size % 4, np.intp)
-    padded[:size] = offsets
-    sums = np.zeros((len(padded), len(padded)))
-    count = _add_products(tile, padded, precision, _sampled_runs(len(precision)), sums)
-    return sums[:size, :size] / count, count
+    padded = size + -size % 4
+    covariance, sums = np.empty((size, size)), np.zeros((padded, padded))
+    runs = _sampled_runs(len(precision))
+    count = _covariance(tile, offsets, precision, runs, np.zeros(padded, np.intp), sums, covariance)
+    return covariance, count
 
 
 @lru_cache(maxsize=64)
@@ -49,8 +49,8 @@ def _add_totals(sums: Pointer, run: Run) -> None:
         sums[part] += total(run[part])
 
 
-@kernel
-def _add_products(tile: Array, offsets: Array, precision: Array, runs: Array, sums: Array) -> int:
+@routine
+def _add_products(tile: Array, offsets: Array, precision: Array, runs: Array, sums: Array) -> None:
     size, zero = len(offsets), splat(0.0)
     for start in range(0, len(runs), _BATCH):
         stop = min(start + _BATCH, len(runs))
@@ -76,11 +76,27 @@ def _add_products(tile: Array, offsets: Array, precision: Array, runs: Array, su
                 _add_totals(pointer(sums, corner + size), second)
                 _add_totals(pointer(sums, corner + 2 * size), third)
                 _add_totals(pointer(sums, corner + 3 * size), fourth)
-    for row in range(size):
-        for column in range(row):
-            sums[column, row] = sums[row, column]
+
+
+@kernel
+def _covariance(
+    tile: Array,
+    offsets: Array,
+    precision: Array,
+    runs: Array,
+    padded: Array,
+    sums: Array,
+    covariance: Array,
+) -> int:
+    for neighbour in range(len(offsets)):
+        padded[neighbour] = offsets[neighbour]
+    _add_products(tile, padded, precision, runs, sums)
     count = 0
     for run in range(len(runs)):
-        for site in range(runs[run], runs[run] + RUN):
-            count += precision[site] > 0
+        weights = pointer(precision, runs[run])
+        for site in range(RUN):
+            count += weights[site] > 0
+    for row in range(len(offsets)):
+        for column in range(row + 1):
+            covariance[row, column] = covariance[column, row] = sums[row, column] / count
     return count

@@ -8,17 +8,17 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Plane, Planes, subsampling
 from vdenoise.core.workers import Workers
-from vdenoise.methods.st_gsm.band import Layer, denoise_tile, tile_areas
+from vdenoise.methods.st_gsm.band import denoise_tile, tile_areas
 from vdenoise.methods.st_gsm.brightness import precision_maps
-from vdenoise.methods.st_gsm.model import NoiseRoot, spatial_root, temporal_covariance
+from vdenoise.methods.st_gsm.noise_covariance import NoiseRoot, spatial_root, temporal_covariance
 from vdenoise.methods.st_gsm.parameters import GsmParameters
+from vdenoise.methods.st_gsm.tiles import Layers
 from vdenoise.methods.st_gsm.transformed import TransformedFrame, transform
 from vdenoise.motion.global_shift import global_shift
-from vdenoise.simd.aligned import aligned_empty
 from vdenoise.transforms.steerable import Level
 
-_LEAST_SIGMA = 1e-3
-"""Stands in for a frame without noise in a window that has some."""
+_SIGMA_LIMITS = 1e-3, 1e4
+"""Keep every covariance invertible and finite, even where one frame of a window has no noise."""
 
 Member = tuple[TransformedFrame, int]
 """A frame of the group, and one of its planes."""
@@ -43,8 +43,7 @@ def denoise_group(
     if noisy:
         transform(window, noisy, parameters, workers)
         shifts = _shifts(window, middle, parameters.motion, workers)
-        joint = parameters.joint_chroma and noisy[-2:] == [1, 2]
-        for planes in [[plane] for plane in noisy[: -2 if joint else None]] + [[1, 2]] * joint:
+        for planes in _plane_sets(noisy, parameters.joint_chroma):
             done |= _Stack(window, members, middle, shifts, planes, parameters).denoise(workers)
     return [
         tuple(
@@ -56,6 +55,13 @@ def denoise_group(
     ]
 
 
+def _plane_sets(planes: list[int], joint_chroma: bool) -> list[list[int]]:
+    """Return the planes that share neighbourhoods."""
+    if joint_chroma and planes[-2:] == [1, 2]:
+        return [*([plane] for plane in planes[:-2]), [1, 2]]
+    return [[plane] for plane in planes]
+
+
 def _shifts(
     window: Sequence[TransformedFrame], middle: TransformedFrame, motion: str, workers: Workers
 ) -> Array:
@@ -63,7 +69,8 @@ def _shifts(
     if motion == "none" or len(window) == 1:
         return np.zeros((len(window), 2))
     spectrum, noise = middle.motion_spectrum(), middle.frame.noise[0]
-    power = noise.sigma**2 * (noise.power(*spectrum.frequencies) if noise.is_correlated else 1)
+    shape = noise.power(*spectrum.frequencies) if noise.is_correlated else 1
+    power = min(noise.sigma, _SIGMA_LIMITS[1]) ** 2 * shape
 
     def shift(held: TransformedFrame) -> tuple[int, int]:
         if held is middle:
@@ -75,7 +82,7 @@ def _shifts(
 
 @dataclass(frozen=True)
 class _Stack:
-    """The planes of a window that share neighbourhoods: luma alone, or chroma."""
+    """The planes of a window that share neighbourhoods: one plane, or both of chroma."""
 
     window: Sequence[TransformedFrame]
     members: Sequence[TransformedFrame]
@@ -106,8 +113,7 @@ class _Stack:
         precision: Array | None,
         workers: Workers,
     ) -> None:
-        results = {member: _empty_bands(level) for member in spectra}
-        layers = self._layers(level, results)
+        layers = self._layers(level)
         roots = [
             self._root(level, orientation, in_time) for orientation in range(level.orientations)
         ]
@@ -116,25 +122,24 @@ class _Stack:
             lambda task: denoise_tile(layers, *task, roots[task[0]], precision, self.parameters),
             [(orientation, area) for orientation in range(level.orientations) for area in areas],
         )
-        workers.map(lambda member: level.synthesise(results[member], spectra[member]), spectra)
+        results = zip(layers.results, spectra.values(), strict=True)
+        workers.map(lambda result: level.synthesise(*result), results)
 
-    def _layers(self, level: Level, results: dict[Member, Array]) -> list[Layer]:
+    def _layers(self, level: Level) -> Layers:
         shapes = [self.middle.frame.planes[plane].shape for plane in (0, self.planes[0])]
         # Bands are oversampled, so the covariance absorbs the fraction that rounding leaves.
-        moves = np.rint(self.shifts * level.density / subsampling(*shapes)).astype(int).tolist()
-        return [
-            Layer(
-                held.planes[plane].bands[level.index],
-                held.planes[plane].units[level.index],
-                (down, right),
-                results.get((held, plane)),
-            )
-            for plane in self.planes
-            for held, (down, right) in zip(self.window, moves, strict=True)
-        ]
+        moves = np.rint(self.shifts * level.density / subsampling(*shapes)).astype(np.intp)
+        sources = [(held, held.planes[plane]) for plane in self.planes for held in self.window]
+        return Layers(
+            [source.bands[level.index] for _, source in sources],
+            np.array([source.units[level.index] for _, source in sources]),
+            np.tile(moves, (len(self.planes), 1)),
+            tuple(index for index, (held, _) in enumerate(sources) if held in self.members),
+            level.stored_shape,
+        )
 
     def _temporal_root(self, plane: int) -> NoiseRoot:
-        sigmas = np.maximum([held.frame.noise[plane].sigma for held in self.window], _LEAST_SIGMA)
+        sigmas = np.clip([held.frame.noise[plane].sigma for held in self.window], *_SIGMA_LIMITS)
         return NoiseRoot.of(temporal_covariance(sigmas, self.middle.frame.noise[plane].persistence))
 
     def _root(self, level: Level, orientation: int, in_time: list[NoiseRoot]) -> NoiseRoot:
@@ -144,9 +149,3 @@ class _Stack:
             for root, plane in zip(in_time, self.planes, strict=True)
         )
         return reduce(NoiseRoot.beside, by_plane)
-
-
-def _empty_bands(level: Level) -> Array:
-    bands = aligned_empty((level.orientations, *level.stored_shape))
-    bands[:, level.shape[0] :] = bands[:, :, level.shape[1] :] = 0
-    return bands

@@ -13,7 +13,9 @@ class GsmParameters:
         2, "rows and columns of a neighbourhood; the paper has 3", limits=(1, 5)
     )
     orientations: int = parameter(8, "bands in each scale", choices=(2, 4, 6, 8, 10, 12))
-    scales: int = parameter(5, "octaves below the high-pass residual; the paper has 4", limits=(1, 6))
+    scales: int = parameter(
+        5, "octaves below the high-pass residual; the paper has 4", limits=(1, 6)
+    )
     motion: str = parameter(
         "robust", "the correlation that finds global motion", choices=(*CORRELATIONS, "none")
     )

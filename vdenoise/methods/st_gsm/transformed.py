@@ -24,6 +24,7 @@ from vdenoise.simd.vector import (
 from vdenoise.transforms.steerable import steerable_pyramid
 
 _LARGEST = 32_000
+_LEAST_PEAK = 1e-6
 
 
 class TransformedPlane:
@@ -80,14 +81,20 @@ def transform(
         held.planes[index] = plane
 
 
-def quantise(band: Array, whole: Array) -> float:
+def quantise_reference(band: Array, whole: Array) -> float:
     """Round the corner of `band` into `whole`, and return the unit. The rest of `band` is zero."""
+    unit = max(float(np.abs(band).max()), _LEAST_PEAK) / _LARGEST
+    whole[:] = np.rint(band[: whole.shape[0], : whole.shape[1]] / unit)
+    return unit
+
+
+def quantise(band: Array, whole: Array) -> float:
     return _quantise(band, whole, np.empty(LANES, np.float32))
 
 
 @kernel
 def _quantise(band: Array, whole: Array, lanes: Array) -> float:
-    peak = splat(1e-6)
+    peak = splat(_LEAST_PEAK)
     for at in range(0, band.size, LANES):
         peak = maximum(peak, absolute(load(band, at)))
     store(lanes, 0, peak)

@@ -1,4 +1,4 @@
-"""The statistics of one band: its noise covariance, and the mixture fitted to its samples."""
+"""The covariance that noise has in a neighbourhood of a band, along space and time."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,8 +9,6 @@ from vdenoise.core.frame import Array
 from vdenoise.noise.model import PlaneNoise
 from vdenoise.transforms.steerable import Level
 
-Z_COUNT = 13
-_HIGHEST_LOG_Z = 3.5
 _GRID = (np.arange(32) - 15.5) / 32
 """Cycles per coefficient at which a band's noise spectrum is summed."""
 _LEAK = 1e-2
@@ -20,7 +18,7 @@ _MOST_PERSISTENCE = 0.95
 
 @dataclass(frozen=True)
 class NoiseRoot:
-    """A square root of a noise covariance, and its inverse."""
+    """A noise covariance's Cholesky factor, and the inverse of that."""
 
     colour: Array
     whiten: Array
@@ -28,7 +26,7 @@ class NoiseRoot:
     @classmethod
     def of(cls, covariance: Array) -> "NoiseRoot":
         root = np.linalg.cholesky(covariance)
-        return cls(root, np.linalg.inv(root))
+        return cls(root, np.tril(np.linalg.inv(root)))
 
     def times(self, inner: "NoiseRoot") -> "NoiseRoot":
         """Return the root of the Kronecker product."""
@@ -39,18 +37,6 @@ class NoiseRoot:
     def beside(self, other: "NoiseRoot") -> "NoiseRoot":
         """Return the root for this noise followed by another, independent of it."""
         return NoiseRoot(_diagonal(self.colour, other.colour), _diagonal(self.whiten, other.whiten))
-
-
-@dataclass(frozen=True)
-class Mixture:
-    """A scale mixture in the basis where noise is white and the signal's covariance is diagonal."""
-
-    analysis: Array
-    """(components, neighbours): projects a neighbourhood on the basis."""
-    synthesis: Array
-    """(neighbours, components): the way back."""
-    variances: Array
-    """(values of z, components): the signal's variance, where that of the noise is 1."""
 
 
 def spatial_root(level: Level, orientation: int, side: int, noise: PlaneNoise) -> NoiseRoot:
@@ -64,26 +50,6 @@ def temporal_covariance(sigmas: Array, persistence: float) -> Array:
     frames = np.arange(len(sigmas))
     correlation = np.clip(persistence, 0, _MOST_PERSISTENCE) ** np.abs(frames[:, None] - frames)
     return np.outer(sigmas, sigmas) * correlation
-
-
-def fit_mixture(
-    covariance: Array, count: int, noise: NoiseRoot, lowest_log_z: float, significance: float
-) -> Mixture:
-    """Diagonalise signal and noise together, from the covariance of `count` neighbourhoods."""
-    values, vectors = np.linalg.eigh(noise.whiten @ covariance @ noise.whiten.T)
-    # Sampling spreads the eigenvalues of pure noise up to (1 + spread) squared, and inflates the
-    # larger ones. With no spread, the variances below are the paper's: the eigenvalues less 1.
-    spread = significance * (len(values) / count) ** 0.5
-    first = np.searchsorted(values, (1 + spread) ** 2, "right")
-    values, basis = values[first:], vectors[:, first:]
-    signal = np.sqrt((values - (1 + spread) ** 2) * (values - (1 - spread) ** 2))
-    variances = signal * (values + signal) / (2 * (1 + spread**2) * values - (1 - spread**2) ** 2)
-    return Mixture(basis.T @ noise.whiten, noise.colour @ basis, _z(lowest_log_z) * variances)
-
-
-@lru_cache(maxsize=4)
-def _z(lowest_log_z: float) -> Array:
-    return np.exp(np.linspace(lowest_log_z, _HIGHEST_LOG_Z, Z_COUNT))[:, None]
 
 
 @lru_cache(maxsize=512)

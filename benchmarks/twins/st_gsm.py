@@ -1,0 +1,194 @@
+"""The kernels of ST-GSM and of its steerable pyramid."""
+
+from functools import partial
+
+import numpy as np
+
+from benchmarks.twins import Twin
+from vdenoise.methods.st_gsm import covariance, estimate, mixture, tiles, transformed
+from vdenoise.methods.st_gsm.layout import tile_layout
+from vdenoise.methods.st_gsm.noise_covariance import NoiseRoot, temporal_covariance
+from vdenoise.transforms.steerable import steerable_pyramid
+from vdenoise.transforms.steerable_reference import analyse_reference, synthesise_reference
+
+CORNER = (-5, -4)
+
+
+def level_arguments(index, frames):
+    pyramid = steerable_pyramid(frames.shape[1:], 8, 2)
+    return frames[0], pyramid, pyramid.levels[index]
+
+
+def analyse(plane, pyramid, level):
+    return level.bands(pyramid.spectrum(plane))[:, : level.shape[0], : level.shape[1]]
+
+
+def band_arguments(index, frames):
+    plane, pyramid, level = level_arguments(index, frames)
+    return level.bands(pyramid.spectrum(plane)), pyramid.spectrum(0 * plane), pyramid, level
+
+
+def synthesise(bands, spectrum, pyramid, level):
+    level.synthesise(bands, spectrum)
+    return pyramid.plane(spectrum)
+
+
+def synthesise_plainly(bands, _, pyramid, level):
+    plane = synthesise_reference(bands[:, : level.shape[0], : level.shape[1]], level)
+    return plane[: pyramid.shape[0], : pyramid.shape[1]]
+
+
+def quantise_arguments(frames):
+    band = level_arguments(1, frames)[2].analyse(band_arguments(1, frames)[1], 0)[0]
+    band[: frames.shape[1], : frames.shape[2]] = frames[0] - 100.3
+    return band, np.empty(frames.shape[1:], np.int16)
+
+
+def quantised(function, band, whole):
+    return function(band, whole) * whole
+
+
+def cut_arguments(side, step, orientation, frames):
+    """Nine layers of four orientations, shifted past every border."""
+    stacks = [(np.roll(frames, -first, 0)[:4] - 100).astype(np.int16) for first in range(9)]
+    units = np.linspace(0.5, 1.5, 36, dtype=np.float32).reshape(9, 4)
+    shifts = np.outer(np.arange(-4, 5), (1, -3))
+    layers = tiles.Layers(stacks, units, shifts, (3, 4, 5), frames.shape[1:])
+    area = frames.shape[1] + 5, frames.shape[2] + 3
+    return layers, orientation, CORNER, tile_layout(area, side, step, True)
+
+
+def paste_arguments(side, step, frames):
+    layers, orientation, corner, layout = cut_arguments(side, step, 1, frames)
+    tile = tiles.cut(layers, orientation, corner, layout)[: layout.size(3)].copy()
+    layers.results[:] = 0
+    return tile, layout, (-2, layout.area[0] - 2, -1, layout.area[1] - 1), orientation, layers
+
+
+def pasted(function, *arguments):
+    function(*arguments)
+    return arguments[-1].results
+
+
+def map_arguments(frames):
+    return 0.5 + frames[0] / 255, CORNER, cut_arguments(2, 2, 1, frames)[3]
+
+
+def covariance_arguments(side, frames):
+    layers, orientation, corner, layout = cut_arguments(side, 2, 1, frames)
+    precision = tiles.sample_map(0.5 + frames[0] / 255, corner, layout)
+    return tiles.cut(layers, orientation, corner, layout), layout.places(9, (3, 4, 5))[0], precision
+
+
+def flattened(function, *arguments):
+    return np.append(*function(*arguments))
+
+
+def fit_arguments(side, frames):
+    observed, count = covariance.neighbourhood_covariance(*covariance_arguments(side, frames))
+    noise = NoiseRoot.of(temporal_covariance(np.linspace(30, 60, len(observed)), 0.3))
+    return observed, noise, (len(observed) / count) ** 0.5
+
+
+def wiener_filter(function, *arguments):
+    """What a mixture does at z = 1, which does not depend on its components' signs and order."""
+    analysis, synthesis, variances = function(*arguments)
+    return synthesis.T * (variances / (1 + variances)) @ analysis
+
+
+def estimate_arguments(side, frames):
+    layout = cut_arguments(side, 2, 1, frames)[3]
+    return (
+        *covariance_arguments(side, frames),
+        mixture.fit_mixture(*fit_arguments(side, frames)),
+        np.exp(np.linspace(-20.5, 3.5, estimate.Z_COUNT)),
+        layout.places(9, (3, 4, 5))[1],
+        np.zeros(layout.size(3), np.float32),
+    )
+
+
+def estimated(function, *arguments):
+    function(*arguments)
+    return arguments[-1]
+
+
+def twin(name, arguments, wrapper, tuned, reference, tolerance=1e-2):
+    return Twin(
+        f"st-gsm {name}", arguments, partial(wrapper, tuned), partial(wrapper, reference), tolerance
+    )
+
+
+TWINS = [
+    *(
+        Twin(
+            f"steerable analysis, level {index}",
+            partial(level_arguments, index),
+            analyse,
+            lambda plane, _, level: analyse_reference(plane, level),
+        )
+        for index in (0, 2)
+    ),
+    *(
+        Twin(
+            f"steerable synthesis, level {index}",
+            partial(band_arguments, index),
+            synthesise,
+            synthesise_plainly,
+        )
+        for index in (0, 2)
+    ),
+    twin(
+        "quantise",
+        quantise_arguments,
+        quantised,
+        transformed.quantise,
+        transformed.quantise_reference,
+    ),
+    *(
+        Twin(
+            f"st-gsm cut, step {step}, band {band}",
+            partial(cut_arguments, 3, step, band),
+            tiles.cut,
+            tiles.cut_reference,
+        )
+        for step, band in ((1, 2), (2, 0), (2, 1), (3, 3))
+    ),
+    *(
+        twin(
+            f"paste, step {step}",
+            partial(paste_arguments, side, step),
+            pasted,
+            tiles.paste,
+            tiles.paste_reference,
+        )
+        for side, step in ((3, 1), (2, 2))
+    ),
+    Twin("st-gsm noise map", map_arguments, tiles.sample_map, tiles.sample_map_reference),
+]
+for _side in (2, 3):
+    _size = f"{_side}x{_side}x9"
+    TWINS += [
+        twin(
+            f"covariance, {_size}",
+            partial(covariance_arguments, _side),
+            flattened,
+            covariance.neighbourhood_covariance,
+            covariance.neighbourhood_covariance_reference,
+            0.5,
+        ),
+        twin(
+            f"mixture, {_size}",
+            partial(fit_arguments, _side),
+            wiener_filter,
+            mixture.fit_mixture,
+            mixture.fit_mixture_reference,
+            1e-4,
+        ),
+        twin(
+            f"estimate, {_size}",
+            partial(estimate_arguments, _side),
+            estimated,
+            estimate.add_estimates,
+            estimate.add_estimates_reference,
+        ),
+    ]
