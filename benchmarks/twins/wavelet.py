@@ -3,37 +3,38 @@
 import numpy as np
 
 from benchmarks.twins import Twin
-from vdenoise.core.workers import Workers
-from vdenoise.methods.mcseqwt.blend import blend_reference, blend_rows
+from vdenoise.methods.mcseqwt.blend import blend, blend_reference
 from vdenoise.methods.seqwt import average_still, average_still_reference
 from vdenoise.methods.shrinkage.kernels import (
     moments,
     moments_reference,
+    shrink,
     shrink_reference,
-    shrink_rows,
 )
 from vdenoise.methods.shrinkage.prior import Prior, signal_odds
 from vdenoise.motion.block import block_errors, compensate
 from vdenoise.motion.block_kernels import block_errors_reference, bordered, compensate_reference
-from vdenoise.transforms.wavelet import analyse_level, synthesise_level
-from vdenoise.transforms.wavelet_kernels import analyse_reference, synthesise_reference
-
-ONE_THREAD = Workers(1)
+from vdenoise.transforms.wavelet_kernels import (
+    analyse_level,
+    analyse_reference,
+    synthesise_level,
+    synthesise_reference,
+)
 
 
 def in_whole_dilations(frames):
-    return np.ascontiguousarray(frames[:, : frames.shape[1] // 4 * 4])
+    return np.ascontiguousarray(frames[:, : frames.shape[1] // 8 * 8])
 
 
 def analyse(picture, dilation):
     bands = np.empty((4, *picture.shape), np.float32)
-    analyse_level(picture, tuple(bands), dilation, ONE_THREAD)
+    analyse_level(picture, tuple(bands), dilation)
     return bands
 
 
 def synthesise(bands, dilation):
     picture = np.empty_like(bands[0])
-    synthesise_level(tuple(bands), picture, dilation, ONE_THREAD)
+    synthesise_level(tuple(bands), picture, dilation)
     return picture
 
 
@@ -41,9 +42,9 @@ def band_and_scales(frames):
     return (frames[0] - frames[1] / 2) / 64, 0.25 + frames[2] / 200
 
 
-def shrink(band, scales, odds, radius):
+def shrunk(band, scales, odds, radius):
     result = np.empty_like(band)
-    shrink_rows(band, scales, 1.0, odds.polynomials, radius, result, 0, len(band))
+    shrink(band, scales, 1.0, odds.polynomials, radius, result)
     return result
 
 
@@ -53,9 +54,9 @@ def random_vectors(frames, *shape):
     return np.random.default_rng(0).normal(0, 20, (*grid, *shape)).astype(np.float32)
 
 
-def blend(current, predicted, variances, scales, coarse_power):
+def blended(current, predicted, variances, scales, coarse_power):
     result, variances = np.empty_like(current), variances.copy()
-    blend_rows(current, predicted, variances, scales, coarse_power, result, 0, len(current))
+    blend(current, predicted, variances, scales, coarse_power, result)
     return result, variances
 
 
@@ -64,7 +65,7 @@ def block_errors_twin(name, squared):
         name,
         lambda frames: (frames[0] / 16, frames[1] / 16, random_vectors(frames, 5, 2).astype(int)),
         lambda current, previous, candidates: block_errors(
-            bordered(current), bordered(previous), candidates, 16, ONE_THREAD, squared=squared
+            bordered(current), bordered(previous), candidates, 16, squared=squared
         ),
         lambda *arguments: block_errors_reference(*arguments, 16, squared),
     )
@@ -92,7 +93,7 @@ TWINS = [
     Twin(
         "adaptive shrinkage",
         lambda frames: (*band_and_scales(frames), signal_odds(Prior(1.0, 0.7), 2), 2),
-        shrink,
+        shrunk,
         shrink_reference,
         tolerance=0.05,
     ),
@@ -107,13 +108,13 @@ TWINS = [
     Twin(
         "block compensation",
         lambda frames: (frames[0], random_vectors(frames, 2)),
-        lambda plane, vectors: compensate(plane, vectors, 16, (1, 1), ONE_THREAD),
+        lambda plane, vectors: compensate(plane, vectors, 16, (1, 1)),
         lambda plane, vectors: compensate_reference(plane, vectors, (16, 16)),
     ),
     Twin(
         "adaptive average",
         lambda frames: (frames[0], frames[1], frames[2] / 200, (100 + frames[3]) / 18000, 1.5),
-        blend,
+        blended,
         blend_reference,
     ),
 ]

@@ -6,10 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage, stats
 
-from vdenoise.core.workers import Workers
-from vdenoise.methods.shrinkage.filter import ShrinkageParameters, WaveletFilter
-from vdenoise.methods.shrinkage.kernels import shrink_reference, shrink_rows
-from vdenoise.methods.shrinkage.noise import band_sigmas
+from vdenoise.methods.shrinkage.filter import PlaneFilter, ShrinkageParameters
+from vdenoise.methods.shrinkage.kernels import shrink, shrink_reference
+from vdenoise.methods.shrinkage.noise import NoisyPlane, band_sigmas
 from vdenoise.methods.shrinkage.prior import Prior, fit_prior, signal_odds
 from vdenoise.noise.model import FREQUENCIES, PlaneNoise
 from vdenoise.transforms.wavelet import WaveletTransform
@@ -51,7 +50,7 @@ def test_the_kernel_follows_the_exact_odds_under_any_prior(second, kurtosis, nei
     band = np.random.default_rng(0).normal(size=(20, 90)) * np.geomspace(0.1, 30, 90)
     band, scales = band.astype(np.float32), np.ones((1, 90), np.float32)
     result = np.empty_like(band)
-    shrink_rows(band, scales, 1.0, odds.polynomials, 2, result, 0, 20)
+    shrink(band, scales, 1.0, odds.polynomials, 2, result)
     np.testing.assert_allclose(result, shrink_reference(band, scales, odds, 2), atol=0.1, rtol=0.01)
     strong = np.abs(band) > 10
     np.testing.assert_allclose(result[strong], band[strong], rtol=0.01)
@@ -61,7 +60,7 @@ def test_band_sigmas_are_those_of_correlated_noise():
     grain = ndimage.gaussian_filter1d(np.random.default_rng(0).normal(size=(384, 384)), 0.8, axis=1)
     response = np.tile(np.exp(-2 * (np.pi * 0.8 * FREQUENCIES) ** 2), (8, 1))
     transform = WaveletTransform(grain.shape, 3)
-    transform.analyse(grain.astype(np.float32), Workers(1))
+    transform.analyse(grain.astype(np.float32))
     for level, bands in enumerate(transform.details):
         expected = band_sigmas(PlaneNoise(1.0, by_frequency=response), level)
         assert expected == pytest.approx([band.std() for band in bands], rel=0.1)
@@ -71,7 +70,8 @@ def test_black_bars_do_not_blur_the_picture_between_them():
     random = np.random.default_rng(0)
     clean = 128 + random.normal(0, 10, (64, 96))
     noisy = (clean + random.normal(0, 10, clean.shape)).astype(np.float32)
-    shrink = WaveletFilter(ShrinkageParameters(), Workers(1))
-    alone = shrink(noisy, PlaneNoise(10), None)
-    boxed = shrink(np.pad(noisy, [(64, 64), (0, 0)], constant_values=128), PlaneNoise(10), None)
+    alone, boxed = (
+        PlaneFilter(plane.shape, ShrinkageParameters())(NoisyPlane(plane, PlaneNoise(10)))
+        for plane in (noisy, np.pad(noisy, [(64, 64), (0, 0)], constant_values=128))
+    )
     assert np.std(boxed[64:-64] - clean) < 1.02 * np.std(alone - clean)

@@ -88,10 +88,10 @@ def test_any_size_works_and_a_plane_without_noise_is_untouched(variant, shape, s
 
 @both
 def test_threads_do_not_change_the_pixels(name):
-    clean = scene(3, 600, 1000, speed=1)
-    noisy = [clean + white(clean)]
-    one, two = (run(name, noisy, (PlaneNoise(15),), threads=threads) for threads in (1, 2))
-    np.testing.assert_array_equal(one, two)
+    clean = scene(7, speed=1)
+    noisy = [clean + white(clean, seed=seed) for seed in (1, 2, 3)]
+    one, *more = (run(name, noisy, (PlaneNoise(15),) * 3, threads=count) for count in (1, 2, 5))
+    np.testing.assert_array_equal(more, [one, one])
 
 
 @both

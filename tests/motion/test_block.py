@@ -4,11 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from vdenoise.core.workers import Workers
 from vdenoise.motion.block import compensate, estimate_motion, pyramid
 from vdenoise.motion.block_kernels import compensate_reference
 
-WORKERS = Workers(1)
 GRAIN = np.random.default_rng(0).normal(size=(260, 300))
 SCENE = 128 + 100 * ndimage.gaussian_filter(GRAIN, 1.5) + 400 * ndimage.gaussian_filter(GRAIN, 6)
 
@@ -18,7 +16,7 @@ def view(down=0, across=0):
 
 
 def motion(current, previous, earlier=None, **options):
-    return estimate_motion(pyramid(current), pyramid(previous), earlier, WORKERS, **options)
+    return estimate_motion(pyramid(current), pyramid(previous), earlier, **options)
 
 
 @given(st.floats(-14, 14), st.floats(-14, 14), st.sampled_from([8, 16]))
@@ -57,7 +55,7 @@ def test_compensation_of_any_plane_agrees_with_the_reference(shape, spacing, sub
     vectors = (9 * GRAIN[:3, :8].reshape(3, 4, 2)).astype(np.float32)
     cell = (spacing // subsampling[0], spacing // subsampling[1])
     np.testing.assert_allclose(
-        compensate(plane, vectors, spacing, subsampling, WORKERS),
+        compensate(plane, vectors, spacing, subsampling),
         compensate_reference(plane, vectors / subsampling, cell),
         atol=0.01,
     )

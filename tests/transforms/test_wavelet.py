@@ -4,16 +4,13 @@ import pywt
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vdenoise.core.workers import Workers
 from vdenoise.transforms.wavelet import WaveletTransform
-
-WORKERS = Workers(1)
 
 
 def analysed(shape, levels, orthogonal):
     plane = np.random.default_rng(0).uniform(0, 255, shape).astype(np.float32)
     transform = WaveletTransform(shape, levels, orthogonal=orthogonal)
-    transform.analyse(plane, WORKERS)
+    transform.analyse(plane)
     return plane, transform
 
 
@@ -34,7 +31,7 @@ def test_coefficients_are_those_of_pywavelets(shape, orthogonal):
 @given(st.integers(1, 70), st.integers(1, 300), st.integers(1, 5), st.booleans())
 def test_any_plane_comes_back(rows, columns, levels, orthogonal):
     plane, transform = analysed((rows, columns), levels, orthogonal)
-    np.testing.assert_allclose(transform.synthesise(WORKERS), plane, atol=2e-3)
+    np.testing.assert_allclose(transform.synthesise(), plane, atol=2e-3)
 
 
 def test_the_margin_mirrors_the_plane():

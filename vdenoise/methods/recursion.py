@@ -1,7 +1,7 @@
 """Run a recursive filter so that each result depends on a bounded stretch of frames."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from vdenoise.core.frame import Frame
 from vdenoise.core.window import RESTART_INTERVAL, since_restart
@@ -11,31 +11,35 @@ State = TypeVar("State")
 AnyFrame = TypeVar("AnyFrame", bound=Frame)
 
 
-def restarting(
-    frames: Iterable[AnyFrame],
-    wanted: range,
-    warm_up: int,
-    prepare: Callable[[AnyFrame], Input],
-    advance: Callable[[State | None, Input], State],
-) -> Iterator[tuple[Input, State]]:
-    """Yield each wanted frame, prepared, with the state of the recursion after it.
+class Recursion(Generic[Input, State]):
+    """A recursion that restarts on the fixed grid of frame numbers.
 
-    For `warm_up` frames before each restart a fresh recursion runs beside the old one, and then
-    takes over. The two share what `prepare` gives, and `advance` must not change its arguments.
+    For `warm_up` frames before each restart a fresh run goes beside the old one, and then takes
+    over. The two share their inputs, so `advance` must not change its arguments.
     """
-    needed = since_restart(wanted, warm_up)
-    states: dict[int, State] = {}
-    for frame in frames:
-        if frame.index >= needed.stop:
-            return
-        if frame.index < needed.start:
-            continue
-        prepared = prepare(frame)
-        now, soon = ((frame.index + ahead) // RESTART_INTERVAL for ahead in (0, warm_up))
-        states = {
-            run: advance(states.get(run), prepared)
+
+    def __init__(
+        self, advance: Callable[[State | None, Input], State], wanted: range, warm_up: int
+    ) -> None:
+        self._advance, self._wanted, self._warm_up = advance, wanted, warm_up
+        self._runs = range(wanted.start // RESTART_INTERVAL, -(-wanted.stop // RESTART_INTERVAL))
+        self._states: dict[int, State] = {}
+
+    def needed(self, frames: Iterable[AnyFrame]) -> Iterator[AnyFrame]:
+        """Yield the frames that must be fed."""
+        needed = since_restart(self._wanted, self._warm_up)
+        for frame in frames:
+            if frame.index >= needed.stop:
+                return
+            if frame.index >= needed.start:
+                yield frame
+
+    def feed(self, index: int, item: Input) -> State | None:
+        """Take the next frame's input, and return the state after it if that frame is wanted."""
+        now, soon = ((index + ahead) // RESTART_INTERVAL for ahead in (0, self._warm_up))
+        self._states = {
+            run: self._advance(self._states.get(run), item)
             for run in {now, soon}
-            if wanted.start // RESTART_INTERVAL <= run <= (wanted.stop - 1) // RESTART_INTERVAL
+            if run in self._runs
         }
-        if frame.index in wanted:
-            yield prepared, states[now]
+        return self._states[now] if index in self._wanted else None

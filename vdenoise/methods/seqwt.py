@@ -14,9 +14,10 @@ from vdenoise.core.parameters import parameter
 from vdenoise.core.window import since_restart
 from vdenoise.core.workers import Workers
 from vdenoise.methods.method import Method
-from vdenoise.methods.recursion import restarting
-from vdenoise.methods.shrinkage.filter import ShrinkageParameters, WaveletFilter
-from vdenoise.methods.shrinkage.noise import bounded_sigma, brightness_levels
+from vdenoise.methods.recursion import Recursion
+from vdenoise.methods.shrinkage.batch import WaveletFilter, bytes_per_sample
+from vdenoise.methods.shrinkage.filter import ShrinkageParameters
+from vdenoise.methods.shrinkage.noise import NoisyPlane, bounded_sigma, noisy_planes
 from vdenoise.noise.model import NoisyFrame
 from vdenoise.simd.kernel import kernel
 
@@ -37,15 +38,6 @@ class Parameters(ShrinkageParameters):
     scale_threshold: bool = parameter(
         True, f"Scale motion_threshold by the noise's deviation over {NOMINAL_SIGMA}."
     )
-
-
-@dataclass(frozen=True)
-class _Shrunk:
-    """A plane after the spatial filter."""
-
-    plane: Plane
-    thresholds: Array
-    """The motion threshold of each sample, or one row for all."""
 
 
 def average_still_reference(
@@ -69,40 +61,33 @@ def average_still(current: Plane, previous: Plane, thresholds: Array, alpha: flo
     return result
 
 
-def _thresholds(parameters: Parameters, sigma: float, levels: Array | None, columns: int) -> Array:
-    threshold = parameters.motion_threshold if sigma else 0.0
+def _thresholds(parameters: Parameters, noisy: NoisyPlane) -> Array:
+    """Return the motion threshold of each sample, or one row for all."""
+    threshold = parameters.motion_threshold if noisy.noise.sigma else 0.0
     if parameters.scale_threshold:
-        threshold *= bounded_sigma(sigma) / NOMINAL_SIGMA
-        if levels is not None:
-            return threshold * levels
-    return np.full((1, columns), threshold, np.float32)
+        threshold *= bounded_sigma(noisy.noise.sigma) / NOMINAL_SIGMA
+        if noisy.levels is not None:
+            return threshold * noisy.levels
+    return np.full((1, noisy.samples.shape[1]), threshold, np.float32)
 
 
 def denoise(
     frames: Iterable[NoisyFrame], parameters: Parameters, workers: Workers, wanted: range
 ) -> Iterator[Planes]:
-    spatial_filter = WaveletFilter(parameters, workers)
-
-    def shrink(frame: NoisyFrame) -> list[_Shrunk]:
-        planes = zip(frame.planes, frame.noise, brightness_levels(frame), strict=True)
-        return [
-            _Shrunk(
-                spatial_filter(plane, noise, levels),
-                _thresholds(parameters, noise.sigma, levels, plane.shape[1]),
-            )
-            for plane, noise, levels in planes
-        ]
-
-    def average(previous: Planes | None, current: list[_Shrunk]) -> Planes:
+    def average(previous: Planes | None, new: tuple[list[NoisyPlane], Planes]) -> Planes:
         if previous is None:
-            return tuple(new.plane for new in current)
+            return new[1]
         return tuple(
-            average_still(new.plane, old, new.thresholds, parameters.alpha)
-            for new, old in zip(current, previous, strict=True)
+            average_still(shrunk, old, _thresholds(parameters, noisy), parameters.alpha)
+            for noisy, shrunk, old in zip(*new, previous, strict=True)
         )
 
-    for _, planes in restarting(frames, wanted, WARM_UP, shrink, average):
-        yield planes
+    shrink, recursion = WaveletFilter(parameters, workers), Recursion(average, wanted, WARM_UP)
+    for batch in shrink.batches(recursion.needed(frames)):
+        noisy = [noisy_planes(frame) for frame in batch]
+        for frame, planes, shrunk in zip(batch, noisy, shrink(noisy), strict=True):
+            if result := recursion.feed(frame.index, (planes, shrunk)):
+                yield result
 
 
 METHOD = Method(
@@ -111,9 +96,9 @@ METHOD = Method(
     presets={
         "fast": Parameters(transform="orthogonal"),
         "balanced": Parameters(),
-        "best": Parameters(levels=5, window=7, independence=0.06),
+        "best": Parameters(levels=5, window=7, independence=0.04, signal_threshold=1.1),
     },
     denoise=denoise,
     needs=lambda parameters, frames: since_restart(frames, WARM_UP),
-    bytes_per_sample=lambda parameters: 48 + 13 * parameters.levels,
+    bytes_per_sample=lambda parameters: 40 + bytes_per_sample(parameters),
 )

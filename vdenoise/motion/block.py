@@ -3,13 +3,12 @@
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
-from vdenoise.core.workers import Workers, strips
 from vdenoise.motion.block_kernels import (
     BLOCK,
     BORDER,
-    block_errors_rows,
     bordered,
-    compensate_rows,
+    fill_block_errors,
+    fill_compensated,
 )
 
 Pyramid = list[Plane]
@@ -21,8 +20,6 @@ _STRAYING_COST, _FARTHEST_STRAY = 0.03, 3
 _LEAST_CURVATURE = 0.04
 _COARSEST_SIDE = 2 * BLOCK
 _COARSEST_REACH = 4
-_STRIP_BLOCKS = 2048
-_STRIP_CELLS = 12
 
 
 def _square(reach: int) -> Array:
@@ -58,23 +55,12 @@ def pyramid(plane: Plane) -> Pyramid:
 
 
 def block_errors(
-    current: Plane,
-    previous: Plane,
-    candidates: Array,
-    spacing: int,
-    workers: Workers,
-    *,
-    squared: bool = True,
+    current: Plane, previous: Plane, candidates: Array, spacing: int, *, squared: bool = True
 ) -> Array:
     """Return the mean error of each block for (rows, columns, count, 2) candidate vectors."""
     candidates = np.ascontiguousarray(candidates, np.int32)
     errors = np.empty(candidates.shape[:3], np.float32)
-    workers.map(
-        lambda strip: block_errors_rows(
-            current, previous, candidates, spacing, squared, errors, *strip
-        ),
-        strips(len(errors), max(_STRIP_BLOCKS // candidates.shape[1], 1)),
-    )
+    fill_block_errors(current, previous, candidates, spacing, squared, errors)
     return errors
 
 
@@ -89,13 +75,13 @@ def _around(vectors: Array) -> Array:
 class _Level:
     """The search at one resolution."""
 
-    def __init__(self, current: Plane, previous: Plane, spacing: int, workers: Workers) -> None:
+    def __init__(self, current: Plane, previous: Plane, spacing: int) -> None:
         self._pictures = current, previous
-        self._spacing, self._workers = spacing, workers
+        self._spacing = spacing
         self.grid = tuple(-(-(size - 2 * BORDER) // spacing) for size in current.shape)
 
     def errors(self, candidates: Array) -> Array:
-        return block_errors(*self._pictures, candidates, self._spacing, self._workers)
+        return block_errors(*self._pictures, candidates, self._spacing)
 
     def best(self, candidates: Array, expected: Array) -> Array:
         """Choose among candidates. Straying from the expected must pay more than noise can."""
@@ -137,7 +123,6 @@ def estimate_motion(
     current: Pyramid,
     previous: Pyramid,
     earlier: Array | None,
-    workers: Workers,
     *,
     spacing: int = BLOCK,
     subpixel: bool = True,
@@ -149,7 +134,7 @@ def estimate_motion(
     """
     vectors = np.zeros((1, 1, 2), np.int32)
     for depth in reversed(range(len(current))):
-        level = _Level(current[depth], previous[depth], max(spacing >> depth, 8), workers)
+        level = _Level(current[depth], previous[depth], max(spacing >> depth, 8))
         inherited = 2 * _resampled(_around(vectors), level.grid)
         expected = _median(inherited)
         if depth == len(current) - 1:
@@ -166,14 +151,11 @@ def estimate_motion(
 
 
 def compensate(
-    previous: Plane, vectors: Array, spacing: int, subsampling: tuple[int, int], workers: Workers
+    previous: Plane, vectors: Array, spacing: int, subsampling: tuple[int, int]
 ) -> Plane:
     """Move a plane of the previous frame along luma's vectors, with overlapping blocks."""
     source, result = bordered(previous), np.empty_like(previous)
     scaled = vectors / np.array(subsampling, np.float32)
     cell = (spacing // subsampling[0], spacing // subsampling[1])
-    workers.map(
-        lambda strip: compensate_rows(source, scaled, cell, result, *strip),
-        strips(-(-len(result) // cell[0]) + 1, _STRIP_CELLS),
-    )
+    fill_compensated(source, scaled, cell, result)
     return result

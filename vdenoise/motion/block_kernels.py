@@ -47,19 +47,12 @@ def _offset(plane: Plane, top: int, left: int) -> int:
 
 
 @kernel
-def block_errors_rows(
-    current: Plane,
-    previous: Plane,
-    candidates: Array,
-    spacing: int,
-    squared: bool,
-    errors: Array,
-    start: int,
-    stop: int,
+def fill_block_errors(
+    current: Plane, previous: Plane, candidates: Array, spacing: int, squared: bool, errors: Array
 ) -> None:
-    """Fill some rows of `errors`, from bordered planes."""
+    """Fill `errors` from bordered planes."""
     stride = current.shape[1]
-    for y in range(start, stop):
+    for y in range(len(candidates)):
         top = y * spacing + (spacing - BLOCK) // 2
         for x in range(candidates.shape[1]):
             left = x * spacing + (spacing - BLOCK) // 2
@@ -115,10 +108,8 @@ def _interpolate_across(plane: Plane, place: int, taps: tuple[Array, ...]) -> Ve
 
 
 @kernel
-def compensate_rows(
-    previous: Plane, vectors: Array, cell: tuple[int, int], result: Plane, start: int, stop: int
-) -> None:
-    """Fill the rows between the centres of block rows `start - 1` and `stop - 1`.
+def fill_compensated(previous: Plane, vectors: Array, cell: tuple[int, int], result: Plane) -> None:
+    """Fill `result` tile by tile. A tile lies between the centres of four blocks.
 
     `previous` is bordered. The sides of a cell are even, and `BLOCK` at most.
     """
@@ -130,7 +121,7 @@ def compensate_rows(
     ramp = np.empty(LANES, np.float32)
     for lane in range(LANES):
         ramp[lane] = (lane + 0.5) / width
-    for y in range(start, stop):
+    for y in range((rows - 1) // height + 2):
         top = y * height - height // 2
         for x in range(tiles):
             left = x * width - width // 2

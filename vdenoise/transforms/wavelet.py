@@ -12,14 +12,11 @@ from functools import cache
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
-from vdenoise.core.workers import Workers, strips
 from vdenoise.simd.vector import LANES
-from vdenoise.transforms.wavelet_kernels import HIGH, LOW, analyse_rows, synthesise_rows
+from vdenoise.transforms.wavelet_kernels import HIGH, LOW, analyse_level, synthesise_level
 
 MARGIN = 16
 """The least mirrored border, which keeps the seam of the periodic canvas off the picture."""
-
-STRIP_ROWS = 136
 
 RESPONSE_FREQUENCIES = (np.arange(128) + 0.5) / 256
 """Cycles per sample at which `band_responses` is given."""
@@ -90,20 +87,20 @@ class WaveletTransform:
         canvas[top + rows :] = inside[down[top + rows :]]
         return canvas
 
-    def analyse(self, plane: Plane, workers: Workers) -> None:
+    def analyse(self, plane: Plane) -> None:
         """Fill `details`."""
         self.extend(plane, self._canvas)
         for level in range(self.levels):
             finer, coarser = self._approximations[level : level + 2]
             bands = (coarser, *self.details[level])
             if self.orthogonal:
-                analyse_level(finer, self._undecimated[level], 1, workers)
+                analyse_level(finer, self._undecimated[level], 1)
                 for band, full in zip(bands, self._undecimated[level], strict=True):
                     band[:] = full[::2, ::2]
             else:
-                analyse_level(finer, bands, 2**level, workers)
+                analyse_level(finer, bands, 2**level)
 
-    def synthesise(self, workers: Workers) -> Plane:
+    def synthesise(self) -> Plane:
         """Return the plane that `details` now describe. Call it once after each `analyse`."""
         for level in reversed(range(self.levels)):
             finer, coarser = self._approximations[level : level + 2]
@@ -112,26 +109,8 @@ class WaveletTransform:
                 for band, full in zip(bands, self._undecimated[level], strict=True):
                     full.fill(0)
                     np.multiply(band, 4, out=full[::2, ::2])
-                synthesise_level(self._undecimated[level], finer, 1, workers)
+                synthesise_level(self._undecimated[level], finer, 1)
             else:
-                synthesise_level(bands, finer, 2**level, workers)
+                synthesise_level(bands, finer, 2**level)
         (top, left), (rows, columns) = self.origin, self.shape
         return self._canvas[top : top + rows, left : left + columns].copy()
-
-
-def analyse_level(
-    picture: Array, bands: tuple[Array, ...], dilation: int, workers: Workers
-) -> None:
-    workers.map(
-        lambda strip: analyse_rows(picture, bands, dilation, *strip),
-        strips(len(picture), STRIP_ROWS),
-    )
-
-
-def synthesise_level(
-    bands: tuple[Array, ...], picture: Array, dilation: int, workers: Workers
-) -> None:
-    workers.map(
-        lambda strip: synthesise_rows(bands, picture, dilation, *strip),
-        strips(len(picture), STRIP_ROWS),
-    )

@@ -56,17 +56,15 @@ def wrap_ends(line: Array, margin: int, columns: int) -> None:
 
 
 @kernel
-def analyse_rows(
-    picture: Array, bands: tuple[Array, ...], dilation: int, start: int, stop: int
-) -> None:
-    """Fill a share of the rows. Needs `LANES` columns or more, and rows in whole dilations."""
+def analyse_level(picture: Array, bands: tuple[Array, ...], dilation: int) -> None:
+    """Fill `bands`. Needs `LANES` columns or more, and rows in whole dilations."""
     rows, columns = picture.shape
     approximation, horizontal, vertical, diagonal = bands
     margin = CENTRE * dilation
     lows = np.empty(columns + 2 * margin, np.float32)
     highs = np.empty(columns + 2 * margin, np.float32)
     sources = np.empty(TAPS, np.intp)
-    for turn in range(start, stop):
+    for turn in range(rows):
         y = _row_in_turn(turn, rows, dilation)
         for k in range(TAPS):
             sources[k] = (y + (CENTRE - k) * dilation) % rows * columns
@@ -98,39 +96,46 @@ def analyse_rows(
 
 
 @kernel
-def synthesise_rows(
-    bands: tuple[Array, ...], picture: Array, dilation: int, start: int, stop: int
-) -> None:
-    """Undo `analyse_rows`, for a share of the rows."""
+def synthesise_level(bands: tuple[Array, ...], picture: Array, dilation: int) -> None:
+    """Undo `analyse_level`. Needs rows in whole pairs of dilations."""
     rows, columns = picture.shape
     approximation, horizontal, vertical, diagonal = bands
     margin = CENTRE * dilation
-    lows = np.empty(columns + 2 * margin, np.float32)
-    highs = np.empty(columns + 2 * margin, np.float32)
-    sources = np.empty(TAPS, np.intp)
-    for turn in range(start, stop):
+    lows = np.empty((2, columns + 2 * margin), np.float32)
+    highs = np.empty((2, columns + 2 * margin), np.float32)
+    sources = np.empty(TAPS + 1, np.intp)
+    # Reading four bands is the bottleneck, so each reading serves two rows.
+    for turn in range(0, rows, 2):
         y = _row_in_turn(turn, rows, dilation)
-        for k in range(TAPS):
+        for k in range(TAPS + 1):
             sources[k] = (y - (CENTRE - k) * dilation) % rows * columns
         _merge_down(approximation, horizontal, sources, lows, margin)
         _merge_down(vertical, diagonal, sources, highs, margin)
-        for step in range(0, columns, LANES):
-            x = min(step, columns - LANES)
-            low = high = splat(0)
-            for k in range(TAPS):
-                low += load(lows, x + k * dilation) * LOW[k]
-                high += load(highs, x + k * dilation) * HIGH[k]
-            store(picture, y * columns + x, (low + high) * 0.25)
+        for row in range(2):
+            line = row * lows.shape[1]
+            for step in range(0, columns, LANES):
+                x = min(step, columns - LANES)
+                low = high = splat(0)
+                for k in range(TAPS):
+                    low += load(lows, line + x + k * dilation) * LOW[k]
+                    high += load(highs, line + x + k * dilation) * HIGH[k]
+                store(picture, (y + row * dilation) * columns + x, (low + high) * 0.25)
 
 
 @routine
-def _merge_down(lows: Array, highs: Array, sources: Array, line: Array, margin: int) -> None:
+def _merge_down(lows: Array, highs: Array, sources: Array, lines: Array, margin: int) -> None:
     columns = lows.shape[1]
     for step in range(0, columns, LANES):
         x = min(step, columns - LANES)
-        low = high = splat(0)
+        upper_low = upper_high = lower_low = lower_high = splat(0)
+        low, high = load(lows, sources[0] + x), load(highs, sources[0] + x)
         for k in range(TAPS):
-            low += load(lows, sources[k] + x) * LOW[k]
-            high += load(highs, sources[k] + x) * HIGH[k]
-        store(line, margin + x, low + high)
-    wrap_ends(line, margin, columns)
+            upper_low += low * LOW[k]
+            upper_high += high * HIGH[k]
+            low, high = load(lows, sources[k + 1] + x), load(highs, sources[k + 1] + x)
+            lower_low += low * LOW[k]
+            lower_high += high * HIGH[k]
+        store(lines, margin + x, upper_low + upper_high)
+        store(lines, lines.shape[1] + margin + x, lower_low + lower_high)
+    wrap_ends(lines[0], margin, columns)
+    wrap_ends(lines[1], margin, columns)

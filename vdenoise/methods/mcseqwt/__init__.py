@@ -5,20 +5,21 @@ in `shrinkage/`, section III in `temporal.py`, and section IV there and in `moti
 """
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
-from vdenoise.core.frame import Array, Plane, Planes
+from vdenoise.core.frame import Plane, Planes
 from vdenoise.core.window import since_restart
 from vdenoise.core.workers import Workers
 from vdenoise.methods.mcseqwt.parameters import Parameters
 from vdenoise.methods.mcseqwt.temporal import Average, Observation, TemporalFilter
 from vdenoise.methods.method import Method
-from vdenoise.methods.recursion import restarting
-from vdenoise.methods.shrinkage.filter import WaveletFilter
-from vdenoise.methods.shrinkage.noise import brightness_levels
+from vdenoise.methods.recursion import Recursion
+from vdenoise.methods.shrinkage.batch import WaveletFilter, bytes_per_sample
+from vdenoise.methods.shrinkage.noise import NoisyPlane, noisy_planes
 from vdenoise.motion.block import pyramid
-from vdenoise.noise.model import NoisyFrame, PlaneNoise
+from vdenoise.noise.model import NoisyFrame
 
 WARM_UP = 24
 
@@ -29,59 +30,65 @@ LEFT_BY_INTERPOLATION = 0.9
 """Motion compensation smooths the noise a little more than the tracked variance says."""
 
 
-def _observe(frame: NoisyFrame, parameters: Parameters, shrink: WaveletFilter) -> Observation:
+def _observe(
+    batch: list[NoisyFrame], parameters: Parameters, shrink: WaveletFilter
+) -> list[Observation]:
     """Do whatever comes before the temporal filter."""
-    planes, noise, levels = frame.planes, frame.noise, brightness_levels(frame)
-    spatial_first = parameters.order == "spatial-first"
-    if spatial_first:
-        planes = tuple(map(shrink, planes, noise, levels))
-        noise = tuple(each.scaled(LEFT_BY_SHRINKAGE) for each in noise)
-    guide = frame.planes[0] if parameters.motion_from == "noisy" else planes[0]
-    if parameters.motion_from == "filtered" and not spatial_first:
-        guide = shrink(guide, noise[0], levels[0])
-    return Observation(planes, noise, levels, pyramid(guide))
+    frames = [noisy_planes(frame) for frame in batch]
+    guides = [frame.planes[0] for frame in batch]
+    if parameters.order == "spatial-first":
+        frames = [
+            list(map(_after_shrinkage, *pair)) for pair in zip(frames, shrink(frames), strict=True)
+        ]
+        if parameters.motion_from != "noisy":
+            guides = [planes[0].samples for planes in frames]
+    elif parameters.motion_from == "filtered":
+        guides = [luma for (luma,) in shrink([planes[:1] for planes in frames])]
+    return list(map(Observation, frames, map(pyramid, guides)))
 
 
-def _noise_left(
-    noise: PlaneNoise, levels: Array | None, variances: Plane
-) -> tuple[PlaneNoise, Array]:
-    """Return the noise after adaptive weights. The part that persists does not average out."""
-    kept = float(min(max(noise.persistence, 0), 1))
-    left = np.sqrt(kept + (1 - kept) * variances if kept else variances)
-    return noise.scaled(LEFT_BY_INTERPOLATION), left if levels is None else left * levels
+def _after_shrinkage(noisy: NoisyPlane, shrunk: Plane) -> NoisyPlane:
+    return NoisyPlane(shrunk, noisy.noise.scaled(LEFT_BY_SHRINKAGE), noisy.levels)
 
 
-def _finish(
-    seen: Observation, average: Average, parameters: Parameters, shrink: WaveletFilter
-) -> Planes:
-    """Shrink the output of the temporal filter, with the reduced sigma."""
+def _after_averaging(average: Average, parameters: Parameters) -> list[NoisyPlane]:
+    """Return the output of the temporal filter, with the reduced sigma."""
     planes = []
-    for plane, noise, levels, variances in zip(
-        average.planes, seen.noise, seen.levels, average.variances, strict=True
+    for samples, variances, (_, noise, levels) in zip(
+        average.planes, average.variances, average.latest, strict=True
     ):
         if variances is not None:
-            noise, levels = _noise_left(noise, levels, variances)
+            # The part of the noise that persists from frame to frame does not average out.
+            kept = float(min(max(noise.persistence, 0), 1))
+            left = np.sqrt(kept + (1 - kept) * variances if kept else variances)
+            noise = noise.scaled(LEFT_BY_INTERPOLATION)
+            levels = left if levels is None else left * levels
         elif parameters.weights == "fixed" and average.vectors is not None:
             noise = noise.scaled(parameters.reduced_sigma)
-        planes.append(shrink(plane, noise, levels))
-    return tuple(planes)
+        planes.append(NoisyPlane(samples, noise, levels))
+    return planes
 
 
 def denoise(
     frames: Iterable[NoisyFrame], parameters: Parameters, workers: Workers, wanted: range
 ) -> Iterator[Planes]:
     shrink = WaveletFilter(parameters, workers)
-    for seen, average in restarting(
-        frames,
-        wanted,
-        WARM_UP,
-        lambda frame: _observe(frame, parameters, shrink),
-        TemporalFilter(parameters, workers),
-    ):
+    recursion = Recursion(TemporalFilter(parameters), wanted, WARM_UP)
+
+    def average(batch: list[NoisyFrame], seen: list[Observation], results: list[Average]) -> None:
+        results.extend(filter(None, map(recursion.feed, (frame.index for frame in batch), seen)))
+
+    waiting: list[list[NoisyPlane]] = []
+    for batch in shrink.batches(recursion.needed(frames)):
+        averages: list[Average] = []
+        seen = _observe(batch, parameters, shrink)
+        # The recursion cannot be shared out, so it runs beside the shrinkage of the batch before.
+        yield from shrink(waiting, meanwhile=partial(average, batch, seen, averages))
         if parameters.order == "temporal-first":
-            yield _finish(seen, average, parameters, shrink)
+            waiting = [_after_averaging(each, parameters) for each in averages]
         else:
-            yield average.planes
+            yield from (each.planes for each in averages)
+    yield from shrink(waiting)
 
 
 METHOD = Method(
@@ -94,5 +101,5 @@ METHOD = Method(
     },
     denoise=denoise,
     needs=lambda parameters, frames: since_restart(frames, WARM_UP),
-    bytes_per_sample=lambda parameters: 100 + 13 * parameters.levels,
+    bytes_per_sample=lambda parameters: 110 + bytes_per_sample(parameters),
 )

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from vdenoise.core.frame import Array, Plane
 from vdenoise.simd.kernel import kernel, routine
+from vdenoise.simd.vector import LANES, load, maximum, minimum, splat, store
 
 RADIUS = 3
 SIDE = 2 * RADIUS + 1
@@ -48,56 +49,71 @@ def blend_reference(
 
 
 @routine
-def _repeat_ends(line: Array) -> None:
+def _copy(source: Array, target: Array, count: int) -> None:
+    for x in range(count):
+        target[x] = source[x]
+
+
+@routine
+def _sum_down(changes: Array, sums: Array, squares: Array, columns: int) -> None:
+    """Add up the rows of `changes` and their squares, and repeat the ends of both lines."""
+    for x in range(0, columns, LANES):
+        total = energy = splat(0)
+        for k in range(SIDE):
+            change = load(changes, k * changes.shape[1] + x)
+            total += change
+            energy += change * change
+        store(sums, RADIUS + x, total)
+        store(squares, RADIUS + x, energy)
+    first, last = RADIUS, RADIUS + columns - 1
     for x in range(RADIUS):
-        line[x] = line[RADIUS]
-        line[len(line) - 1 - x] = line[len(line) - 1 - RADIUS]
+        sums[x], sums[last + 1 + x] = sums[first], sums[last]
+        squares[x], squares[last + 1 + x] = squares[first], squares[last]
 
 
 @kernel
-def blend_rows(
+def blend(
     current: Plane,
     predicted: Plane,
     variances: Plane,
     scales: Array,
     coarse_power: float,
     result: Plane,
-    start: int,
-    stop: int,
 ) -> None:
-    """Fill some rows of `result`, and update theirs of `variances`."""
+    """Fill `result`, and update `variances`.
+
+    Rows pass through lines of whole vectors. A loop left to the compiler would have a scalar twin
+    that rounds otherwise, and which of the two runs depends on where the arrays lie in memory.
+    """
     rows, columns = current.shape
-    one, zero, per_sample = np.float32(1), np.float32(0), np.float32(1 / AREA)
-    mean_allowance = np.float32(MEAN_ALLOWANCE * coarse_power / AREA)
-    changes = np.empty((SIDE, columns), np.float32)
-    sums = np.empty(columns + 2 * RADIUS, np.float32)
-    squares = np.empty(columns + 2 * RADIUS, np.float32)
-    for newest in range(start - RADIUS, stop + RADIUS):
+    mean_allowance = MEAN_ALLOWANCE * coarse_power / AREA
+    length = columns + LANES + 2 * RADIUS
+    changes, lines = np.zeros((SIDE, length), np.float32), np.zeros((5, length), np.float32)
+    sums, squares, new, old, left = lines[0], lines[1], lines[2], lines[3], lines[4]
+    for newest in range(-RADIUS, rows + RADIUS):
         source, slot = min(max(newest, 0), rows - 1), newest % SIDE
         to_noise = scales[min(source, len(scales) - 1)]
         for x in range(columns):
             changes[slot, x] = (current[source, x] - predicted[source, x]) * to_noise[x]
         y = newest - RADIUS
-        if y < start:
+        if y < 0:
             continue
-        for x in range(columns):
-            mean = energy = zero
+        _sum_down(changes, sums, squares, columns)
+        _copy(current[y], new, columns)
+        _copy(predicted[y], old, columns)
+        _copy(variances[y], left, columns)
+        for x in range(0, columns, LANES):
+            total = energy = splat(0)
             for k in range(SIDE):
-                mean += changes[k, x]
-                energy += changes[k, x] * changes[k, x]
-            sums[RADIUS + x], squares[RADIUS + x] = mean * per_sample, energy * per_sample
-        _repeat_ends(sums)
-        _repeat_ends(squares)
-        new, old, left, blended = current[y], predicted[y], variances[y], result[y]
-        for x in range(columns):
-            mean = energy = zero
-            for k in range(SIDE):
-                mean += sums[x + k]
-                energy += squares[x + k]
-            variance = min(max(left[x], zero), one)
-            error = max(variance, LEAST_ERROR)
-            error += ENERGY_WEIGHT * max(energy - ENERGY_ALLOWANCE * (one + variance), zero)
-            error += MEAN_WEIGHT * max(mean * mean - mean_allowance * (one + variance), zero)
-            memory = one / (one + error)
-            blended[x] = new[x] + memory * (old[x] - new[x])
-            left[x] = (one - memory) * (one - memory) + memory * memory * variance
+                total += load(sums, x + k)
+                energy += load(squares, x + k)
+            variance = minimum(maximum(load(left, x), 0), 1)
+            energy = energy / AREA - ENERGY_ALLOWANCE * (1 + variance)
+            drift = total * total / AREA**2 - mean_allowance * (1 + variance)
+            error = maximum(variance, LEAST_ERROR)
+            error += ENERGY_WEIGHT * maximum(energy, 0) + MEAN_WEIGHT * maximum(drift, 0)
+            memory = 1 / (1 + error)
+            store(new, x, load(new, x) + memory * (load(old, x) - load(new, x)))
+            store(left, x, (1 - memory) * (1 - memory) + memory * memory * variance)
+        _copy(new, result[y], columns)
+        _copy(left, variances[y], columns)

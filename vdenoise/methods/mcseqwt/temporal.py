@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane, Planes, subsampling
-from vdenoise.core.workers import Workers, strips
-from vdenoise.methods.mcseqwt.blend import blend_rows
+from vdenoise.methods.mcseqwt.blend import blend
 from vdenoise.methods.mcseqwt.parameters import Parameters
-from vdenoise.methods.shrinkage.noise import band_sigmas, bounded_sigma
+from vdenoise.methods.shrinkage.noise import NoisyPlane, band_sigmas, bounded_sigma
 from vdenoise.motion.block import (
     Pyramid,
     block_errors,
@@ -17,19 +16,13 @@ from vdenoise.motion.block import (
     pyramid,
     spread,
 )
-from vdenoise.noise.model import NoiseModel, PlaneNoise
-
-_STRIP_ROWS = 136
 
 
 @dataclass(frozen=True)
 class Observation:
     """A frame as it enters the temporal filter."""
 
-    planes: Planes
-    noise: NoiseModel
-    levels: list[Array | None]
-    """The relative deviation of the noise at each sample, where it varies."""
+    planes: list[NoisyPlane]
     guide: Pyramid
     """The luma on which motion is measured."""
 
@@ -43,7 +36,7 @@ class Average:
     """The share of the noise's variance that is left at each sample, if it is tracked."""
     guide: Pyramid
     vectors: Array | None
-    latest: Planes
+    latest: list[NoisyPlane]
     """The last frame that went in."""
 
 
@@ -57,35 +50,25 @@ def fixed_blend(current: Plane, predicted: Plane, weights: Array, cell: tuple[in
     return predicted + spread(weights, cell, current.shape) * (current - predicted)
 
 
-def adaptive_blend(
-    current: Plane,
-    predicted: Plane,
-    variances: Plane,
-    noise: PlaneNoise,
-    levels: Array | None,
-    workers: Workers,
-) -> Plane:
+def adaptive_blend(new: NoisyPlane, predicted: Plane, variances: Plane) -> Plane:
     """Return the new average, and update `variances`."""
+    current, noise, levels = new
     sigma = bounded_sigma(noise.sigma)
     scales = 1 / sigma / (np.ones((1, current.shape[1]), np.float32) if levels is None else levels)
     coarse_power = float(np.mean(np.square(band_sigmas(noise, 2)))) / sigma**2
     result = np.empty_like(current)
-    workers.map(
-        lambda strip: blend_rows(
-            current, predicted, variances, scales, coarse_power, result, *strip
-        ),
-        strips(len(current), _STRIP_ROWS),
-    )
+    blend(current, predicted, variances, scales, coarse_power, result)
     return result
 
 
 class TemporalFilter:
-    def __init__(self, parameters: Parameters, workers: Workers) -> None:
-        self._parameters, self._workers = parameters, workers
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters = parameters
 
     def __call__(self, previous: Average | None, new: Observation) -> Average:
         if previous is None:
-            return Average(new.planes, [None] * len(new.planes), new.guide, None, new.planes)
+            samples = tuple(plane.samples for plane in new.planes)
+            return Average(samples, [None] * len(new.planes), new.guide, None, new.planes)
         vectors, moving = self._motion(previous, new)
         planes, variances = zip(
             *(
@@ -104,14 +87,11 @@ class TemporalFilter:
             new.guide,
             previous.guide,
             previous.vectors,
-            self._workers,
             spacing=spacing,
             subpixel=self._parameters.subpixel,
         )
         at_rest = np.zeros_like(vectors[:, :, None])
-        differences = block_errors(
-            new.guide[0], previous.guide[0], at_rest, spacing, self._workers, squared=False
-        )
+        differences = block_errors(new.guide[0], previous.guide[0], at_rest, spacing, squared=False)
         moving = moving_blocks(differences[:, :, 0], self._parameters.gamma)
         return vectors * moving[:, :, None], moving
 
@@ -119,25 +99,25 @@ class TemporalFilter:
         self, index: int, previous: Average, new: Observation, vectors: Array, moving: Array
     ) -> tuple[Plane, Plane | None]:
         """Filter one plane."""
-        parameters, current, noise = self._parameters, new.planes[index], new.noise[index]
+        parameters, (current, noise, _) = self._parameters, new.planes[index]
         if noise.sigma == 0:
             return current, None
-        spacing, factors = parameters.block_spacing, subsampling(new.planes[0].shape, current.shape)
+        spacing, factors = (
+            parameters.block_spacing,
+            subsampling(previous.planes[0].shape, current.shape),
+        )
 
         def moved(plane: Plane) -> Plane:
-            return compensate(plane, vectors, spacing, factors, self._workers)
+            return compensate(plane, vectors, spacing, factors)
 
         if parameters.weights == "fixed":
             weights = np.where(moving, np.float32(parameters.beta), np.float32(parameters.alpha))
             cell = (spacing // factors[0], spacing // factors[1])
             return fixed_blend(current, moved(previous.planes[index]), weights, cell), None
-        tracked, latest = previous.variances[index], previous.latest[index]
+        tracked, latest = previous.variances[index], previous.latest[index].samples
         # A repeated frame brings the same noise again, so averaging it in would remove none.
         if np.array_equal(current[::32], latest[::32]) and np.array_equal(current, latest):
             return previous.planes[index], tracked
         predicted = moved(previous.planes[index])
         variances = np.ones_like(current) if tracked is None else moved(tracked)
-        levels = new.levels[index]
-        return adaptive_blend(
-            current, predicted, variances, noise, levels, self._workers
-        ), variances
+        return adaptive_blend(new.planes[index], predicted, variances), variances

@@ -7,13 +7,11 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Plane
 from vdenoise.core.parameters import parameter
-from vdenoise.core.workers import Workers, strips
-from vdenoise.methods.shrinkage.kernels import moments, shrink_rows
-from vdenoise.methods.shrinkage.noise import band_sigmas
+from vdenoise.methods.shrinkage.kernels import moments, shrink
+from vdenoise.methods.shrinkage.noise import NoisyPlane, band_sigmas
 from vdenoise.methods.shrinkage.prior import Prior, fit_prior, signal_odds
 from vdenoise.noise.live_area import live_area
-from vdenoise.noise.model import PlaneNoise
-from vdenoise.transforms.wavelet import STRIP_ROWS, WaveletTransform, aligned
+from vdenoise.transforms.wavelet import WaveletTransform, aligned
 
 
 @dataclass(frozen=True)
@@ -49,20 +47,19 @@ class ShrinkageParameters:
     )
 
 
-class WaveletFilter:
-    """The spatial filter for the planes of one shot."""
+class PlaneFilter:
+    """The filter for one size of plane, with the memory that it works in."""
 
-    def __init__(self, parameters: ShrinkageParameters, workers: Workers) -> None:
-        self._parameters, self._workers = parameters, workers
-        self._transforms: dict[tuple[int, ...], WaveletTransform] = {}
+    def __init__(self, shape: tuple[int, ...], parameters: ShrinkageParameters) -> None:
+        self._parameters = parameters
+        orthogonal = parameters.transform == "orthogonal"
+        self._transform = WaveletTransform(shape, parameters.levels, orthogonal=orthogonal)
         self._spares: dict[tuple[int, ...], Array] = {}
 
-    def __call__(self, plane: Plane, noise: PlaneNoise, levels: Array | None) -> Plane:
-        """Denoise a plane whose noise is `levels` times `noise` at each sample."""
-        if noise.sigma == 0:
-            return plane
-        transform = self._transform(plane.shape)
-        transform.analyse(plane, self._workers)
+    def __call__(self, noisy: NoisyPlane) -> Plane:
+        plane, noise, levels = noisy
+        transform = self._transform
+        transform.analyse(plane)
         all_scales = None if levels is None else transform.extend(1 / levels)
         live = live_area(plane)
         for level, bands in enumerate(transform.details):
@@ -83,15 +80,7 @@ class WaveletFilter:
                     _soft_threshold(bands[index], sigma / prior.deviation / scales)
                 else:
                     bands[index] = self._shrink(bands[index], scales, sigma, prior)
-        return transform.synthesise(self._workers)
-
-    def _transform(self, shape: tuple[int, ...]) -> WaveletTransform:
-        if shape not in self._transforms:
-            orthogonal = self._parameters.transform == "orthogonal"
-            self._transforms[shape] = WaveletTransform(
-                shape, self._parameters.levels, orthogonal=orthogonal
-            )
-        return self._transforms[shape]
+        return transform.synthesise()
 
     def _shrink(self, band: Array, scales: Array, sigma: float, prior: Prior) -> Array:
         """Return the shrunk band, and keep the given array to hold a later result."""
@@ -100,12 +89,7 @@ class WaveletFilter:
         polynomials = signal_odds(prior, neighbours, self._parameters.signal_threshold).polynomials
         result = self._spares[band.shape] if band.shape in self._spares else aligned(band.shape)
         self._spares[band.shape] = band
-        self._workers.map(
-            lambda strip: shrink_rows(
-                band, scales, 1 / sigma, polynomials, window // 2, result, *strip
-            ),
-            strips(len(band), 2 * STRIP_ROWS),
-        )
+        shrink(band, scales, 1 / sigma, polynomials, window // 2, result)
         return result
 
 

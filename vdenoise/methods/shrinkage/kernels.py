@@ -8,16 +8,7 @@ import numpy as np
 from vdenoise.core.frame import Array
 from vdenoise.methods.shrinkage.prior import DEGREE, Odds, Polynomial
 from vdenoise.simd.kernel import inline, kernel
-from vdenoise.simd.vector import (
-    LANES,
-    Vector,
-    absolute,
-    load,
-    maximum,
-    minimum,
-    splat,
-    store,
-)
+from vdenoise.simd.vector import LANES, Vector, absolute, load, maximum, minimum, splat, store
 from vdenoise.transforms.wavelet_kernels import wrap_ends
 
 
@@ -71,17 +62,15 @@ def _probability(log_odds: Vector) -> Vector:
 
 
 @kernel
-def shrink_rows(
+def shrink(
     band: Array,
     scales: Array,
     scale: float,
     polynomials: tuple[Polynomial, Polynomial],
     radius: int,
     result: Array,
-    start: int,
-    stop: int,
 ) -> None:
-    """Shrink some rows of a periodic band of `LANES` columns or more, with `scales * scale`."""
+    """Shrink a periodic band of `LANES` columns or more, with `scales * scale`."""
     rows, columns = band.shape
     side = 2 * radius + 1
     share = np.float32(1 / (side * side - 1))
@@ -89,7 +78,7 @@ def shrink_rows(
     totals = np.empty(columns, np.float32)
     by_magnitude, by_activity = polynomials
     sources = np.empty(side, np.intp)
-    for y in range(start, stop):
+    for y in range(rows):
         for k in range(side):
             sources[k] = (y + k - radius) % rows * columns
         for step in range(0, columns, LANES):

@@ -1,10 +1,11 @@
 """The noise profile as the wavelet methods use it: a deviation by band, and a level by sample."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from vdenoise.core.frame import Array, subsampling
+from vdenoise.core.frame import Array, Plane, subsampling
 from vdenoise.motion.block import halve, spread
 from vdenoise.noise.model import NoisyFrame, PlaneNoise
 from vdenoise.transforms.wavelet import RESPONSE_FREQUENCIES, band_responses
@@ -13,6 +14,13 @@ _SIGMA_LIMITS = (1e-4, 1e4)
 """Beyond these nothing changes in the result, but powers of sigma would overflow."""
 
 _LEAST_LEVEL = 0.02
+
+
+class NoisyPlane(NamedTuple):
+    samples: Plane
+    noise: PlaneNoise
+    levels: Array | None = None
+    """The deviation at each sample, relative to `noise`, if it varies."""
 
 
 def bounded_sigma(sigma: float) -> float:
@@ -30,16 +38,18 @@ def band_sigmas(noise: PlaneNoise, level: int) -> list[float]:
     ]
 
 
-def brightness_levels(frame: NoisyFrame) -> list[Array | None]:
-    """Return each plane's relative deviation at each sample, or None where it is the same."""
+def noisy_planes(frame: NoisyFrame) -> list[NoisyPlane]:
+    """Return the planes with the levels that their brightness implies."""
     if not any(noise.depends_on_brightness for noise in frame.noise):
-        return [None] * len(frame.planes)
+        return list(map(NoisyPlane, frame.planes, frame.noise))
     luma = frame.planes[0]
     # Means of 4x4 samples, so that a sample's own noise does not set its level.
     brightness = halve(halve(luma))
-    levels: list[Array | None] = []
+    planes = []
     for plane, noise in zip(frame.planes, frame.noise, strict=True):
         down, across = subsampling(luma.shape, plane.shape)
         coarse = np.maximum(noise.level(brightness), _LEAST_LEVEL)
-        levels.append(spread(coarse, (4 // down, 4 // across), plane.shape))
-    return levels
+        planes.append(
+            NoisyPlane(plane, noise, spread(coarse, (4 // down, 4 // across), plane.shape))
+        )
+    return planes

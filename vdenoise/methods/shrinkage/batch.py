@@ -1,0 +1,60 @@
+"""Run the spatial filter on several frames at once.
+
+A task is a whole plane. Strips of one band are so short that a second thread gains nothing on them.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import islice
+from queue import Empty, SimpleQueue
+
+from vdenoise.core.frame import Plane, Planes
+from vdenoise.core.workers import Workers
+from vdenoise.methods.shrinkage.filter import PlaneFilter, ShrinkageParameters
+from vdenoise.methods.shrinkage.noise import NoisyPlane
+from vdenoise.noise.model import NoisyFrame
+
+_BATCH_SAMPLES = 6_500_000
+"""Bounds the memory, whatever the number of threads: three frames of 1080p, but two of any size."""
+
+
+def bytes_per_sample(parameters: ShrinkageParameters) -> int:
+    """Return the memory of the filters for two frames."""
+    return 80 if parameters.transform == "orthogonal" else 40 + 26 * parameters.levels
+
+
+class WaveletFilter:
+    """The spatial filter for the frames of one shot."""
+
+    def __init__(self, parameters: ShrinkageParameters, workers: Workers) -> None:
+        self._parameters, self._workers = parameters, workers
+        self._idle: dict[tuple[int, ...], SimpleQueue[PlaneFilter]] = {}
+
+    def batches(self, frames: Iterable[NoisyFrame]) -> Iterator[list[NoisyFrame]]:
+        """Group frames so as to give every thread work."""
+        rest = iter(frames)
+        for first in rest:
+            size = min(self._workers.count, max(_BATCH_SAMPLES // first.planes[0].size, 2))
+            yield [first, *islice(rest, size - 1)]
+
+    def __call__(
+        self, frames: Sequence[Sequence[NoisyPlane]], meanwhile: Callable[[], None] = lambda: None
+    ) -> list[Planes]:
+        """Denoise every plane of some frames, while one thread does other work first."""
+        # Luma goes first, and the smaller planes even out the threads' loads.
+        planes = [plane for of_a_kind in zip(*frames, strict=True) for plane in of_a_kind]
+        tasks: list[Callable] = [meanwhile, *(partial(self._denoise, plane) for plane in planes)]
+        results = self._workers.map(lambda task: task(), tasks)[1:]
+        return [tuple(results[index :: len(frames)]) for index in range(len(frames))]
+
+    def _denoise(self, plane: NoisyPlane) -> Plane:
+        if plane.noise.sigma == 0:
+            return plane.samples
+        idle = self._idle.setdefault(plane.samples.shape, SimpleQueue())
+        try:
+            plane_filter = idle.get_nowait()
+        except Empty:
+            plane_filter = PlaneFilter(plane.samples.shape, self._parameters)
+        result = plane_filter(plane)
+        idle.put(plane_filter)
+        return result
