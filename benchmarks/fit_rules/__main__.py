@@ -15,35 +15,39 @@ from vdenoise.methods.trajectory.tiles import WINDOW
 from vdenoise.transforms.dct import MERGE
 
 _BATCH = 16
-_RATE = 0.02
-_NOISES_A_SHOT = 3
+_RATES = (0.02, 0.015, 0.008)
+"""The peak learning rate of each round. Every round cuts new examples with the last one's rule."""
+_NOISES_A_SHOT = 2
 
 
 def errors(rule: Rule, batch: Examples) -> torch.Tensor:
     """Return each stack's mean squared error in the picture, where its blocks have been merged."""
     whitened = list(batch.spectra.swapaxes(0, 1))
-    measures = [torch.tensor(part) for spectra in whitened for part in reference.by_block(spectra)]
+    measures = [torch.tensor(part) for part in reference.by_block(whitened)]
     shrunk = reference.shrink(
         [torch.tensor(spectra) for spectra in whitened], torch.tensor(batch.inputs), measures, rule
     )
     blocks = (shrunk * torch.tensor(batch.deviations)).view(-1, 3, 3, 8, 8, 16)
     merge = torch.tensor(MERGE)
     tiles = merge @ blocks.permute(0, 5, 1, 3, 2, 4).reshape(-1, 16, 24, 24) @ merge.T
-    squares = (tiles - torch.tensor(batch.clean)) ** 2 * torch.tensor(WINDOW / WINDOW.mean())
+    squares = (tiles - torch.tensor(batch.targets)) ** 2 * torch.tensor(WINDOW / WINDOW.mean())
     return squares.mean((2, 3)).sum(1) / torch.tensor(batch.lengths)
 
 
-def fit(examples: Examples, units: int, steps: int, random: np.random.Generator) -> Rule:
+def blank_rule(examples: Examples, units: int, random: np.random.Generator) -> Rule:
     inputs, outputs = examples.inputs.shape[-1], 4 * examples.spectra.shape[1]
-    hidden = random.normal(0, 0.5 / inputs**0.5, (units, inputs))
     output = random.normal(0, 0.005, (outputs, units + 1))
     output[:2, -1] = 0.3, 0.1
-    rule = Rule(
-        *(torch.tensor(layer, dtype=torch.float32).requires_grad_() for layer in (hidden, output))
-    )
-    optimiser = torch.optim.Adam(rule, _RATE, betas=(0.9, 0.99))
+    return Rule(random.normal(0, 0.5 / inputs**0.5, (units, inputs)), output)
+
+
+def fit(
+    start: Rule, examples: Examples, rate: float, steps: int, random: np.random.Generator
+) -> Rule:
+    rule = Rule(*(torch.tensor(layer, dtype=torch.float32).requires_grad_() for layer in start))
+    optimiser = torch.optim.Adam(rule, rate, betas=(0.9, 0.99))
     schedule = torch.optim.lr_scheduler.OneCycleLR(
-        optimiser, _RATE, total_steps=steps, pct_start=0.1, cycle_momentum=False
+        optimiser, rate, total_steps=steps, pct_start=0.1, cycle_momentum=False
     )
     for _ in range(steps):
         chosen = random.integers(len(examples.lengths), size=_BATCH)
@@ -67,7 +71,7 @@ def write_rules(rules: dict[str, Rule]) -> None:
 
 @click.command()
 @click.argument("clips", nargs=-1, type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@click.option("--steps", default=4000, show_default=True, help="Gradient steps for each rule.")
+@click.option("--steps", default=1500, show_default=True, help="Gradient steps in each round.")
 def main(clips: tuple[Path, ...], steps: int) -> None:
     """Fit trajectory's rules on CLIPS, which are clean, and on scikit-image's photographs."""
     torch.set_num_threads(1)
@@ -77,10 +81,15 @@ def main(clips: tuple[Path, ...], steps: int) -> None:
     shots += moving_photographs(random)
     rules: dict[str, Rule] = {}
     for name, units in (("first", 8), ("guided", 16)):
-        parts = [make_examples(shot, rules.get("first"), random) for shot in shots * _NOISES_A_SHOT]
-        examples = Examples(*map(np.concatenate, zip(*parts, strict=True)))
-        rules[name] = fit(examples, units, steps, random)
-        click.echo(f"{name}: fitted to {len(examples.lengths)} stacks", err=True)
+        rule, pilot_rule = None, rules.get("first")
+        for rate in _RATES:
+            parts = [
+                make_examples(shot, pilot_rule, rule, random) for shot in shots * _NOISES_A_SHOT
+            ]
+            examples = Examples(*map(np.concatenate, zip(*parts, strict=True)))
+            rule = fit(rule or blank_rule(examples, units, random), examples, rate, steps, random)
+            click.echo(f"{name}: fitted to {len(examples.lengths)} stacks", err=True)
+        rules[name] = rule
     write_rules(rules)
 
 

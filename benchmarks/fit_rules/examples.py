@@ -12,11 +12,12 @@ from vdenoise.methods.trajectory import reference
 from vdenoise.methods.trajectory.parameters import Parameters
 from vdenoise.methods.trajectory.passes import Pass, Slot
 from vdenoise.methods.trajectory.rule import Rule
-from vdenoise.methods.trajectory.stacks import DEPTH, Stacks
+from vdenoise.methods.trajectory.stacks import DEPTH
+from vdenoise.noise.clipping import mean_after_clipping
 from vdenoise.noise.model import NoisyFrame, PlaneNoise
 from vdenoise.transforms.dct import dct_matrix
 
-_STACKS_A_SHOT = 40
+_STACKS_A_SHOT = 60
 
 
 class Examples(NamedTuple):
@@ -26,12 +27,12 @@ class Examples(NamedTuple):
     """(stacks, sources, ...): the noisy spectra, then the pilot's if there is one."""
     inputs: Array
     deviations: Array
-    clean: Array
-    """The clean tiles, transformed along time only."""
+    targets: Array
+    """The tiles to aim at, transformed along time only."""
     lengths: Array
 
 
-def add_noise(clean: Array, random: np.random.Generator) -> tuple[Array, PlaneNoise]:
+def _add_noise(clean: Array, random: np.random.Generator) -> tuple[Array, PlaneNoise]:
     """Add noise of a random strength, white or correlated in space, and return its model."""
     sigma = float(np.exp(random.uniform(np.log(3), np.log(45))))
     grain = random.normal(size=clean.shape)
@@ -48,38 +49,56 @@ def add_noise(clean: Array, random: np.random.Generator) -> tuple[Array, PlaneNo
     return (clean + noise).astype(np.float32), model
 
 
-def make_examples(clean: Array, pilot_rule: Rule | None, random: np.random.Generator) -> Examples:
-    noisy, noise = add_noise(clean, random)
-    parameters, workers = Parameters(), Workers(1)
+def make_examples(
+    clean: Array, pilot_rule: Rule | None, rule: Rule | None, random: np.random.Generator
+) -> Examples:
+    """Cut examples for the first pass, or for the guided one if there is a `pilot_rule`.
+
+    The method averages many overlapping stacks, which removes part of each one's error. Given a
+    draft `rule`, that part is forgiven in the targets, so that fitting improves the average.
+    """
+    if random.random() < 0.15:  # Short shots and single frames need their examples too.
+        clean = clean[: int(DEPTH ** random.random())]
+    noisy, noise = _add_noise(clean, random)
+    noisy = np.clip(noisy, 0, 255)
+    clean = mean_after_clipping(clean, noise.sigma).astype(np.float32)
     slots = [Slot(NoisyFrame(index, (plane,), (noise,))) for index, plane in enumerate(noisy)]
     sources = [noisy]
     if pilot_rule:
-        first = Pass(parameters, parameters.pilot_hop, parameters.pilot_step, pilot_rule, workers)
-        slots = list(first.run(slots, ALL_FRAMES))
-        sources.append(np.array([slot.pilot[0] for slot in slots]))
-    middle = slice((len(clean) - DEPTH) // 2, (len(clean) + DEPTH) // 2)
-    cutter = Pass(parameters, parameters.hop, parameters.step, pilot_rule, workers)
-    cutter.prepare(slots[middle], range(0))
-    anchor = DEPTH // 2
-    stacks, _ = cutter.stacks(slots[middle][anchor], 0, cutter.track(slots[middle], anchor))
-    stacks = _shorten_some(stacks[random.permutation(len(stacks))[:_STACKS_A_SHOT]], random)
+        slots = list(_pass(pilot_rule).run(slots, ALL_FRAMES))
+        sources.append(_pilots(slots))
+    targets = clean - _pilots(list(_pass(rule).run(slots, ALL_FRAMES))) if rule else clean
 
+    middle = slice(max(len(clean) - DEPTH, 0) // 2, (len(clean) + DEPTH) // 2)
+    cutter, window = _pass(rule), slots[middle]
+    anchor = len(window) // 2
+    cutter.prepare(window, range(0))
+    stacks, _ = cutter.stacks(window[anchor], 0, cutter.track(window, anchor))
+    stacks = stacks[random.permutation(len(stacks))[:_STACKS_A_SHOT]]
     lengths = stacks.spans[:, 1]
-    tiles = [reference.cut(planes[middle], stacks) for planes in (*sources, clean)]
-    levels = reference.middle_levels(tiles[0], lengths)
-    *seen, truth = (
-        reference.along_time(reference.align(stack - levels, stacks), lengths) for stack in tiles
-    )
+    levels = reference.middle_levels(reference.cut(noisy[middle], stacks), lengths)
+
+    def transform(planes: Array, level: Array | int) -> Array:
+        tiles = reference.align(reference.cut(planes[middle], stacks) - level, stacks)
+        return reference.along_time(tiles, lengths)
+
     deviations = reference.deviations(stacks, noise)
-    whitened = [reference.split(stack) / deviations for stack in seen]
+    whitened = [reference.split(transform(planes, levels)) / deviations for planes in sources]
     inputs = reference.by_frequency(whitened, lengths, noise.by_frequency)
-    relative = deviations[:, :1] / noise.sigma
-    return Examples(np.stack(whitened, 1), inputs, relative, truth / noise.sigma, lengths)
+    target = transform(targets, 0 if rule else levels)
+    if rule:
+        own = reference.shrink(whitened, inputs, reference.by_block(whitened), rule)
+        target += reference.merge(own * deviations)
+    relative = deviations / noise.sigma
+    return Examples(
+        np.stack(whitened, 1), inputs, relative.astype(np.float16), target / noise.sigma, lengths
+    )
 
 
-def _shorten_some(stacks: Stacks, random: np.random.Generator) -> Stacks:
-    """Make stacks like those of short shots and single frames, which are otherwise too rare."""
-    for span in stacks.spans[: len(stacks) // 6]:
-        length = min(int(DEPTH ** random.random()), span[1])
-        span[:] = max(DEPTH // 2 - length + 1, span[0]), length
-    return stacks
+def _pass(rule: Rule | None) -> Pass:
+    parameters = Parameters()
+    return Pass(parameters, parameters.hop, parameters.step, rule, Workers(1))
+
+
+def _pilots(slots: list[Slot]) -> Array:
+    return np.array([slot.pilot[0] for slot in slots])

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from vdenoise.methods.method import Method
 
 METHODS = ("trajectory", "st-gsm", "seqwt", "mcseqwt", "mrf")
-DEFAULT_METHOD = "st-gsm"
+DEFAULT_METHOD = "trajectory"
 PRESETS = ("fast", "balanced", "best")
 DEFAULT_PRESET = "balanced"
 

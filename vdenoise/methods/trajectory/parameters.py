@@ -12,17 +12,17 @@ class Parameters:
     )
     hop: int = parameter(4, "frames from one set of stacks to the next", limits=(1, 8))
     step: int = parameter(12, "samples from one 16x16 tile to the next", limits=(4, 16))
-    pilot_hop: int = parameter(8, "hop of the passes before the last", limits=(1, 8))
+    pilot_hop: int = parameter(4, "hop of the passes before the last", limits=(1, 8))
     pilot_step: int = parameter(12, "step of the passes before the last", limits=(4, 16))
     subpixel: bool = parameter(True, "align tiles to an eighth of a sample")
     remeasure: bool = parameter(False, "measure the motion fields again on each pass's result")
     lost: float = parameter(
-        15.0, "mismatch that ends a track, as a variance over the noise's", limits=(1, 10000)
+        10.0, "mismatch that ends a track, as a variance over the noise's", limits=(1, 10000)
     )
 
 
 PRESETS = {
     "fast": Parameters(passes=1, hop=8),
     "balanced": Parameters(),
-    "best": Parameters(hop=2, step=8, pilot_hop=4, remeasure=True),
+    "best": Parameters(hop=2, step=8, pilot_hop=2, pilot_step=8),
 }

@@ -112,7 +112,7 @@ class Pass:
         lost_cost = self.parameters.lost * max(_noise_cost(slot), 1.0)
         places, spans = place_stacks(tracks, corners, factors, lost_cost, self.parameters.subpixel)
         sigmas = block_sigmas(
-            places[:, tracks.anchor], factors, slot.guide[2], slot.frame.noise[plane]
+            places[:, tracks.anchor], factors, slot.guide[2], slot.frame.noise[plane], plane == 0
         )
         return Stacks(places, spans, sigmas), len(corners[1])
 
@@ -177,7 +177,7 @@ class Pass:
             stacks = Stacks(
                 corners.reshape(-1, 1, 2).copy(),
                 np.tile(np.array([0, 1], np.int32), (len(holes), 1)),
-                block_sigmas(corners, factors, slot.guide[2], slot.frame.noise[plane]),
+                block_sigmas(corners, factors, slot.guide[2], slot.frame.noise[plane], plane == 0),
             )
             self._stack_filter([slot], 0, plane)(stacks)
             add_weights(cover, stacks, 0, _taper(0)[0])

@@ -10,7 +10,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.methods.trajectory.filtering import TEMPORAL_BASES, lane_sigmas
-from vdenoise.methods.trajectory.rule import LARGEST_CHANGE, Rule
+from vdenoise.methods.trajectory.rule import LARGEST_CHANGE, PILOT_BOOST, Rule
 from vdenoise.methods.trajectory.shrink import SPATIAL_INPUT, TEMPORAL_INPUT
 from vdenoise.methods.trajectory.stacks import BLOCKS, DEPTH, TILE, Stacks, whole_samples
 from vdenoise.noise.model import PlaneNoise
@@ -28,9 +28,11 @@ def _paths(stacks: Stacks) -> tuple[Array, Array]:
 def cut(planes: Array, stacks: Stacks) -> Array:
     """Return the tiles at the nearest whole samples."""
     frames, places = _paths(stacks)
-    padded = np.pad(planes, ((0, 0), (TILE, TILE), (TILE, TILE)), "symmetric")
-    rows, columns = np.moveaxis(whole_samples(places)[..., None] + TILE + np.arange(TILE), 2, 0)
-    return padded[frames[..., None, None], rows[..., None], columns[..., None, :]]
+    sides = np.array(planes.shape[1:])[:, None]
+    indices = whole_samples(places)[..., None] + np.arange(TILE)
+    indices = np.where(indices < 0, -1 - indices, np.minimum(indices, 2 * sides - 1 - indices))
+    rows, columns = np.moveaxis(np.clip(indices, 0, sides - 1), 2, 0)
+    return planes[frames[..., None, None], rows[..., None], columns[..., None, :]]
 
 
 def align(tiles: Array, stacks: Stacks, direction: int = 1) -> Array:
@@ -73,6 +75,10 @@ def rough_log(energy: Array) -> Array:
     return bits.astype(np.float32) * np.float32(2**-23) - 128
 
 
+def _energies(whitened: Sequence[Array]) -> list[Array]:
+    return [boost * spectra**2 for boost, spectra in zip((1, PILOT_BOOST), whitened, strict=False)]
+
+
 def by_frequency(whitened: Sequence[Array], lengths: Array, colour: Array) -> Array:
     """Return a rule's inputs by frequency.
 
@@ -81,8 +87,8 @@ def by_frequency(whitened: Sequence[Array], lengths: Array, colour: Array) -> Ar
     length = lengths[:, None, None, None]
     inputs: list[Any] = [1, TEMPORAL_INPUT, TEMPORAL_INPUT[length - 1]]
     inputs += [SPATIAL_INPUT.reshape(BLOCK, BLOCK, 1), rough_log(colour[..., None] ** 2)]
-    for spectra in whitened:
-        energy = np.mean(spectra**2, axis=1)
+    for energies in _energies(whitened):
+        energy = energies.mean(axis=1)
         padded = np.pad(energy, ((0, 0), (1, 1), (1, 1), (0, 0)), "reflect")
         around = padded[:, :-2, 1:-1] + padded[:, 2:, 1:-1]
         around += padded[:, 1:-1, :-2] + padded[:, 1:-1, 2:]
@@ -92,11 +98,13 @@ def by_frequency(whitened: Sequence[Array], lengths: Array, colour: Array) -> Ar
     return np.stack(np.broadcast_arrays(*inputs), axis=-1, dtype=np.float32, casting="unsafe")
 
 
-def by_block(whitened: Array) -> list[Array]:
+def by_block(whitened: Sequence[Array]) -> list[Array]:
     """Return what a rule's slopes multiply: each coefficient's energy and each block's activity."""
-    own = rough_log(whitened**2)
-    activity = own.mean(axis=(2, 3), keepdims=True)
-    return [own, activity - activity.mean(axis=1, keepdims=True)]
+    measures = []
+    for own in map(rough_log, _energies(whitened)):
+        activity = own.mean(axis=(2, 3), keepdims=True)
+        measures += [own, activity - activity.mean(axis=1, keepdims=True)]
+    return measures
 
 
 def shrink(whitened: Sequence[Any], inputs: Any, measures: Sequence[Any], rule: Rule) -> Any:

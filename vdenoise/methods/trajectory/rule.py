@@ -21,6 +21,9 @@ CONTEXT_INPUTS = 5
 """For the noisy stack, and again for the pilot: the energy at the frequency, at its spatial
 neighbours, in the temporal mean, over all spatial frequencies and over all temporal ones."""
 
+PILOT_BOOST = 8.0
+"""The pilot's energy is read this much finer, since little of it is noise."""
+
 LARGEST_CHANGE = 4.5
 """No coefficient moves by more deviations than this, whatever a rule makes of unusual input."""
 

@@ -10,6 +10,7 @@ from vdenoise.methods.trajectory.rule import (
     CONSTANT_INPUTS,
     CONTEXT_INPUTS,
     LARGEST_CHANGE,
+    PILOT_BOOST,
     Rule,
 )
 from vdenoise.methods.trajectory.stacks import BLOCKS
@@ -74,13 +75,15 @@ def _at(frequency: int, block: int) -> int:
 
 
 @routine
-def _survey(spectrum: Pointer, colour: Pointer, precisions: Pointer, survey: Pointer) -> None:
+def _survey(
+    spectrum: Pointer, colour: Pointer, precisions: Pointer, boost: float, survey: Pointer
+) -> None:
     """Measure the energy of a spectrum, in units of the noise's."""
     for block in range(BLOCKS):
         store(survey, _ACTIVITY + block * LANES, splat(0))
     lane_mean = splat(0)
     for frequency in range(FREQUENCIES):
-        whitening = np.float32(1) / (colour[frequency] * colour[frequency])
+        whitening = boost / (colour[frequency] * colour[frequency])
         mean = splat(0)
         for block in range(BLOCKS):
             value = load(spectrum, _at(frequency, block))
@@ -137,9 +140,9 @@ def shrink(
         sigma = lane_sigmas * sigmas[block]
         store(precisions, block * LANES, 1 / (sigma * sigma))
         store(limits, block * LANES, sigma * LARGEST_CHANGE)
-    _survey(spectrum, colour, precisions, survey)
+    _survey(spectrum, colour, precisions, np.float32(1), survey)
     if has_pilot:
-        _survey(pilot, colour, precisions, pilot_survey)
+        _survey(pilot, colour, precisions, np.float32(PILOT_BOOST), pilot_survey)
     lane_shares = where_greater(length, load(LANE_NUMBERS, 0), 1 / length, 0)
     store(inputs, 0, splat(1))
     store(inputs, LANES, load(TEMPORAL_INPUT, 0))
@@ -174,7 +177,7 @@ def shrink(
             base = splat(0)
             if has_pilot:
                 guess = load(pilot, at)
-                strength = _log(guess * guess * precision)
+                strength = _log(guess * guess * precision * PILOT_BOOST)
                 score += load(outputs, 3 * LANES) * strength
                 score += load(outputs, 4 * LANES) * load(pilot_survey, activity)
                 base = guess * (load(outputs, 5 * LANES) + load(outputs, 6 * LANES) * strength)

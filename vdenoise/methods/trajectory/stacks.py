@@ -8,6 +8,7 @@ import numpy as np
 from vdenoise.core.frame import Array
 from vdenoise.motion.guide import MARGIN, SCALE
 from vdenoise.motion.tracks import Tracks
+from vdenoise.noise.clipping import left_by_clipping
 from vdenoise.noise.model import PlaneNoise
 from vdenoise.simd.kernel import kernel
 from vdenoise.transforms.shift import FRACTIONS, NO_SHIFT
@@ -16,6 +17,8 @@ TILE = 16
 DEPTH = 16
 BLOCKS = 9
 """The 8x8 blocks of a tile: three by three, overlapping by half."""
+
+_BRIGHTNESS = np.arange(256) + 0.5
 
 
 @dataclass(frozen=True)
@@ -79,16 +82,17 @@ def place_stacks(
 
 
 def block_sigmas(
-    corners: Array, factors: tuple[int, int], brightness: Array, noise: PlaneNoise
+    corners: Array, factors: tuple[int, int], brightness: Array, noise: PlaneNoise, is_luma: bool
 ) -> Array:
     """Return the noise of each block of the tiles at `corners`, (stacks, 2) in `FRACTIONS`.
 
     `brightness` is the guide level of a quarter of the luma's size.
     """
     sigmas = np.full((len(corners), BLOCKS), noise.sigma, np.float32)
-    if noise.depends_on_brightness:
-        levels = noise.level(np.arange(256))
-        _scale_by_brightness(np.ascontiguousarray(corners), factors, brightness, levels, sigmas)
+    levels = noise.level(_BRIGHTNESS)
+    if is_luma:
+        levels *= left_by_clipping(_BRIGHTNESS, noise.sigma * levels).astype(np.float32)
+    _scale_by_brightness(np.ascontiguousarray(corners), factors, brightness, levels, sigmas)
     return sigmas
 
 
