@@ -1,13 +1,14 @@
 """The conversions on either side of a method."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import correlate1d, uniform_filter
 from scipy.special import ndtr
 
 from benchmarks.twins import Twin
 from vdenoise.core.frame import PictureFormat
 from vdenoise.core.workers import Workers
 from vdenoise.noise.model import PlaneNoise
+from vdenoise.stream import combing
 from vdenoise.stream.clipping import SPAN
 from vdenoise.stream.levels import OPPONENT, OPPONENT_CENTRE, to_levels
 from vdenoise.stream.rounding import to_picture
@@ -44,7 +45,22 @@ def round_unbiased(result, stored):
     return np.clip(result - bias, 0, 255)
 
 
+def blend_by_combing(fields, frame):
+    comb = correlate1d(fields, combing.COMB, axis=0, mode="mirror")
+    energy = uniform_filter(comb**2, (1, combing.SPAN), mode="constant")
+    share = combing.MOST_WEIGHT / (1 + energy / (combing.HALVING_COMB * SIGMA) ** 2)
+    return fields + share * (frame - fields)
+
+
 TWINS = [
+    Twin(
+        "blend fields with frames",
+        lambda frames: (frames[0], 255 - frames[1]),
+        lambda fields, frame: combing.blend((fields,), (frame,), (PlaneNoise(SIGMA),), ONE_THREAD)[
+            0
+        ],
+        blend_by_combing,
+    ),
     Twin(
         "rgb to opponent planes",
         lambda frames: (tuple(frames[:3].astype(np.uint8)),),

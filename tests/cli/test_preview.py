@@ -25,11 +25,16 @@ DRIVER = """<script>ready.then(async () => {
   const pick = (name, index) => document.getElementsByName(name)[index].click();
   const spread = (id) => {
     const { data } = $(id).getContext("2d").getImageData(0, 0, 96, 64);
-    return data.reduce((sum, value, i) => sum + (i % 4 || !i ? 0 : Math.abs(value - data[i - 4])), 0);
+    const step = (i) => (i % 4 || !i ? 0 : Math.abs(data[i] - data[i - 4]));
+    return data.reduce((sum, _, i) => sum + step(i), 0);
   };
-  const seen = { title: document.title, name: $("name").textContent, images: document.images.length };
+  const seen = { title: document.title, name: $("name").textContent };
+  seen.images = document.images.length;
   seen.before = spread("before");
-  seen.strengths = [0, 1, 2, 3].map((i) => (pick("strength", i), [spread("after"), $("command").textContent]));
+  seen.strengths = [0, 1, 2, 3].map((i) => {
+    pick("strength", i);
+    return [spread("after"), $("command").textContent];
+  });
   pick("view", 1);
   seen.removed = [spread("after"), $("shown").textContent];
   pick("zoom", 2);
@@ -43,7 +48,7 @@ DRIVER = """<script>ready.then(async () => {
   seen.dragged = $("divider").style.left;
   navigator.clipboard.writeText = async (text) => { seen.copied = text; };
   $("copy").click();
-  document.body.append(Object.assign(document.createElement("output"), { textContent: JSON.stringify(seen) }));
+  document.body.appendChild(document.createElement("output")).textContent = JSON.stringify(seen);
 });</script>"""
 
 

@@ -15,6 +15,7 @@ from vdenoise.core.frame import PictureFormat, subsampling
 from vdenoise.core.workers import Workers
 from vdenoise.noise.model import PlaneNoise
 from vdenoise.noise.profile_file import NoiseProfile
+from vdenoise.quality.metrics import psnr
 from vdenoise.stream.fields import field_of, weave
 from vdenoise.stream.pipeline import NoiseSummary, denoise_pictures, frames_needed
 from vdenoise.stream.settings import FilterSettings
@@ -80,16 +81,30 @@ def test_an_endless_clip_streams_in_bounded_memory(seen_by_method, format):
 
 def test_fields_are_filtered_apart(seen_by_method):
     clip = random_pictures(1)
-    result = np.array(run(clip, FIELDS))
+    result = np.array(run(clip, FIELDS, preset="fast"))
     assert {frame[2][0] for each in seen_by_method for frame in each} == {(5, 10)}
     for parity in (0, 1):
         assert np.array_equal(result[:, :, parity::2], run(clip[:, :, parity::2]))
 
 
+@pytest.mark.parametrize("speed", [0, 5])
+def test_fields_beat_frames_in_motion_and_add_no_combing(speed):
+    moments = shot(0, 24, (64, 96), speed)
+    clean = moments[0::2].copy()
+    clean[:, 1::2] = moments[1::2, 1::2]
+    clip = noisy(clean, 15)[:, None]
+    fields, frames = (np.array(run(clip, format, sigma=15))[:, 0] for format in (FIELDS, GREY))
+    assert psnr(clean, fields) > psnr(clean, frames) + (0.1 if speed else -0.3)
+    combing = [
+        np.abs(np.diff(each.astype(float), 2, axis=1)).mean() for each in (fields, frames, clean)
+    ]
+    assert combing[0] < 1.1 * max(combing[1:])
+
+
 def test_a_cut_may_fall_between_two_fields(seen_by_method):
     clip = np.concatenate([shot(0, 6), shot(1, 6)])
     clip[6, 0::2] = clip[5, 0::2]
-    run(noisy(clip, 10)[:, None], FIELDS)
+    run(noisy(clip, 10)[:, None], FIELDS, preset="fast")
     assert sorted(each[0][0] for each in seen_by_method) == [0, 0, 6, 7]
 
 

@@ -8,7 +8,7 @@ It is averaged over 9x9 samples first, since otherwise it would amplify the nois
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.simd.kernel import inline, routine
+from vdenoise.simd.exact import exact_routine
 
 REACH = 4
 SPAN = 2 * REACH + 1
@@ -19,7 +19,7 @@ _BIAS_AT_END = np.float32((2 * np.pi) ** -0.5)
 _BIAS_DECAY = np.float32(1 / 3.7)
 
 
-@inline
+@exact_routine
 def _bias(distance: np.float32) -> np.float32:
     """Return the bias of a mean that lies this far from the end, both in deviations.
 
@@ -31,7 +31,7 @@ def _bias(distance: np.float32) -> np.float32:
     return min(_BIAS_AT_END * fourth * fourth, max(distance, _ZERO))
 
 
-@routine
+@exact_routine
 def has_clipped(stored: Array, peak: int) -> bool:
     lowest = highest = stored[0]
     for x in range(len(stored)):
@@ -39,7 +39,7 @@ def has_clipped(stored: Array, peak: int) -> bool:
     return lowest == 0 or highest >= peak
 
 
-@routine
+@exact_routine
 def sum_bias_along_row(values: Array, numbers: Array, padded: Array, sums: Array) -> None:
     """`numbers` begins with the size of a level, the peak, and the deviation at both ends."""
     size, peak, dark, bright = numbers[0], numbers[1], numbers[2], numbers[3]
@@ -58,7 +58,7 @@ def sum_bias_along_row(values: Array, numbers: Array, padded: Array, sums: Array
         sums[x] = total
 
 
-@routine
+@exact_routine
 def mean_bias(row_sums: Array, stored: Array, peak: int, bias: Array) -> None:
     """Average `SPAN` rows of sums. Three equal samples are a bar or an overlay, with no noise."""
     for x in range(len(stored)):

@@ -10,7 +10,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Picture, PictureFormat, Planes
 from vdenoise.core.workers import Workers, strips
-from vdenoise.simd.kernel import kernel
+from vdenoise.simd.exact import exact_kernel
 
 OPPONENT_GAIN = 3**-0.5
 """The length of the opponent axes, which makes the first plane the mean of R, G and B."""
@@ -34,6 +34,13 @@ def noise_gain(format: PictureFormat) -> float:
 
 def colour_planes(picture: Picture, format: PictureFormat) -> Picture:
     return picture[: 1 if format.colour == "grey" else 3]
+
+
+def read_only(plane: Array) -> Array:
+    """Return one layout whatever is given, so that a kernel compiles once."""
+    samples = np.ascontiguousarray(plane).view()
+    samples.flags.writeable = False
+    return samples
 
 
 def by_strips(
@@ -74,7 +81,7 @@ def to_levels(picture: Picture, format: PictureFormat, workers: Workers) -> Plan
     return planes
 
 
-@kernel
+@exact_kernel
 def _to_opponent(red: Array, green: Array, blue: Array) -> None:
     """Convert in place."""
     for i in range(len(red)):

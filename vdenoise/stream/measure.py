@@ -9,7 +9,7 @@ from vdenoise.stream.blas import one_blas_thread
 from vdenoise.stream.levels import noise_gain, to_levels
 from vdenoise.stream.scenes import Numbered
 from vdenoise.stream.split import map_shots
-from vdenoise.stream.summary import MeanNoise
+from vdenoise.stream.summary import mean_noise
 
 
 def measure_pictures(
@@ -27,7 +27,4 @@ def measure_pictures(
 
 
 def _mean_of_fields(even: NoiseModel, odd: NoiseModel, _: list[int]) -> NoiseModel:
-    mean = MeanNoise()
-    mean.add(even)
-    mean.add(odd)
-    return mean.model()
+    return mean_noise([even, odd])

@@ -2,11 +2,12 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 from vdenoise.core.errors import VdenoiseError
-from vdenoise.core.frame import Frame, Picture, PictureFormat
+from vdenoise.core.frame import Frame, Picture, PictureFormat, Planes
 from vdenoise.core.window import ALL_FRAMES, widen
 from vdenoise.core.workers import Workers
 from vdenoise.methods.registry import load_method
@@ -14,13 +15,14 @@ from vdenoise.noise.model import Estimator, NoiseModel, NoisyFrame, PlaneNoise
 from vdenoise.noise.registry import DEFAULT_ESTIMATOR, load_estimator
 from vdenoise.stream import scenes
 from vdenoise.stream.blas import one_blas_thread
-from vdenoise.stream.fields import weave
+from vdenoise.stream.combing import blend
+from vdenoise.stream.fields import fork, weave
 from vdenoise.stream.levels import noise_gain, to_levels
 from vdenoise.stream.rounding import to_picture
 from vdenoise.stream.scenes import Numbered
 from vdenoise.stream.settings import FilterSettings
 from vdenoise.stream.split import map_shots
-from vdenoise.stream.summary import NoiseSummary
+from vdenoise.stream.summary import NoiseSummary, mean_noise
 
 _OWN_BYTES_PER_SAMPLE = 120
 """The pictures that wait for their results, and the frames that the estimator looks ahead."""
@@ -63,12 +65,10 @@ def memory_needed(settings: FilterSettings, samples: int) -> int:
     return samples * (method.bytes_per_sample(settings.method_parameters()) + _OWN_BYTES_PER_SAMPLE)
 
 
-@dataclass
-class _Waiting:
-    """What rounding needs of a frame while the method works on it."""
-
-    picture: Picture
-    noise: NoiseModel = ()
+class _Filtered(NamedTuple):
+    planes: Planes
+    noise: NoiseModel
+    """As measured or given, before any strength."""
 
 
 class _Run:
@@ -83,6 +83,7 @@ class _Run:
         self.format, self.workers, self.wanted, self.summary = format, workers, wanted, summary
         self.method, self.parameters = load_method(settings.method), settings.method_parameters()
         self.estimator = _noise_source(settings, format)
+        self.blends_frames = format.interlaced and settings.preset != "fast"
         strengths = settings.plane_strengths[: 1 if format.colour == "grey" else 3]
         self.shares = [1 - settings.keep_grain if strength else 0.0 for strength in strengths]
         # Chroma follows the motion of luma, which is judged against luma's noise even when the
@@ -90,40 +91,60 @@ class _Run:
         self.strengths = (strengths[0] or 1.0, *strengths[1:])
 
     def filter_clip(self, pictures: Iterable[Numbered]) -> Iterator[Picture]:
-        with one_blas_thread():
-            yield from map_shots(pictures, self.format, self._filter_shot, weave)
+        # Only the stored samples wait here, at a quarter or a half of the size of floats.
+        originals: deque[Picture] = deque()
 
-    def _filter_shot(self, pictures: Iterable[Numbered]) -> Iterator[Picture]:
-        waiting: dict[int, _Waiting] = {}
-        order: deque[int] = deque()
-
-        def frames() -> Iterator[Frame]:
+        def remembered() -> Iterator[Numbered]:
             for index, picture in pictures:
                 if index in self.wanted:
-                    waiting[index] = _Waiting(picture)
-                    order.append(index)
-                yield Frame(index, to_levels(picture, self.format, self.workers))
+                    originals.append(picture)
+                yield index, picture
+
+        with one_blas_thread():
+            for planes, noise in self._filter(remembered()):
+                self.summary.add(noise, noise_gain(self.format))
+                original = originals.popleft()
+                yield to_picture(planes, original, self.format, noise, self.shares, self.workers)
+
+    def _filter(self, pictures: Iterator[Numbered]) -> Iterator[_Filtered]:
+        if not self.blends_frames:
+            return map_shots(pictures, self.format, self._filter_shot, _join_fields)
+        formats = (self.format, replace(self.format, interlaced=False))
+        by_field, as_frames = (
+            map_shots(side, format, self._filter_shot, _join_fields)
+            for side, format in zip(fork(pictures), formats, strict=True)
+        )
+        return (
+            _Filtered(blend(fields.planes, frame.planes, fields.noise, self.workers), fields.noise)
+            for fields, frame in zip(by_field, as_frames, strict=True)
+        )
+
+    def _filter_shot(self, shot: Iterator[Numbered]) -> Iterator[_Filtered]:
+        frames = (Frame(index, to_levels(each, self.format, self.workers)) for index, each in shot)
+        noises: deque[NoiseModel] = deque()
 
         def noisy_frames() -> Iterator[NoisyFrame]:
             needed = self.method.needs(self.parameters, self.wanted)
             measured: NoiseModel = ()
             scaled: NoiseModel = ()
-            for frame in self.estimator.measure(frames(), self.workers):
+            for frame in self.estimator.measure(frames, self.workers):
                 if frame.noise is not measured:
                     measured = frame.noise
                     scaled = tuple(map(PlaneNoise.scaled, measured, self.strengths))
                 if frame.index in self.wanted:
-                    waiting[frame.index].noise = measured
+                    noises.append(measured)
                 if frame.index in needed:
                     yield NoisyFrame(frame.index, frame.planes, scaled)
 
-        noisy = noisy_frames()
-        for result in self.method.denoise(noisy, self.parameters, self.workers, self.wanted):
-            original = waiting.pop(order.popleft())
-            self.summary.add(original.noise, noise_gain(self.format))
-            yield to_picture(
-                result, original.picture, self.format, original.noise, self.shares, self.workers
-            )
+        for planes in self.method.denoise(
+            noisy_frames(), self.parameters, self.workers, self.wanted
+        ):
+            yield _Filtered(planes, noises.popleft())
+
+
+def _join_fields(even: _Filtered, odd: _Filtered, heights: list[int]) -> _Filtered:
+    planes = weave(even.planes, odd.planes, heights[: len(even.planes)])
+    return _Filtered(planes, mean_noise([even.noise, odd.noise]))
 
 
 def _noise_source(settings: FilterSettings, format: PictureFormat) -> Estimator:

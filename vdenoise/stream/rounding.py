@@ -7,9 +7,9 @@ import numpy as np
 from vdenoise.core.frame import Array, Picture, PictureFormat, Planes
 from vdenoise.core.workers import Workers
 from vdenoise.noise.model import NoiseModel
-from vdenoise.simd.kernel import kernel
+from vdenoise.simd.exact import exact_kernel
 from vdenoise.stream.clipping import REACH, SPAN, has_clipped, mean_bias, sum_bias_along_row
-from vdenoise.stream.levels import OPPONENT, OPPONENT_CENTRE, by_strips, level_size
+from vdenoise.stream.levels import OPPONENT, OPPONENT_CENTRE, by_strips, level_size, read_only
 
 _TO_RGB = np.linalg.inv(OPPONENT)
 _ZERO, _HALF = np.float32(0), np.float32(0.5)
@@ -37,7 +37,7 @@ def to_picture(
         for number, plane in enumerate(original)
     )
 
-    values, stored = ([_uniform(plane) for plane in planes] for planes in (result, original[:3]))
+    values, stored = ([read_only(plane) for plane in planes] for planes in (result, original[:3]))
 
     def round_strip(number: int, rows: slice) -> None:
         if shares[number]:
@@ -67,21 +67,16 @@ def _to_rgb(
     planes = tuple(np.empty_like(plane) for plane in result)
 
     def mix_strip(number: int, rows: slice) -> None:
-        y, u, v, r, g, b = (_uniform(plane[rows]).reshape(-1) for plane in (*result, *original[:3]))
+        y, u, v, r, g, b = (
+            read_only(plane[rows]).reshape(-1) for plane in (*result, *original[:3])
+        )
         _mix(y, u, v, r, g, b, weights[number], planes[number][rows].reshape(-1))
 
     by_strips(mix_strip, planes, workers)
     return planes
 
 
-def _uniform(plane: Array) -> Array:
-    """Return one layout whatever is given, so that a kernel compiles once."""
-    samples = np.ascontiguousarray(plane).view()
-    samples.flags.writeable = False
-    return samples
-
-
-@kernel
+@exact_kernel
 def _mix(
     y: Array, u: Array, v: Array, r: Array, g: Array, b: Array, weights: Array, target: Array
 ) -> None:
@@ -90,7 +85,7 @@ def _mix(
         target[i] = wy * y[i] + wu * u[i] + wv * v[i] + wr * r[i] + wg * g[i] + wb * b[i] + offset
 
 
-@kernel
+@exact_kernel
 def _round(
     values: Array,
     stored: Array,

@@ -1,5 +1,6 @@
 """The noise of many frames as one figure, or as one model."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +16,7 @@ class NoiseSummary:
     totals: dict[str, float] = field(default_factory=dict)
 
     def add(self, noise: NoiseModel, gain: float = 1.0) -> None:
-        """Count one frame or field, whose planes show noise `gain` times as strong as it is."""
+        """Count one frame, whose planes show noise `gain` times as strong as it is."""
         sigmas = (float(plane.sigma) / gain for plane in noise)
         self.merge(NoiseSummary(1, dict(zip(PLANE_NAMES, sigmas, strict=False))))
 
@@ -43,6 +44,13 @@ class MeanNoise:
 
     def model(self) -> NoiseModel:
         return tuple(sums.mean() for sums in self._planes)
+
+
+def mean_noise(models: Iterable[NoiseModel]) -> NoiseModel:
+    mean = MeanNoise()
+    for model in models:
+        mean.add(model)
+    return mean.model()
 
 
 @dataclass
