@@ -63,15 +63,17 @@ class MrfParameters:
     )
     label_step: float = parameter(0.15, "distance between labels, in sigmas", limits=(0.02, 1))
     reach: int = parameter(
-        3, "labels that a pixel tries on each side of its start; 255 prunes none", limits=(1, 255)
+        2, "labels that a pixel tries on each side of its start; 255 prunes none", limits=(1, 255)
     )
     start: str = parameter(
         "guess",
         "start the cuts from the mean of the temporal neighbourhood, or, as the paper does, "
-        "from the noisy frame, which needs a reach of 30 or more",
+        "from the noisy frame; a reach under 30 keeps that near the mean",
         choices=("guess", "noisy"),
     )
-    cycles: int = parameter(1, "rounds of alpha expansion over all labels", limits=(0, 10))
+    cycles: int = parameter(
+        1, "rounds of alpha expansion; 0 only refines the guess", limits=(0, 10)
+    )
     tile: int = parameter(96, "largest side of the tiles that are cut apart", limits=(16, 512))
     refine: int = parameter(
         2,
@@ -81,7 +83,7 @@ class MrfParameters:
 
 
 PRESETS = {
-    "fast": MrfParameters(radius=2, flow_warps=1, reach=1),
+    "fast": MrfParameters(radius=2, flow_warps=1, cycles=0),
     "balanced": MrfParameters(),
-    "best": MrfParameters(radius=6, motion_uncertainty=0.5, smoothness=0.1, cycles=2),
+    "best": MrfParameters(radius=6, flow_warps=3, reach=3),
 }
