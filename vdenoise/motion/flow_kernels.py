@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
+from vdenoise.simd.exact import exact_kernel, exact_routine
 from vdenoise.simd.kernel import inline, kernel
 from vdenoise.simd.vector import LANES, load, pointer, splat, store, where_greater
 
@@ -79,7 +80,7 @@ def warp(plane: Plane, flow: Array) -> Plane:
     return result
 
 
-@inline
+@exact_routine
 def _cubic_weights(moves: Array, first: int, stride: int, length: int, weights: Array) -> None:
     """Fill five rows: the weights of four samples, and the place of the second."""
     for x in range(len(moves)):
@@ -94,7 +95,7 @@ def _cubic_weights(moves: Array, first: int, stride: int, length: int, weights: 
         weights[4, x] = whole
 
 
-@kernel
+@exact_kernel
 def _warp(padded: Plane, flow: Array, scratch: Array, result: Plane) -> None:
     rows, columns = result.shape
     stride = columns + 4
@@ -123,7 +124,7 @@ def motion_tensor(first: Plane, aligned: Plane, flow: Array) -> Array:
     return tensor
 
 
-@kernel
+@exact_kernel
 def _motion_tensor(both: Plane, change: Plane, flow: Array, tensor: Array) -> None:
     rows, columns = change.shape
     stride, size = columns + 2, rows * columns
@@ -152,7 +153,7 @@ def relax(tensor: Array, flow: Array, smoothness: float, sweeps: int) -> Array:
     return padded[:, 1:-1, 1 : columns + 1].copy()
 
 
-@kernel
+@exact_kernel
 def _invert(tensor: Array, smoothness: float, system: Array) -> None:
     """Solve each pixel's two equations for its flow, given the sum of its neighbours' flows."""
     for y in range(tensor.shape[1]):
