@@ -96,7 +96,7 @@ METHOD = Method(
     "Much cleaner than seqwt on moving pictures, and it too needs no later frames.",
     presets={
         "fast": Parameters(transform="orthogonal"),
-        "balanced": Parameters(),
+        "balanced": Parameters(levels=3),
         "best": Parameters(block_spacing=8, window=7, independence=0.06),
     },
     denoise=denoise,

@@ -14,8 +14,8 @@ from vdenoise.methods.shrinkage.filter import PlaneFilter, ShrinkageParameters
 from vdenoise.methods.shrinkage.noise import NoisyPlane
 from vdenoise.noise.model import NoisyFrame
 
-_BATCH_SAMPLES = 6_500_000
-"""Bounds the memory, whatever the number of threads: three frames of 1080p, but two of any size."""
+_BATCH_SAMPLES = 4_200_000
+"""Bounds the memory, whatever the number of threads: four frames of 720p, or two of any size."""
 
 
 def bytes_per_sample(parameters: ShrinkageParameters) -> int:
