@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from vdenoise.core.errors import UsageError, VdenoiseError
-    from vdenoise.jobs.estimate import estimate_noise
+    from vdenoise.jobs.estimate import NoiseEstimate, estimate_noise
     from vdenoise.jobs.file import Result, denoise_file
     from vdenoise.stream.arrays import denoise_frames
 
 __version__ = "0.1.0"
 __all__ = [
+    "NoiseEstimate",
     "Result",
     "UsageError",
     "VdenoiseError",
@@ -23,6 +24,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "NoiseEstimate": "jobs.estimate",
     "Result": "jobs.file",
     "UsageError": "core.errors",
     "VdenoiseError": "core.errors",

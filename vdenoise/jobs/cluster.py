@@ -1,11 +1,12 @@
 """Segments on dask.distributed, over a shared file system."""
 
+import asyncio
 import logging
 import pickle
 import time
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from typing import Any
@@ -27,6 +28,7 @@ LOCAL = "local"
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 20
 """How long a job waits while the cluster has no worker."""
+_ANSWER_SECONDS = 60
 _POLL_SECONDS = 0.05
 _CENSUS_SECONDS = 2
 
@@ -55,6 +57,8 @@ class Cluster:
                 scheduler = self.address
                 if scheduler == LOCAL:
                     scheduler = stack.enter_context(LocalCluster(**self._local_options()))
+                else:
+                    _knock(scheduler)
                 client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
             except (ValueError, AssertionError) as error:
                 raise VdenoiseError("not the address of a Dask scheduler", self.address) from error
@@ -74,7 +78,7 @@ class Cluster:
     def slots(self) -> int:
         """The segments that can run at once."""
         with self.errors():
-            return sum(self.client.nthreads().values())
+            return sum(self.client.nthreads(callback_timeout=_ANSWER_SECONDS).values())
 
     @contextmanager
     def errors(self) -> Iterator[None]:
@@ -82,7 +86,7 @@ class Cluster:
             yield
         except (OSError, CancelledError, RuntimeError) as error:
             log.debug("cluster: %r", error)
-            raise VdenoiseError("the scheduler has stopped answering", self.address) from error
+            raise VdenoiseError("the cluster has stopped answering", self.address) from error
 
     def make_segments(
         self, job: SegmentJob, state: State, opened: OpenJob, progress: Progress
@@ -107,6 +111,19 @@ class Cluster:
             "scheduler_kwargs": {"dashboard": False},
             "silence_logs": logging.CRITICAL,
         }
+
+
+def _knock(address: str) -> None:
+    """Dask's client would wait for ever on a port that accepts the call and then says nothing."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    async def greet() -> None:
+        arguments = Security().get_connection_args("client")
+        (await connect(address, timeout=CONNECT_SECONDS, **arguments)).abort()
+
+    with ThreadPoolExecutor(1) as thread:  # The caller may have an event loop of its own.
+        thread.submit(asyncio.run, asyncio.wait_for(greet(), CONNECT_SECONDS)).result()
 
 
 @contextmanager
@@ -156,7 +173,10 @@ class _Run:
             log.info("%s: waiting for a worker", self._cluster.address)
         with self._cluster.errors():
             answers = self._cluster.client.run(
-                cluster_tasks.problem, *self._terms, on_error="return"
+                cluster_tasks.problem,
+                *self._terms,
+                on_error="return",
+                callback_timeout=_ANSWER_SECONDS,
             )
         for worker, answer in answers.items():
             if isinstance(answer, ImportError | AttributeError | TypeError):
@@ -216,9 +236,9 @@ class _Run:
         from distributed import KilledWorker
 
         with self._cluster.errors():
-            error = future.exception()
+            error = future.exception(_ANSWER_SECONDS)
             if error is None:
-                receipt: Receipt = future.result()
+                receipt: Receipt = future.result(_ANSWER_SECONDS)
                 return receipt
         if isinstance(error, VdenoiseError):
             raise error

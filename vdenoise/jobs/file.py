@@ -1,5 +1,6 @@
 """Denoising one file."""
 
+import logging
 import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,6 +20,7 @@ from vdenoise.jobs.output import Name
 from vdenoise.jobs.part import Part
 from vdenoise.jobs.progress import Progress, no_progress
 from vdenoise.jobs.rewrite import OpenJob, Written, open_job, stream_through
+from vdenoise.jobs.state import state_folder
 from vdenoise.methods.registry import DEFAULT_METHOD, DEFAULT_PRESET
 from vdenoise.stream.pipeline import denoise_pictures, memory_needed
 from vdenoise.stream.settings import FilterSettings
@@ -28,6 +30,8 @@ from vdenoise.video.names import is_stream
 
 if TYPE_CHECKING:
     from vdenoise.jobs.cluster import Cluster
+
+log = logging.getLogger("vdenoise")
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,8 @@ def run_job(
         if in_segments:
             written = _in_segments(job, options, summary, progress, cluster, memory)
         else:
+            if job.draft and (state := state_folder(job.target)).is_dir():
+                log.warning("%s: these segments are used only with --resume", state)
             written = _in_one_stream(job, options, summary, progress)
     return Result(
         written.frames,

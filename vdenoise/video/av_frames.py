@@ -97,5 +97,10 @@ def _view(plane: VideoPlane, dtype: np.dtype, columns: int) -> Array:
 
 def _look_up(frame: av.VideoFrame) -> Array:
     """Return a palette frame as blue, green, red and alpha."""
-    palette = np.frombuffer(frame.planes[1], np.uint32).astype("<u4").view(np.uint8).reshape(-1, 4)
+    palette = (
+        np.frombuffer(memoryview(frame.planes[1]), np.uint32)
+        .astype("<u4")
+        .view(np.uint8)
+        .reshape(-1, 4)
+    )
     return palette[_view(frame.planes[0], np.dtype(np.uint8), frame.width)]

@@ -24,6 +24,7 @@ _callers_level: int | None = None
 def open_input(path: str, demuxer: str | None = None) -> InputContainer:
     """Open a file, and never an address, whatever its name or content says."""
     options = {"protocol_whitelist": "file", "max_pixels": str(MAX_PIXELS), "pattern_type": "none"}
+    options |= _probing(demuxer)
     with ffmpeg_log(av.logging.ERROR) as complaints:
         try:
             container = av.open(
@@ -32,12 +33,32 @@ def open_input(path: str, demuxer: str | None = None) -> InputContainer:
         except (av.FFmpegError, UnicodeError) as error:
             raise VdenoiseError(_why_not(path, complaints), path) from error
     name = container.format.name
+    if name == "mpeg" and not demuxer:
+        container.close()
+        return open_input(path, name)
     if name in _PLAYLISTS + _TEXT_ART:
         container.close()
         raise VdenoiseError(
             "a playlist, not a video" if name in _PLAYLISTS else "not a video", path
         )
     return container
+
+
+def _probing(demuxer: str | None) -> dict[str, str]:
+    """A DVD lists no tracks, and its subtitles may begin minutes in."""
+    return {"probesize": "256M", "analyzeduration": "300M"} if demuxer == "mpeg" else {}
+
+
+def input_flags(path: str, demuxer: str) -> list[str]:
+    """Return the flags with which the ffmpeg program opens a file as `open_input` does."""
+    options = {"protocol_whitelist": "file", **_probing(demuxer), "i": f"file:{path}"}
+    return [word for key, value in options.items() for word in (f"-{key}", value)]
+
+
+def summary_of(container: InputContainer) -> str:
+    """Return FFmpeg's description of the streams, for what PyAV has no attribute."""
+    with ffmpeg_log(av.logging.VERBOSE):
+        return container.dumps_format()  # type: ignore[attr-defined]
 
 
 def _why_not(path: str, complaints: list[tuple[int, str, str]]) -> str:
@@ -78,6 +99,7 @@ def ffmpeg_log(level: int) -> Iterator[list[tuple[int, str, str]]]:
         if not _listeners:
             _callers_level = av.logging.get_level()
             av.logging.set_skip_repeated(False)
+            av.logging.set_libav_level(av.logging.VERBOSE)  # It decides what a summary holds.
         _listeners += 1
         av.logging.set_level(max(level, av.logging.get_level() or 0))
     try:
@@ -88,3 +110,4 @@ def ffmpeg_log(level: int) -> Iterator[list[tuple[int, str, str]]]:
             _listeners -= 1
             if not _listeners:
                 av.logging.set_level(_callers_level)
+                av.logging.set_libav_level(av.logging.INFO)

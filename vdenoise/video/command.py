@@ -8,17 +8,13 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
 
-from vdenoise.video import ffmpeg
+from vdenoise.video import ffmpeg, gif
 from vdenoise.video.info import UNSPECIFIED, VideoInfo
 from vdenoise.video.names import extension
 from vdenoise.video.plan import OutputPlan
 from vdenoise.video.tags import is_about_the_file, needs_free_tags
 from vdenoise.video.track_flags import describe_track, source_input, track_flags
 
-_GIF_PALETTE = (
-    "split[pictures][colours];[colours]palettegen=stats_mode=single[palette];"
-    "[pictures][palette]paletteuse=new=1:dither=none"
-)
 _GRID_CODECS = ("mpeg1video", "mpeg2video", "dvvideo")
 _MPEG4_TICKS = 60000
 
@@ -60,18 +56,27 @@ def encode_piece(plan: OutputPlan, path: Path) -> list[str]:
     ]
 
 
-def mux_pieces(plan: OutputPlan, path: Path, scratch: Path) -> list[str]:
+def mux_pieces(plan: OutputPlan, path: Path, scratch: Path, lead_in: list[Fraction]) -> list[str]:
+    """`lead_in` holds the decoding times of the packets that come before any frame is shown."""
     assert plan.encoder
     info, aspect = plan.stored, []
     if info.sample_aspect and plan.encoder.codec not in SELF_DESCRIBING:
         shape = info.sample_aspect * Fraction(info.width, info.height)
         aspect = ["-aspect:v:0", f"{shape.numerator}:{shape.denominator}"]
+    # NUT stores neither durations nor decoding times. ffmpeg works out all but the first few.
+    decoding_time = "DTS"
+    for number, time in enumerate(lead_in):
+        decoding_time = rf"if(eq(N\,{number})\,round({float(time):.12f}/TB)\,{decoding_time})"
+    period = f"{float(1 / info.rate):.12f}/TB"
+    timing = {"r": info.rate, "time_base": "{}/{}".format(*time_base(plan).as_integer_ratio())}
     return [
+        *("-bsf:v", f"setts=pts=PTS:dts={decoding_time}:duration=round({period})"),
         *_pipe_input(plan.stored, raw=False),
         *source_input(plan),
         *track_flags(plan, scratch),
-        *_colour(info),
+        *_colour(plan),
         *aspect,
+        *_for_video(timing.items()),
         *_muxing(plan),
         *plan.encoding.arguments.rest,
         *("-c:v:0", "copy", f"file:{path}"),
@@ -99,7 +104,7 @@ def _encoding(plan: OutputPlan) -> list[str]:
     encoder, info = plan.encoder, plan.stored
     filters = [_frame_properties(info), *filter(None, [plan.encoding.arguments.filters])]
     if encoder.name == "gif":
-        filters.append(_GIF_PALETTE)
+        filters.append(gif.PALETTE_FILTER)
     options = {
         "c": encoder.name,
         "filter": ",".join(filters),
@@ -115,7 +120,7 @@ def _encoding(plan: OutputPlan) -> list[str]:
         }
         stated = [f"{key}={value}" for key, value in hdr.items() if value]
         options["x265-params"] = ":".join([str(options["x265-params"]), *stated])
-    return [*_for_video(options.items()), *_colour(info)]
+    return [*_for_video(options.items()), *_colour(plan)]
 
 
 def _frame_properties(info: VideoInfo) -> str:
@@ -134,10 +139,11 @@ def _frame_properties(info: VideoInfo) -> str:
     return f"setparams={':'.join(stated)},setsar=sar={aspect}:max=65535"
 
 
-def _colour(info: VideoInfo) -> list[str]:
-    colour = info.colour
+def _colour(plan: OutputPlan) -> list[str]:
+    assert plan.encoder
+    info, colour = plan.stored, plan.stored.colour
     options = {
-        "color_range": colour.range,
+        "color_range": "pc" if plan.encoder.codec == "mjpeg" else colour.range,
         "colorspace": colour.matrix,
         "color_primaries": colour.primaries,
         "color_trc": colour.transfer,
@@ -152,7 +158,13 @@ def _muxing(plan: OutputPlan) -> list[str]:
     container, info, own = plan.container, plan.stored, plan.encoding.arguments
     flags = ["-f", container.muxer]
     if info.demuxer:
-        flags += ["-map_metadata", "1", "-map_chapters", "1", *describe_track(info.track, "v:0")]
+        flags += [
+            "-map_metadata",
+            "1",
+            "-map_chapters",
+            "1",
+            *describe_track(info.track, "v:0", plan),
+        ]
         stale = [("-metadata", info.tags), ("-metadata:s:v:0", info.track.tags)]
         for flag, tags in stale:
             for key in filter(is_about_the_file, tags):
@@ -174,6 +186,8 @@ def _muxing(plan: OutputPlan) -> list[str]:
         "hvc1" if container.is_quicktime and plan.encoder.codec == "hevc" else None
     ):
         flags += ["-tag:v:0", tag]
+    if container.muxer == info.demuxer == "gif":
+        flags += gif.playback_flags(plan.source_path, to_the_end=plan.length is None)
     if container.muxer == "mpegts":
         blu_ray = extension(plan.name) != ".ts"
         flags += ["-avoid_negative_ts", "disabled", "-mpegts_m2ts_mode", str(int(blu_ray))]

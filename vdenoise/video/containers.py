@@ -53,7 +53,7 @@ _MP4 = Container(
 _MOV = replace(
     _MP4,
     muxer="mov",
-    encoders=(*_H26X, "prores_ks", "mpeg4", "png", "ffv1"),
+    encoders=(*_H26X, "prores_ks", "mpeg4", "png"),
     lossless_encoders=(*_H26X, "png", "ffv1"),
     subtitles=("mov_text", "eia_608"),
     cover=None,

@@ -135,8 +135,8 @@ class _Run:
             if self._suspect_frames and previous is not None:
                 self._suspect_frames -= 1
                 if (lost := round((time - previous) / self._period) - 1) > 0:
-                    gap = (float(end - self._zero) for end in (previous + self._period, time))
-                    self.damage.append(Damage("picture", *gap, frames_lost=lost))  # type: ignore[misc]
+                    start, stop = previous + self._period - self._zero, time - self._zero
+                    self.damage.append(Damage("picture", float(start), float(stop), lost))
             previous = time
             yield frame, time
         if previous is not None:
@@ -158,10 +158,9 @@ class _Run:
                 self._started = True
                 if frame.is_corrupt:
                     self._note("picture", frame.time)
-                stated = frame.best_effort_timestamp if frame.pts is None else frame.pts
-                yield frame, order.next_frame() if order else stated
+                yield frame, order.next_frame() if order else frame.best_effort_timestamp
             if order:
-                order.forget_all_but(self.stream.reorder_depth)
+                order.forget_all_but(self._decoder.reorder_depth)
 
     def _video_packets(self) -> Iterator[av.Packet]:
         source = packets(self.container)
@@ -242,7 +241,7 @@ def _decoder_for(stream: av.VideoStream) -> av.VideoCodecContext:
     # FFmpeg's own VP8 and VP9 decoders drop alpha.
     with_alpha = {"vp8": "libvpx", "vp9": "libvpx-vp9"}.get(decoder.name)
     if tags.get("alpha_mode") == "1" and with_alpha in av.codecs_available:
-        decoder = av.CodecContext.create(with_alpha, "r")  # type: ignore[assignment,arg-type]
+        decoder = av.CodecContext.create(with_alpha, "r")  # type: ignore[assignment]
     decoder.thread_count = 1
     decoder.options = {"max_pixels": str(MAX_PIXELS)}
     return decoder

@@ -13,6 +13,8 @@ from vdenoise.video.layout import Layout, nearest
 
 _NICKNAMES = {"h265": "hevc", "x264": "libx264", "x265": "libx265", "avc": "h264"}
 _PREFERRED = {"prores": "prores_ks", "av1": "libsvtav1"}
+_FOR_EDITING = {"prores": "prores_ks", "dvvideo": "dvvideo", "mjpeg": "mjpeg"}
+"""A file in one of these codecs comes back in it, since editing programs rely on them."""
 _HDR_TRANSFERS = (16, 18)
 _SMALLEST_SIDE = {"libx265": 16, "libsvtav1": 64}
 _DEFAULT_CRF = {"libx264": 16, "libx264rgb": 16, "libx265": 16, "libvpx": 8}
@@ -33,6 +35,13 @@ _LOSSLESS = {
     "libx264rgb": ("qp", "0"),
     "libvpx-vp9": ("lossless", "1"),
     "libaom-av1": ("crf", "0"),
+}
+_ONLY_CODECS = {
+    "webm": ("vp8", "vp9", "av1"),
+    "mpegts": ("h264", "hevc", "vvc", "mpeg1video", "mpeg2video", "mpeg4", "dirac", "avs2"),
+    "vob": ("h264", "mpeg1video", "mpeg2video", "mpeg4"),
+    "dv": ("dvvideo",),
+    "gif": ("gif",),
 }
 _FINEST_SCALE = {"q": "1", "qmin": "1"}
 _DEFAULTS = {
@@ -67,6 +76,9 @@ def choose_encoder(
     wanted = _users_layout(encoding) or _playable(info, container, encoding)
     if codec := encoding.arguments.codec or encoding.codec:
         names = _named(codec, available)
+        # Other containers leave it to FFmpeg, which objects at the first frame.
+        if available[names[0]] not in _ONLY_CODECS.get(container.muxer, available.values()):
+            raise UsageError(f"this kind of file cannot hold {available[names[0]]}", name)
     else:
         names = [
             each
@@ -82,7 +94,7 @@ def choose_encoder(
     pictures = f"{info.width}x{info.height} {wanted}"
     if not offers:
         exactly = " without loss" * encoding.lossless
-        raise UsageError(f"{codec or 'this container'} cannot hold {pictures}{exactly}", name)
+        raise UsageError(f"{codec or 'this kind of file'} cannot hold {pictures}{exactly}", name)
     encoder = offers[nearest(wanted, list(offers))]
     if encoding.lossless and not _holds_exactly(encoder.layout, wanted):
         hint = "use .mkv with no --codec"
@@ -122,6 +134,12 @@ def _named(codec: str, available: dict[str, str]) -> list[str]:
 def _defaults(container: Container, info: VideoInfo, encoding: Encoding) -> list[str]:
     if encoding.lossless:
         return list(container.lossless_encoders)
+    if (
+        info.demuxer == container.muxer
+        and encoding.crf is None
+        and info.track.codec in _FOR_EDITING
+    ):
+        return [_FOR_EDITING[info.track.codec]]
     # Players take deep pictures as HEVC, but fields as H.264. FFmpeg reads grey H.264 as 4:2:0.
     deep = info.layout.bit_depth > 8 or info.colour.transfer in _HDR_TRANSFERS
     hevc_first = (deep or info.layout.colour == "grey") and info.field_order == "progressive"
@@ -141,8 +159,8 @@ def _offers(
     ]
     if not formats:
         return [Encoder(name, codec, wanted, None)]
-    # The first offer of a layout counts. MJPEG states the range through its formats.
-    full_range = codec == "mjpeg" and info.colour.range == "pc"
+    # The first offer of a layout counts. Only MJPEG needs FFmpeg's full-range formats.
+    full_range = codec == "mjpeg"
     formats.sort(
         key=lambda pair: (pair[0].startswith("yuvj") != full_range, pair[0] != pair[1].name)
     )

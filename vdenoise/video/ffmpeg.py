@@ -18,7 +18,6 @@ from vdenoise.core.errors import VdenoiseError
 
 log = logging.getLogger("vdenoise")
 
-LOCAL_ONLY = ("-protocol_whitelist", "file")
 _QUIET = ("-hide_banner", "-nostdin", "-v", "error")
 _LINES_KEPT = 20
 _ANSWER_SECONDS = 60

@@ -1,6 +1,6 @@
 """Feeding ffmpeg through a pipe: raw frames to encode, or encoded pieces to join."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
@@ -103,9 +103,9 @@ def count_packets(piece: Path) -> int:
         return sum(1 for packet in packets(container) if packet)
 
 
-def join_pieces(plan: OutputPlan, pieces: Iterable[Path], path: Path, scratch: Path) -> None:
+def join_pieces(plan: OutputPlan, pieces: Sequence[Path], path: Path, scratch: Path) -> None:
     """Write encoded pieces as one track, with the source's other tracks."""
-    with _pipe_to(command.mux_pieces(plan, path, scratch), plan.name) as pipe:
+    with _pipe_to(command.mux_pieces(plan, path, scratch, _lead_in(pieces[0])), plan.name) as pipe:
         stream, headers = None, None
         for piece in pieces:
             with open_input(str(piece), "nut") as container:
@@ -121,6 +121,15 @@ def join_pieces(plan: OutputPlan, pieces: Iterable[Path], path: Path, scratch: P
                     # The pipe does not store decoding times: ffmpeg works them out across joins.
                     packet.stream, packet.dts = stream, None
                     pipe.send(packet)
+
+
+def _lead_in(piece: Path) -> list[Fraction]:
+    """Return the first decoding times as x264 and x265 give them."""
+    with open_input(str(piece), "nut") as container:
+        held_back = container.streams.video[0].codec_context.reorder_depth
+        times = sorted((each.pts or 0) * each.time_base for each in packets(container) if each)
+    delay = times[: held_back + 1][-1] - times[0]
+    return [time - delay for time in times[:held_back]]
 
 
 @contextmanager

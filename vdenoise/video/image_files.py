@@ -14,7 +14,7 @@ from vdenoise.video.names import STACK_EXTENSIONS, extension
 
 _GREY, _RGB = Layout("grey"), Layout("rgb")
 _ALL = [
-    Layout(colour, depth, alpha)  # type: ignore[arg-type]
+    Layout(colour, depth, alpha)
     for colour in ("grey", "rgb")
     for depth in (8, 16)
     for alpha in (False, True)
@@ -71,6 +71,7 @@ def read_image(path: Path) -> tuple[Picture, Layout]:
         if deep_png or extension(name) in (".pgm", ".ppm", ".dpx"):
             return read_with_ffmpeg(name)
         file.seek(0)
+        image: Any
         with iio.imopen(file, "r", plugin="pillow") as image:
             height, width = image.properties(index=0).shape[:2]
             check_size(width, height, name)
@@ -130,6 +131,6 @@ def _encode_with_ffmpeg(picture: Picture, layout: Layout, codec: str) -> bytes:
             to_array(picture).astype(layout.dtype.newbyteorder(">")).reshape(encoder.height, -1)
         )
         frame = av.VideoFrame(encoder.width, encoder.height, encoder.pix_fmt)
-        rows = np.frombuffer(frame.planes[0], np.uint8).reshape(encoder.height, -1)
+        rows = np.frombuffer(memoryview(frame.planes[0]), np.uint8).reshape(encoder.height, -1)
         rows[:, : samples[0].nbytes] = samples.view(np.uint8)
     return b"".join(bytes(packet) for packet in [*encoder.encode(frame), *encoder.encode(None)])

@@ -162,7 +162,7 @@ class _StackSink:
         frame_bytes = info.layout.samples(info.width, info.height) * info.layout.dtype.itemsize
         big = not info.frame_count or info.frame_count * frame_bytes > _CLASSIC_TIFF_BYTES
         self._file = path.open("wb")
-        self._stack = iio.imopen(self._file, "w", plugin="tifffile", bigtiff=big)
+        self._stack = iio.imopen(self._file, "w", plugin="tifffile", bigtiff=big)  # type: ignore[call-overload]
         self._options = tiff_options(info.layout)
 
     def write(self, frame: TimedPicture) -> None:

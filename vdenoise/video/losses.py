@@ -26,10 +26,9 @@ def losses(plan: OutputPlan, written: VideoInfo) -> list[str]:
     found = [*_of_pictures(meant, written), *_of_tracks(plan, written)]
     if meant.timecode and meant.timecode != written.timecode:
         found.append("the timecode")
-    end = plan.origin + plan.length if plan.length is not None else float("inf")
-    if any(stop > plan.origin and start < end for start, stop in meant.chapters) > bool(
-        written.chapters
-    ):
+    spans = ((start - plan.origin, stop - plan.origin) for start, stop in meant.chapters)
+    in_part = (stop > 0 and (plan.length is None or start < plan.length) for start, stop in spans)
+    if any(in_part) and not written.chapters:
         found.append("the chapters")
     if tags := _missing_tags(meant.tags, written.tags):
         found.append(f"the tags {tags}")
@@ -37,7 +36,7 @@ def losses(plan: OutputPlan, written: VideoInfo) -> list[str]:
 
 
 def _of_pictures(meant: VideoInfo, written: VideoInfo) -> Iterator[str]:
-    if abs((meant.sample_aspect or 1) / (written.sample_aspect or 1) - 1) > Fraction(1, 200):
+    if abs(float(meant.sample_aspect or 1) / float(written.sample_aspect or 1) - 1) > 0.005:
         yield "the aspect ratio"
     if (round(meant.rotation), meant.mirrored) != (round(written.rotation), written.mirrored):
         yield "the rotation"
@@ -95,7 +94,7 @@ def _out_of_step(plan: OutputPlan, before: Track, after: Track, written: VideoIn
     if realigned or None in starts:
         return False
     old_sound, old_picture, new_sound, new_picture = (start or 0 for start in starts)
-    # A stream that begins between key frames has no picture at its stated start.
+    # Only late sound counts: a stream that begins between key frames has its first picture late.
     return new_sound - new_picture - (old_sound - old_picture) > _AUDIBLE
 
 

@@ -5,7 +5,7 @@ y4m, images and GIF, whose frames cost nothing to write again or cannot be copie
 """
 
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from io import FileIO
 from pathlib import Path
@@ -77,7 +77,7 @@ def open_piece(plan: OutputPlan, path: Path, previous: Fraction | None) -> Piece
     return EncodedPiece(plan, path, previous) if _is_encoded(plan) else RawPiece(plan, path)
 
 
-def join(plan: OutputPlan, pieces: Iterable[Path], path: Path, scratch: Path) -> list[str]:
+def join(plan: OutputPlan, pieces: Sequence[Path], path: Path, scratch: Path) -> list[str]:
     """Write the whole output at `path`, and return the warnings of doing so."""
     if _is_encoded(plan):
         from vdenoise.video.ffmpeg_writer import join_pieces

@@ -1,5 +1,6 @@
 """Every decision about an output, made once and before any work. A plan can be pickled."""
 
+import logging
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING
@@ -17,6 +18,8 @@ from vdenoise.video.timecode import advance
 if TYPE_CHECKING:
     from vdenoise.video.encoders import Encoder
     from vdenoise.video.tracks import Carried
+
+log = logging.getLogger("vdenoise")
 
 _TRANSPORT_DELAY = Fraction(7, 5)
 """FFmpeg adds this to every timestamp of a transport stream."""
@@ -54,7 +57,9 @@ def plan_output(
     info, origin = reader.info, _origin(reader, container)
     wanted = replace(info.layout, bit_depth=encoding.bit_depth or info.layout.bit_depth)
     wanted = wanted.known_to_ffmpeg()
-    encoder, tracks, warnings = None, [], []
+    encoder = None
+    tracks: list[Carried] = []
+    warnings: list[str] = []
     if container.encoders:
         from vdenoise.video.encoders import choose_encoder
         from vdenoise.video.tracks import plan_tracks
@@ -75,6 +80,9 @@ def plan_output(
     if _loses(wanted, layout) and not encoding.arguments.pixel_format:
         holder = encoder.name if encoder else "this kind of file"
         warnings.append(f"converted {wanted} to {layout}, the nearest that {holder} holds")
+    if container.muxer in ("mp4", "webm") and _is_unusual(layout) and not encoding.lossless:
+        hint = '--ffmpeg-args "-pix_fmt yuv420p" makes a file that all do'
+        log.info("%s: kept %s, which some players cannot show; %s", name, layout, hint)
     stored = replace(
         info,
         layout=layout,
@@ -129,6 +137,10 @@ def _plain_layout(wanted: Layout, name: str, container: Container, encoding: Enc
 
 def holds_one_frame(name: str, container: Container) -> bool:
     return container is IMAGES and not is_sequence(name) and extension(name) not in STACK_EXTENSIONS
+
+
+def _is_unusual(layout: Layout) -> bool:
+    return layout.subsampling != (2, 2) or layout.bit_depth > 10
 
 
 def _loses(wanted: Layout, layout: Layout) -> bool:

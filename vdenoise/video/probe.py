@@ -12,7 +12,7 @@ from av.stream import Disposition, Stream
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.video.av_frames import layout_of_frame
-from vdenoise.video.av_input import ffmpeg_log
+from vdenoise.video.av_input import summary_of
 from vdenoise.video.info import (
     DEFAULT_RATE,
     UNSPECIFIED,
@@ -57,7 +57,12 @@ def main_stream(container: InputContainer, path: str) -> av.VideoStream:
 def usual_rate(stream: av.VideoStream) -> Fraction:
     guessed, mean = stream.guessed_rate, stream.average_rate
     # FFmpeg guesses a common multiple for uneven frames, and sometimes the field rate.
-    if guessed and mean and guessed > mean * Fraction(19, 10) and stream.field_order > 1:
+    if (
+        guessed
+        and mean
+        and guessed > mean * Fraction(19, 10)
+        and stream.codec_context.field_order > 1
+    ):
         return Fraction(mean)
     rates = (rate for rate in (guessed, mean) if rate and 0 < rate < _HIGHEST_RATE)
     return Fraction(next(rates, mean or DEFAULT_RATE))
@@ -81,6 +86,10 @@ def probe(
     timecodes = (
         text for tags in all_tags for key, text in tags.items() if key.lower() == "timecode"
     )
+    summary = summary_of(container)
+    extras = [_EXTRAS[name] for name in side_data if name in _EXTRAS]
+    if re.search(r"(?m)^ {6}Frame cropping: ", summary):
+        extras.append("the container's cropping")
     return VideoInfo(
         first.width,
         first.height,
@@ -98,9 +107,7 @@ def probe(
             matrix=_code(first.colorspace, zero_is_valid=layout.colour == "rgb"),
             primaries=_code(first.color_primaries),
             transfer=_code(first.color_trc),
-            chroma_siting=_chroma_siting(container, stream)
-            if layout.subsampling != (1, 1)
-            else None,
+            chroma_siting=_chroma_siting(summary, stream) if layout.subsampling != (1, 1) else None,
             mastering_display=_mastering_display(side_data.get("MASTERING_DISPLAY_METADATA")),
             content_light=_content_light(side_data.get("CONTENT_LIGHT_LEVEL")),
         ),
@@ -116,7 +123,7 @@ def probe(
             if (base := each["time_base"])
         ),
         timecode=next(timecodes, None),
-        extras=tuple(dict.fromkeys(_EXTRAS[name] for name in side_data if name in _EXTRAS)),
+        extras=tuple(dict.fromkeys(extras)),
     )
 
 
@@ -156,7 +163,7 @@ def _track(stream: Stream) -> Track:
         flags=tuple(str(flag.name) for flag in Disposition if stream.disposition & flag),
         start=_start(stream),
         lossless=bool(context and context.codec.lossless and not context.codec.lossy),
-        **sound,  # type: ignore[arg-type]
+        **sound,
     )
 
 
@@ -169,7 +176,7 @@ def _field_order(stream: av.VideoStream, first: av.VideoFrame) -> FieldOrder:
     if not first.interlaced_frame:
         # FFmpeg's muxers write tb for top first and bt for bottom first, whatever the names say.
         by_code: dict[int, FieldOrder] = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
-        return by_code.get(stream.field_order, "progressive")
+        return by_code.get(stream.codec_context.field_order, "progressive")
     # PyAV does not show a frame's field order, but a filter can select by it.
     graph = av.filter.Graph()
     graph.threads = 1
@@ -188,10 +195,7 @@ def _field_order(stream: av.VideoStream, first: av.VideoFrame) -> FieldOrder:
     return "tff"
 
 
-def _chroma_siting(container: InputContainer, stream: av.VideoStream) -> str | None:
-    """PyAV has no attribute for this, so it comes from FFmpeg's summary of the stream."""
-    with ffmpeg_log(av.logging.VERBOSE):
-        summary = container.dumps_format()
+def _chroma_siting(summary: str, stream: av.VideoStream) -> str | None:
     sitings = "left|center|topleft|top|bottomleft|bottom"
     line = rf"^ +Stream #0:{stream.index}\D.*Video: .*?[( ]({sitings})\), \d+x\d+"
     match = re.search(line, summary, re.MULTILINE)

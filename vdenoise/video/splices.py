@@ -1,10 +1,14 @@
 """Broadcast and disc streams that were joined end to end, so that their clocks jump."""
 
+import logging
+import re
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from vdenoise.video.av_input import open_input, packets
+from vdenoise.video.av_input import open_input, packets, summary_of
 from vdenoise.video.info import Splices
+
+log = logging.getLogger("vdenoise")
 
 _LONGEST_GAP = 10
 _JITTER = Fraction(1, 10)
@@ -47,7 +51,13 @@ def find_splices(path: str, video_index: int, until: Fraction | None = None) -> 
     shifts = [Fraction(0)]
     for number in range(1, len(video.stretches)):
         stop = max(each.stretches[number - 1].stop for each in alike) + shifts[-1]
-        shifts.append(stop - min(each.stretches[number].start for each in alike))
+        shift = stop - min(each.stretches[number].start for each in alike)
+        packets_between = (
+            video.stretches[number].first_packet - video.stretches[number - 1].first_packet
+        )
+        # After one garbled timestamp, the clock is simply what it was before.
+        garbled = number > 1 and packets_between == 1 and abs(shift - shifts[-2]) < 1
+        shifts.append(shifts[-2] if garbled else shift)
     splices = {}
     for index, stream in streams.items():
         own = shifts if stream in alike else _nearest_shifts(stream, video, shifts)
@@ -98,4 +108,8 @@ def _survey(path: str, video_index: int, until: Fraction | None) -> dict[int, _S
                 length += step
                 if until is not None and length > until + _LONGEST_GAP:
                     break
+        late = len(re.findall(r"(?m)^  Stream #.*: (Audio|Subtitle)", summary_of(container)))
+        late -= len(container.streams.audio) + len(container.streams.subtitles)
+    if late > 0:
+        log.warning("%s: left out %d tracks that begin too late for FFmpeg to find", path, late)
     return streams

@@ -16,7 +16,7 @@ def increasing(
     `period` is a frame's usual length, and no timestamp can be past `latest`. All are in ticks.
     """
     previous: float | None = None
-    for (item, time), (_, following) in pairwise(chain(stamped, [(None, None)])):  # type: ignore[list-item]
+    for (item, time), (_, following) in pairwise(chain(stamped, [(None, None)])):
         if time is not None and time > latest:
             time = None
         if previous is None:

@@ -3,8 +3,7 @@
 from collections import Counter
 from pathlib import Path
 
-from vdenoise.video import ffmpeg
-from vdenoise.video.av_input import open_input, packets
+from vdenoise.video.av_input import input_flags, open_input, packets
 from vdenoise.video.info import Track
 from vdenoise.video.plan import OutputPlan
 from vdenoise.video.tracks import Carried
@@ -19,13 +18,15 @@ _LETTERS = {
 }
 _LEAD_IN = 60
 """Seconds to read before a cut, for the subtitles that are showing at it."""
+_QUICKTIME_LANGUAGES = {"deu": "ger", "fre": "fra", "nld": "dut", "ell": "gre", "zho": "chi"}
+"""Of a language's two codes, FFmpeg knows only one for QuickTime."""
 _COVER_TYPES = {"mjpeg": ("jpg", "image/jpeg"), "png": ("png", "image/png")}
 
 
 def source_input(plan: OutputPlan) -> list[str]:
     if not plan.source.demuxer:
         return []
-    flags = [*ffmpeg.LOCAL_ONLY, "-itsoffset", f"{float(-plan.origin):.6f}"]
+    flags = ["-itsoffset", f"{float(-plan.origin):.6f}"]
     if (
         plan.cuts_start
         and plan.origin > plan.source.start_time + _LEAD_IN
@@ -36,7 +37,7 @@ def source_input(plan: OutputPlan) -> list[str]:
     for each in plan.tracks:
         if filters := _packet_filters(each, plan):
             flags += [f"-bsf:{each.track.index}", ",".join(f.replace(",", r"\,") for f in filters)]
-    return [*flags, "-i", f"file:{plan.source_path}"]
+    return [*flags, *input_flags(plan.source_path, plan.source.demuxer)]
 
 
 def track_flags(plan: OutputPlan, scratch: Path) -> list[str]:
@@ -59,10 +60,15 @@ def track_flags(plan: OutputPlan, scratch: Path) -> list[str]:
     return flags
 
 
-def describe_track(track: Track, stream: str) -> list[str]:
+def describe_track(track: Track, stream: str, plan: OutputPlan) -> list[str]:
     """Give an output stream the tags and flags of a source track."""
-    tags = [f"-map_metadata:s:{stream}", f"1:s:{track.index}"]
-    return [*tags, f"-disposition:{stream}", "+".join(track.flags) or "0"]
+    flags = [f"-map_metadata:s:{stream}", f"1:s:{track.index}"]
+    flags += [f"-disposition:{stream}", "+".join(track.flags) or "0"]
+    if "name" in track.tags and "title" not in track.tags:  # FFmpeg reads one and writes the other.
+        flags += [f"-metadata:s:{stream}", f"title={track.tags['name']}"]
+    if plan.container.muxer == "mov" and track.language in _QUICKTIME_LANGUAGES:
+        flags += [f"-metadata:s:{stream}", f"language={_QUICKTIME_LANGUAGES[track.language]}"]
+    return flags
 
 
 def _carry(carried: Carried, stream: str, plan: OutputPlan) -> list[str]:
@@ -76,12 +82,9 @@ def _carry(carried: Carried, stream: str, plan: OutputPlan) -> list[str]:
     if filters:
         options["filter"] = ",".join(filters)
     flags = [word for key, value in options.items() for word in (f"-{key}:{stream}", value)]
-    flags += describe_track(carried.track, stream)
+    flags += describe_track(carried.track, stream, plan)
     if carried.track.kind == "attachment" and "mimetype" not in carried.track.tags:
         flags += [f"-metadata:s:{stream}", "mimetype=application/octet-stream"]
-    # QuickTime keeps a track's title under another name than Matroska does.
-    if (name := carried.track.tags.get("name")) and "title" not in carried.track.tags:
-        flags += [f"-metadata:s:{stream}", f"title={name}"]
     return flags
 
 
@@ -96,7 +99,7 @@ def _packet_filters(carried: Carried, plan: OutputPlan) -> list[str]:
             steps.append(f"gte(N,{first_packet})*({shift - previous})")
         previous = shift
     if steps:
-        total = _sum(steps)
+        total = f"({'+'.join(steps)})"
         filters.append(f"setts=pts=PTS+{total}:dts=DTS+{total}")
     # A packet that spans the cut stays if it can be trimmed, or hidden by an edit list.
     spans = track.kind == "subtitle" or (
@@ -114,10 +117,6 @@ def _packet_filters(carried: Carried, plan: OutputPlan) -> list[str]:
         stop = f"min(PTS+DURATION,{end}/TB)" if end else "PTS+DURATION"
         filters.append(f"setts=ts=max(TS,0):duration={stop}-max(PTS,0)")
     return filters
-
-
-def _sum(terms: list[str]) -> str:
-    return f"({'+'.join(terms)})"
 
 
 def _attach(cover: Track, stream: str, source_path: str, scratch: Path) -> list[str]:

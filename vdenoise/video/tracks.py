@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from vdenoise.video import ffmpeg
+from vdenoise.video.av_input import input_flags
 from vdenoise.video.containers import Container
 from vdenoise.video.info import Track, VideoInfo
 
@@ -27,15 +28,17 @@ def plan_tracks(
     path: str, info: VideoInfo, container: Container, origin: Fraction, *, cut: bool
 ) -> tuple[list[Carried], list[str]]:
     """Return the tracks to carry, and a warning for each one that loses something."""
-    carried, warnings = [], []
+    source = input_flags(path, info.demuxer)
+    carried: list[Carried] = []
+    warnings = []
     for track in info.other_tracks:
         if _is_rebuilt(track, info):
             continue
         if track.kind == "audio":
             room = container.muxer != "dv" or not carried
-            plan = _sound(path, track, container, origin, cut) if room else None
+            plan = _sound(source, track, container, origin, cut) if room else None
         else:
-            plan = _other(path, track, info, container)
+            plan = _other(source, track, info, container)
         if plan is None:
             warnings.append(f"left out {track}, which this kind of file cannot hold")
             continue
@@ -63,13 +66,15 @@ def _is_rebuilt(track: Track, info: VideoInfo) -> bool:
     return "timecode" in track.tags or (bool(info.chapters) and chapter_titles)
 
 
-def _other(path: str, track: Track, info: VideoInfo, container: Container) -> Carried | None:
+def _other(
+    source: list[str], track: Track, info: VideoInfo, container: Container
+) -> Carried | None:
     if track.kind == "subtitle" and track.codec not in container.subtitles:
         encoder = container.text_subtitles
         return Carried(track, encoder) if encoder and track.codec in _TEXT_SUBTITLES else None
     if track.kind == "data":
         fits = track.codec in container.data and container.is_quicktime == (info.demuxer == "mov")
-        fits = fits and _can_copy(path, track, container)
+        fits = fits and _can_copy(source, track, container)
     elif track.kind == "attachment":
         fits = container.cover == "attachment"
     elif track.kind == "cover":
@@ -77,19 +82,19 @@ def _other(path: str, track: Track, info: VideoInfo, container: Container) -> Ca
             container.cover == "track" and track.codec in ("mjpeg", "png", "bmp")
         )
     elif track.kind == "video":
-        fits = container.more_video and _can_copy(path, track, container)
+        fits = container.more_video and _can_copy(source, track, container)
     else:
         fits = True
     return Carried(track) if fits else None
 
 
 def _sound(
-    path: str, track: Track, container: Container, origin: Fraction, cut: bool
+    source: list[str], track: Track, container: Container, origin: Fraction, cut: bool
 ) -> Carried | None:
     if not (track.channels and track.sample_rate):
         return None
     if container.sound is None:
-        fits = _can_copy(path, track, container)
+        fits = _can_copy(source, track, container)
     else:
         fits = track.codec in container.sound and container.sound_rate in (None, track.sample_rate)
     fits = fits and (container.muxer != "dv" or track.channels == 2)
@@ -127,10 +132,10 @@ def _sound_encoder(track: Track, container: Container) -> str | None:
     return encoder
 
 
-def _can_copy(path: str, track: Track, container: Container) -> bool:
+def _can_copy(source: list[str], track: Track, container: Container) -> bool:
     """Ask FFmpeg, by letting it copy the track's first moment."""
     trial = ffmpeg.run(
-        *(*ffmpeg.LOCAL_ONLY, "-i", f"file:{path}", "-map", f"0:{track.index}", "-c", "copy"),
+        *(*source, "-map", f"0:{track.index}", "-c", "copy"),
         *("-map_chapters", "-1", "-t", "0.1", "-f", container.muxer, "-y", f"file:{os.devnull}"),
     )
     return trial.returncode == 0

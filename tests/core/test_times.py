@@ -1,0 +1,29 @@
+from fractions import Fraction
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from vdenoise.core.errors import UsageError
+from vdenoise.core.times import clock_text, parse_time
+
+
+@pytest.mark.parametrize(
+    ("given", "seconds"),
+    [("90", 90), ("1:30", 90), ("1:00:02.5", 3602.5), (".5s", 0.5), (0.25, 0.25), (3, 3)],
+)
+def test_times_as_people_type_them(given, seconds):
+    assert parse_time("start", given) == seconds
+
+
+@pytest.mark.parametrize(
+    "given", ["", "-1", "1e9", "1:2:3:4", "soon", float("nan"), float("inf"), Fraction(-1)]
+)
+def test_anything_else_is_refused(given):
+    with pytest.raises(UsageError, match="start must be"):
+        parse_time("start", given)
+
+
+@given(st.integers(0, 10**8))
+def test_what_is_printed_can_be_typed(hundredths):
+    assert parse_time("start", clock_text(hundredths / 100)) == Fraction(hundredths, 100)

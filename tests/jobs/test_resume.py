@@ -1,0 +1,277 @@
+"""Segments give what one stream gives, and outlive a crash."""
+
+import json
+import os
+import random
+import shutil
+import signal
+from pathlib import Path
+
+import av
+import numpy as np
+import pytest
+
+import vdenoise
+from tests.media import (
+    EVERY_TRACK,
+    SOUND,
+    UNEVEN,
+    UNTOUCHED,
+    carry,
+    facts,
+    ffmpeg,
+    listing,
+    make,
+    pixels,
+    psnr,
+    times,
+)
+from tests.media import vdenoise as command
+from tests.processes import child, wait_for
+from vdenoise.jobs import long_job
+from vdenoise.jobs.state import content_hash, open_state
+from vdenoise.methods.registry import METHODS
+from vdenoise.video.reader import Landmark, open_video
+
+FIXTURES = Path(__file__).parent.parent / "fixtures"
+OPEN_GOPS = "-c:v libx264 -x264-params open-gop=1:keyint=23:bframes=3:b-adapt=0"
+
+
+@pytest.fixture(scope="module")
+def tape(tmp_path_factory):
+    """Three segments and a bit, with open GOPs, an uneven rate and every kind of track."""
+    options = f"{OPEN_GOPS} {EVERY_TRACK} -c:s mov_text -ar 8000"
+    path = tmp_path_factory.mktemp("tape") / "tape.mp4"
+    return make(
+        path, options, size="16x16", filters=f"{UNEVEN},setsar=4/3", seconds=10, rate="60000/1001"
+    )
+
+
+class CrashError(Exception):
+    pass
+
+
+def receipts(target):
+    return sorted(Path(f"{target}.resume").glob("segment-*.json"))
+
+
+def crash(source, target, segments=1, **options):
+    """Run until so many segments are finished, and no more."""
+
+    def progress(done, _):
+        if done == 128 * segments:
+            wait_for(lambda: len(receipts(target)) == segments)
+            raise CrashError
+
+    with pytest.raises(CrashError):
+        vdenoise.denoise_file(source, target, resume=True, progress=progress, **options)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_resumes_to_the_same_pixels(method, tape, tmp_path):
+    options = {"method": method, "preset": "fast", "duration": 3.5, "threads": 1}
+    plain = vdenoise.denoise_file(tape, tmp_path / "plain.y4m", **options)
+    crash(tape, tmp_path / "out.y4m", **options)
+    resumed = vdenoise.denoise_file(tape, tmp_path / "out.y4m", resume=True, **options)
+    assert (tmp_path / "out.y4m").read_bytes() == (tmp_path / "plain.y4m").read_bytes()
+    assert (resumed.frames, resumed.frames_reused) == (plain.frames, 128)
+    assert resumed.sigma == pytest.approx(plain.sigma)
+    assert listing(tmp_path) == ["out.y4m", "plain.y4m"]
+
+
+@pytest.mark.parametrize(
+    ("extension", "options"),
+    [
+        (".mp4", {}),
+        (".mkv", {}),
+        (".mkv", {"lossless": True, "start": 1.5, "duration": 7, "field_order": "bff"}),
+        (".mov", {"codec": "hevc", "bit_depth": 10}),
+        (".webm", {}),
+        (".ts", {}),
+        (".avi", {}),
+        (".mxf", {}),
+        (".gif", {"duration": 3.3}),
+    ],
+)
+def test_joined_segments_have_the_times_and_tracks_of_a_plain_run(
+    extension, options, tape, tmp_path
+):
+    plain, joined = tmp_path / f"plain{extension}", tmp_path / f"joined{extension}"
+    expected = vdenoise.denoise_file(tape, plain, strength=0, **options)
+    crash(tape, joined, strength=0, **options)
+    found = vdenoise.denoise_file(tape, joined, strength=0, resume=True, **options)
+    assert found.warnings == expected.warnings
+    assert facts(joined) == facts(plain)
+    np.testing.assert_array_equal(times(joined), times(plain))
+    with av.open(joined) as first, av.open(plain) as second:
+        assert first.duration == second.duration
+        assert first.streams[0].average_rate == second.streams[0].average_rate
+    assert psnr(pixels(joined, "gray"), pixels(plain, "gray")) > (
+        99 if "lossless" in options else 27
+    )
+
+
+def test_hdr_and_rotation_survive_the_join(tmp_path):
+    plain = make(
+        tmp_path / "plain.mkv",
+        "-c:v ffv1 -pix_fmt yuv420p10le",
+        size="16x16",
+        seconds=5.2,
+        filters="setparams=color_primaries=bt2020:color_trc=smpte2084:colorspace=bt2020nc:range=pc",
+    )
+    display = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)"
+    source = tmp_path / "hdr.mkv"
+    ffmpeg(
+        "-display_rotation",
+        90,
+        "-mastering_display",
+        display,
+        "-content_light",
+        "1000,400",
+        "-i",
+        plain,
+        "-c",
+        "copy",
+        source,
+    )
+    assert facts(source)["mastering display"]
+    for name, flags in (("a.mp4", ()), ("b.mkv", ("--lossless",))):
+        assert facts(carry(source, tmp_path / name, "--resume", *flags)) == facts(source)
+
+
+@pytest.mark.parametrize("frames", [1, 2, 5, 128, 129])
+def test_a_clip_may_end_anywhere(frames, tmp_path):
+    source = make(tmp_path / "in.y4m", size="8x8", seconds=frames / 25)
+    assert pixels(carry(source, tmp_path / "out.y4m", "--resume")) == pixels(source)
+    np.testing.assert_allclose(
+        times(carry(source, tmp_path / "out.mp4", "--resume")), times(source)
+    )
+
+
+@pytest.mark.parametrize("kind", ["mp4", "mkv", "ts", "avi", "h264", "y4m"])
+def test_seeking_is_exact(kind, tmp_path):
+    options = {"y4m": ("", "null"), "avi": (OPEN_GOPS, "null")}.get(kind, (OPEN_GOPS, UNEVEN))
+    source = make(tmp_path / f"in.{kind}", options[0], filters=options[1], size="16x16", seconds=6)
+    with open_video(source) as reader:
+        whole = [Landmark.of(frame) for frame in reader]
+    for index in random.Random(kind).sample(range(len(whole)), 8):
+        with open_video(source) as reader:
+            assert [Landmark.of(frame) for frame in reader.frames_from(whole[index])] == whole[
+                index:
+            ]
+            assert not reader.damage
+
+
+def test_after_sigkill_only_unfinished_segments_are_redone(tape, tmp_path):
+    target, options = tmp_path / "out.mkv", {"sigma": 5, "preset": "fast", "lossless": True}
+    plain = vdenoise.denoise_file(tape, tmp_path / "plain.mkv", **options)
+    generator, finished = random.Random(7), {}
+    for moment in (generator.randrange(first, first + 100) for first in (1, 150, 290)):
+
+        def die(done, _, moment=moment):
+            if done == moment:
+                wait_for(lambda: len(receipts(target)) >= moment // 128)
+                os.kill(os.getpid(), signal.SIGKILL)
+
+        with child(
+            lambda die=die: vdenoise.denoise_file(
+                tape, target, resume=True, progress=die, **options
+            )
+        ) as running:
+            assert running.wait()[0] == -signal.SIGKILL
+        assert not target.exists()
+        now = {path.name: path.read_bytes() for path in receipts(target)}
+        assert now.items() >= finished.items()
+        finished = now
+    result = vdenoise.denoise_file(tape, target, resume=True, **options)
+    assert (result.frames, result.frames_reused) == (plain.frames, 128 * len(finished))
+    assert len(finished) >= 2
+    assert pixels(target) == pixels(tmp_path / "plain.mkv")
+    assert listing(tmp_path) == ["out.mkv", "plain.mkv"]
+
+
+@pytest.mark.parametrize("part", ["piece", "json"])
+def test_a_damaged_segment_is_redone_alone(part, tape, tmp_path, capsys):
+    target = tmp_path / "out.y4m"
+    crash(tape, target, segments=3, strength=0)
+    (victim,) = Path(f"{target}.resume").glob(f"segment-000001*.{part}")
+    data = victim.read_bytes()
+    victim.write_bytes(data.replace(b"128", b"127") if part == "json" else data[:-9] + bytes(9))
+    carry(tape, target, "--resume")
+    said = capsys.readouterr().err
+    assert "segment 000001 is damaged and will be redone" in said
+    assert "256 frames are done already" in said
+    assert pixels(target) == pixels(tape)
+
+
+def test_a_changed_input_or_setting_is_named_and_costs_nothing(tmp_path, capsys):
+    source, target = make(tmp_path / "in.y4m", size="8x8", seconds=6), tmp_path / "out.mkv"
+    crash(source, target, strength=0, crf=20)
+    kept, same = listing(tmp_path / "out.mkv.resume"), ("--resume", "--crf", 20, *UNTOUCHED)
+    for flags, message in [
+        (("--crf", 21), "--crf was 20 and is now 21"),
+        (("--strength", 1), "--strength was 0 and is now 1"),
+        (("--sigma", 0), "--sigma was not given and is now 0"),
+        (("--start", 1), "--start was not given and is now 1"),
+        (("--preset", "best"), "--preset was balanced and is now best"),
+    ]:
+        assert command(source, target, *same, *flags) == 1
+        assert message in capsys.readouterr().err
+    data, status = source.read_bytes(), source.stat()
+    source.write_bytes(data[:9000] + bytes([data[9000] ^ 1]) + data[9001:])
+    os.utime(source, ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert command(source, target, *same) == 1
+    assert "in.y4m has changed" in capsys.readouterr().err
+    assert listing(tmp_path / "out.mkv.resume") == kept
+
+    (tmp_path / "moved.y4m").write_bytes(data)
+    assert command(tmp_path / "moved.y4m", target, *same, "--threads", 1) == 0
+    assert "128 frames are done already" in capsys.readouterr().err
+
+
+def test_damage_before_the_crash_is_still_reported(tmp_path):
+    source = make(
+        tmp_path / "in.ts", f"-c:v mpeg2video {SOUND} -ar 16000", size="16x16", seconds=12
+    )
+    data = source.read_bytes()
+    source.write_bytes(data[: 188 * 40] + data[188 * 60 :])
+    plain = vdenoise.denoise_file(source, tmp_path / "plain.mkv", strength=0)
+    crash(source, tmp_path / "out.mkv", segments=2, strength=0)
+    resumed = vdenoise.denoise_file(source, tmp_path / "out.mkv", strength=0, resume=True)
+    assert resumed.damage == plain.damage != ()
+
+
+def test_a_failed_join_keeps_the_segments(tape, tmp_path, monkeypatch):
+    def full_disk(*_):
+        raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(long_job, "join", full_disk)
+        assert command(tape, tmp_path / "out.mp4", "--resume", *UNTOUCHED) == 1
+    result = vdenoise.denoise_file(tape, tmp_path / "out.mp4", strength=0, resume=True)
+    assert result.frames_reused == result.frames
+
+
+def test_the_first_version_of_the_state_is_still_taken_up(tmp_path):
+    shutil.copytree(FIXTURES / "resume-v1", tmp_path, dirs_exist_ok=True)
+    source, target = tmp_path / "in.y4m", tmp_path / "out.y4m"
+    record = json.loads((tmp_path / "out.y4m.resume/state.json").read_text())
+    assert record["input"] == content_hash(str(source))
+    state = open_state(tmp_path / "out.y4m.resume", str(source), record["settings"], None)
+    assert state.frames_done == 128
+    flags = [f"--set={key}={value}" for key, value in record["settings"]["set"].items()]
+    assert pixels(carry(source, target, "--resume", "--method", "seqwt", *flags)) == pixels(source)
+
+
+def test_a_state_from_the_future_or_a_garbled_one(tmp_path, capsys):
+    shutil.copytree(FIXTURES / "resume-v1", tmp_path, dirs_exist_ok=True)
+    names, state = (
+        (tmp_path / "in.y4m", tmp_path / "out.y4m"),
+        tmp_path / "out.y4m.resume/state.json",
+    )
+    state.write_text('{"version": 2}')
+    assert command(*names, "--resume") == 1
+    assert "made by a newer vdenoise" in capsys.readouterr().err
+    state.write_text('{"vers')
+    assert pixels(carry(*names, "--resume")) == pixels(names[0])
+    assert "the state is damaged; starting again" in capsys.readouterr().err
