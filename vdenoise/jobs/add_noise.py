@@ -20,7 +20,7 @@ _FLAGS = {
     "camera": ("gain", "floor", "blur"),
 }
 _HIGHEST = {"amplitude": 255, "gain": 255, "floor": 255**2, "blur": 10}
-_LOSSLESS_EXTENSIONS = (".mkv", ".mp4", ".mov", ".avi", ".webm", ".nut")
+_LOSSLESS_EXTENSIONS = (".mkv", ".mp4", ".mov", ".avi", ".webm", ".m4v")
 
 
 def recipe_of(kind: str, seed: int, **flags: Any) -> NoiseRecipe:

@@ -33,10 +33,10 @@ from vdenoise.video.reader import VideoReader
 
 log = logging.getLogger("vdenoise")
 
-PAST, FUTURE = 12, 11
+PAST, FUTURE = 8, 7
 """The frames of context around the one that is shown."""
-LARGEST = (1088, 2048)
-"""Rows and columns. A frame with more samples than that is shown by its middle."""
+LARGEST, LARGEST_ON_PAGE = (1088, 2048), (720, 1280)
+"""Rows and columns. A frame with more samples is shown by its middle, to keep the wait short."""
 STRENGTH_FACTORS = (0.7, 1, 1.4, 2)
 
 _CANDIDATES = 6
@@ -64,7 +64,8 @@ def write_preview(
         Workers(options.threads) as workers,
     ):
         frames, centre = _excerpt(reader, None if start is None else parse_time("start", start))
-        pictures = [_middle(frame.picture) for frame in frames]
+        largest = LARGEST_ON_PAGE if is_page else LARGEST
+        pictures = [_middle(frame.picture, largest) for frame in frames]
         strengths = _strengths(settings) if is_page else [settings.plane_strengths[0]]
         chosen, summary = strengths.index(settings.plane_strengths[0]), NoiseSummary()
         results = [
@@ -102,7 +103,7 @@ def _excerpt(reader: VideoReader, start: Fraction | None) -> tuple[list[TimedPic
     info, lead = reader.info, PAST / reader.info.rate
     if start is not None:
         moment = info.start_time + start
-    elif can_sample(reader) and (info.frame_count or 0) > 2 * (PAST + FUTURE):
+    elif can_sample(reader) and (info.frame_count or 0) > 4 * (PAST + FUTURE):
         moment = _telling_time(reader) + lead
     else:
         moment = reader.first_time + (info.duration / 2 if info.duration else lead)
@@ -125,7 +126,7 @@ def _telling_time(reader: VideoReader) -> Fraction:
     """Return the time of a frame with much noise and something to see, so no title or black."""
 
     def interest(frame: TimedPicture) -> float:
-        picture = _middle(frame.picture)
+        picture = _middle(frame.picture, LARGEST_ON_PAGE)
         contrast = min(float(thumbnail(picture, reader.format).std()), _ENOUGH_CONTRAST)
         return contrast * (1 + median_sigma(to_levels(picture, reader.format, Workers(1))[0]))
 
@@ -133,15 +134,17 @@ def _telling_time(reader: VideoReader) -> Fraction:
     return -max(scored)[1] if scored else reader.first_time
 
 
-def _middle(picture: Picture) -> Picture:
+def _middle(picture: Picture, largest: tuple[int, int]) -> Picture:
     """Crop on a grid of 8, which keeps fields and chroma in step."""
     shape = picture[0].shape
-    if picture[0].size <= LARGEST[0] * LARGEST[1]:
+    if picture[0].size <= largest[0] * largest[1]:
         return picture
-    margins = [max(length - most, 0) // 16 * 8 for length, most in zip(shape, LARGEST, strict=True)]
+    if shape[0] > shape[1]:
+        largest = largest[::-1]
+    margins = [max(length - most, 0) // 16 * 8 for length, most in zip(shape, largest, strict=True)]
 
     def crop(plane: Array) -> Array:
-        spans = zip(margins, LARGEST, subsampling(shape, plane.shape), strict=True)
+        spans = zip(margins, largest, subsampling(shape, plane.shape), strict=True)
         return plane[tuple(slice(at // step, (at + most) // step) for at, most, step in spans)]
 
     return tuple(map(crop, picture))
