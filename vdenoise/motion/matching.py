@@ -10,7 +10,7 @@ import numpy as np
 
 from vdenoise.motion.guide import MARGIN
 from vdenoise.simd.kernel import inline, routine
-from vdenoise.simd.vector import Pointer, load, splat, store, total
+from vdenoise.simd.vector import Pointer, load, prefetch, splat, store, total
 
 SIDE = 16
 _AREA = SIDE * SIDE
@@ -107,6 +107,7 @@ def refine(
     sums = squares = along_y = along_x = splat(0)
     for row in range(SIDE):
         at += columns
+        prefetch(samples, at + 3 * SIDE)
         below = load(samples, at)
         below += (load(samples, at + 1) - below) * right
         difference = above + (below - above) * lower - load(template, SIDE * row)

@@ -36,6 +36,7 @@ _OVERHANG = SIDE // 2
 _JUMP_BAR = 0.8
 _STEP_BAR = 0.9
 _DAMPING = 0.03
+_WORSENING = 1.2
 _BAND = 8
 
 Field = tuple[Pointer, int, int]
@@ -59,11 +60,13 @@ def follow_tiles(
     fields: Sequence[Array],
     anchor: int,
     corners: tuple[Array, Array],
+    thorough: bool,
     workers: Workers,
 ) -> Tracks:
     """Track the tiles of frame `anchor` through up to 16 frames.
 
     `guides` are full-size guide levels, and `fields[i]` leads from frame i to the next.
+    Unless `thorough`, a step is searched again only if it matches worse than the step before.
     """
     tops, lefts = corners
     moves = np.zeros((len(tops), len(lefts), 2, LANES), np.float32)
@@ -76,7 +79,7 @@ def follow_tiles(
         tensors = np.empty((*costs[rows].shape[:2], 3), np.float32)
         template = np.empty(TEMPLATE_SIZE, np.float32)
         results = (moves[rows], costs[rows], tensors)
-        _follow(pictures, motion, anchor, (tops[rows], lefts), results, template)
+        _follow(pictures, motion, anchor, (tops[rows], lefts), thorough, results, template)
         smooth_tracks(*results)
 
     workers.map(follow, strips(len(tops), _BAND))
@@ -104,6 +107,7 @@ def _follow(
     motion: tuple[Array, int, int],
     anchor: int,
     corners: tuple[Array, Array],
+    thorough: bool,
     results: tuple[Array, Array, Array],
     scratch: Array,
 ) -> None:
@@ -127,26 +131,25 @@ def _follow(
                 down, across = _vector_at(field, y, x)
                 if way < 0:  # The field belongs to the earlier frame, so look where the tile was.
                     down, across = _vector_at(field, y - down, x - across)
-                new_y, new_x, _ = refine(
-                    level, y + way * down, x + way * across, template, _DAMPING
-                )
-
-                start_y, start_x = round(new_y), round(new_x)
-                best = (start_y, start_x, cost_at(level, start_y, start_x, template))
-                best = _try(level, y + speed_y, x + speed_x, template, best)
-                for side in range(-CELL, CELL + 1, 2 * CELL):
-                    down, across = _vector_at(field, y + side, x)
-                    best = _try(level, y + way * down, x + way * across, template, best)
-                    down, across = _vector_at(field, y, x + side)
-                    best = _try(level, y + way * down, x + way * across, template, best)
-                for r, c in ((row, column - 1), (row - 1, column)):
-                    if min(r, c) >= 0:
-                        down, across = moves[r, c, 0, frame], moves[r, c, 1, frame]
-                        best = _try(level, top + down, left + across, template, best)
-                best = descend(level, template, best, _STEP_BAR)
-                if best[0] != start_y or best[1] != start_x:
-                    new_y, new_x = float(best[0]), float(best[1])
+                new_y, new_x = y + way * down, x + way * across
                 new_y, new_x, cost = refine(level, new_y, new_x, template, _DAMPING)
+                if thorough or cost / SCALE**2 > _WORSENING * costs[row, column, frame - way]:
+                    start_y, start_x = round(new_y), round(new_x)
+                    best = (start_y, start_x, cost_at(level, start_y, start_x, template))
+                    best = _try(level, y + speed_y, x + speed_x, template, best)
+                    for side in range(-CELL, CELL + 1, 2 * CELL):
+                        down, across = _vector_at(field, y + side, x)
+                        best = _try(level, y + way * down, x + way * across, template, best)
+                        down, across = _vector_at(field, y, x + side)
+                        best = _try(level, y + way * down, x + way * across, template, best)
+                    for r, c in ((row, column - 1), (row - 1, column)):
+                        if min(r, c) >= 0:
+                            down, across = moves[r, c, 0, frame], moves[r, c, 1, frame]
+                            best = _try(level, top + down, left + across, template, best)
+                    best = descend(level, template, best, _STEP_BAR)
+                    if best[0] != start_y or best[1] != start_x:
+                        new_y, new_x = float(best[0]), float(best[1])
+                    new_y, new_x, cost = refine(level, new_y, new_x, template, _DAMPING)
 
                 if not (-_OVERHANG <= new_y <= lowest and -_OVERHANG <= new_x <= rightmost):
                     break

@@ -12,7 +12,7 @@ Rows = tuple[Pointer, int]
 
 @inline
 def multiply(left: Scalars, right: Rows, product: Rows, rows: int, inner: int) -> None:
-    """Set `product` to `left @ right`. `rows` is a multiple of 4."""
+    """Set `product` to `left @ right`. `rows` is a multiple of 4. `product` may be `left`."""
     scalars, down, across = left
     vectors, step = right
     target, target_step = product

@@ -135,6 +135,20 @@ def store(_: Any, memory: Any, offset: Any, values: Any) -> Lowering:
 
 
 @intrinsic
+def prefetch(_: Any, memory: Any, offset: Any) -> Lowering:
+    """Start fetching an element into the cache. One outside the array does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        place = address(context, builder, memory, arguments, ir.IntType(8))
+        for_reading, second_level, of_data = _INT32(0), _INT32(2), _INT32(1)
+        call_llvm(
+            builder, "llvm.prefetch.p0", ir.VoidType(), [place, for_reading, second_level, of_data]
+        )
+
+    return types.void(memory, types.intp), emit
+
+
+@intrinsic
 def splat(_: Any, value: Any) -> Lowering:
     """Repeat a scalar across the lanes."""
     return _lanewise(lambda builder, vector: vector, value)

@@ -6,8 +6,9 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Plane
 from vdenoise.methods.trajectory.rule import Rule
-from vdenoise.methods.trajectory.shrink import SCRATCH_SIZE, SPECTRUM_SIZE, shrink
+from vdenoise.methods.trajectory.shrink import SCRATCH_SIZE, PackedRule, pack_rule, shrink
 from vdenoise.methods.trajectory.stacks import DEPTH, TILE, Stacks
+from vdenoise.methods.trajectory.survey import SPECTRUM_SIZE
 from vdenoise.methods.trajectory.tiles import (
     AREA,
     SHIFT_TABLE,
@@ -77,15 +78,15 @@ class StackFilter:
         self._planes = (noisy, pilots, sums)  # The kernel sees only their addresses.
         self._frames = (*map(addresses, self._planes), *noisy[0].shape)
         self._taper = taper
-        self._noise = (noise.by_frequency.astype(np.float32), lane_sigmas(noise.persistence))
-        self._rule = rule
+        self._lanes = lane_sigmas(noise.persistence)
+        self._rule = pack_rule(rule, noise.by_frequency)
 
     def __call__(self, stacks: Stacks) -> None:
         _filter(
             self._frames,
             (stacks.places, stacks.spans, stacks.sigmas),
             self._taper,
-            self._noise,
+            self._lanes,
             self._rule,
             _TABLES,
             aligned_floats(_SHRINK + SCRATCH_SIZE),
@@ -135,8 +136,8 @@ def _filter(
     frames: tuple[Array, Array, Array, int, int],
     stacks: tuple[Array, Array, Array],
     taper: Array,
-    noise: tuple[Array, Array],
-    rule: Rule,
+    lanes: Array,
+    rule: PackedRule,
     tables: tuple[Array, Array],
     memory: Array,
 ) -> None:
@@ -166,12 +167,9 @@ def _filter(
             _analyse(
                 pilots[first:stop], (rows, columns), path, level, (shifts, basis), scratch, pilot
             )
-        stack_noise = (
-            pointer(sigmas[stack], 0),
-            pointer(noise[0], 0),
-            load(noise[1], length * LANES),
-        )
-        shrink(spectrum, pilot, has_pilot, length, stack_noise, rule, pointer(memory, _SHRINK))
+        by_block, by_lane = pointer(sigmas[stack], 0), load(lanes, length * LANES)
+        workspace = pointer(memory, _SHRINK)
+        shrink((spectrum, pilot), has_pilot, length, by_block, by_lane, rule, workspace)
         _synthesise(spectrum, basis, length, scratch)
 
         for frame in range(first, stop):

@@ -14,7 +14,10 @@ class Parameters:
     step: int = parameter(12, "samples from one 16x16 tile to the next", limits=(4, 16))
     pilot_hop: int = parameter(4, "hop of the passes before the last", limits=(1, 8))
     pilot_step: int = parameter(12, "step of the passes before the last", limits=(4, 16))
-    subpixel: bool = parameter(True, "align tiles to an eighth of a sample")
+    subpixel: int = parameter(
+        8, "positions a sample to which tiles are aligned", choices=(1, 2, 4, 8)
+    )
+    thorough: bool = parameter(True, "search again at every step of a track, even a good one")
     remeasure: bool = parameter(False, "measure the motion fields again on each pass's result")
     lost: float = parameter(
         10.0, "mismatch that ends a track, as a variance over the noise's", limits=(1, 10000)
@@ -22,7 +25,7 @@ class Parameters:
 
 
 PRESETS = {
-    "fast": Parameters(passes=1, hop=8),
+    "fast": Parameters(passes=1, hop=8, step=14, subpixel=4, thorough=False),
     "balanced": Parameters(),
     "best": Parameters(hop=2, step=8, pilot_hop=2, pilot_step=8),
 }

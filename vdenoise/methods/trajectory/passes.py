@@ -101,6 +101,7 @@ class Pass:
             [other.motion for other in window[1:] if other.motion is not None],
             anchor,
             self._corners(slot.frame.planes[0].shape, slot.index),
+            self.parameters.thorough,
             self.workers,
         )
 

@@ -10,8 +10,14 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.methods.trajectory.filtering import TEMPORAL_BASES, lane_sigmas
-from vdenoise.methods.trajectory.rule import LARGEST_CHANGE, PILOT_BOOST, Rule
-from vdenoise.methods.trajectory.shrink import SPATIAL_INPUT, TEMPORAL_INPUT
+from vdenoise.methods.trajectory.rule import (
+    LARGEST_CHANGE,
+    PILOT_BOOST,
+    TEMPORAL_INPUT,
+    Rule,
+    fixed_inputs,
+    rough_log,
+)
 from vdenoise.methods.trajectory.stacks import BLOCKS, DEPTH, TILE, Stacks, whole_samples
 from vdenoise.noise.model import PlaneNoise
 from vdenoise.transforms.dct import BLOCK, MERGE, SPLIT
@@ -69,12 +75,6 @@ def deviations(stacks: Stacks, noise: PlaneNoise) -> Array:
     return stacks.sigmas[..., None, None, None] * colour * lanes
 
 
-def rough_log(energy: Array) -> Array:
-    """Return `log2(energy + 1) - 1`, linear between powers of two, as a float's bits give it."""
-    bits = (energy + 1).astype(np.float32).view(np.int32)
-    return bits.astype(np.float32) * np.float32(2**-23) - 128
-
-
 def _energies(whitened: Sequence[Array]) -> list[Array]:
     return [boost * spectra**2 for boost, spectra in zip((1, PILOT_BOOST), whitened, strict=False)]
 
@@ -86,7 +86,7 @@ def by_frequency(whitened: Sequence[Array], lengths: Array, colour: Array) -> Ar
     """
     length = lengths[:, None, None, None]
     inputs: list[Any] = [1, TEMPORAL_INPUT, TEMPORAL_INPUT[length - 1]]
-    inputs += [SPATIAL_INPUT.reshape(BLOCK, BLOCK, 1), rough_log(colour[..., None] ** 2)]
+    inputs += np.split(fixed_inputs(colour), 2, axis=2)
     for energies in _energies(whitened):
         energy = energies.mean(axis=1)
         padded = np.pad(energy, ((0, 0), (1, 1), (1, 1), (0, 0)), "reflect")

@@ -6,6 +6,7 @@ each block's own energy into that block's gain. benchmarks/fit_rules fits the we
 """
 
 import json
+from enum import IntEnum
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -14,12 +15,28 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 
-CONSTANT_INPUTS = 5
-"""One; temporal frequency; the stack's length; spatial frequency; the noise's share there."""
 
-CONTEXT_INPUTS = 5
-"""For the noisy stack, and again for the pilot: the energy at the frequency, at its spatial
-neighbours, in the temporal mean, over all spatial frequencies and over all temporal ones."""
+class Input(IntEnum):
+    """A rule's inputs, all logarithms. Those from `HERE` on come again for the pilot."""
+
+    ONE = 0
+    TEMPORAL = 1
+    LENGTH = 2
+    SPATIAL = 3
+    COLOUR = 4
+    """The noise's relative power at this spatial frequency."""
+    HERE = 5
+    """The energy at this frequency."""
+    AROUND = 6
+    """The energy at the four nearest spatial frequencies."""
+    STILL = 7
+    """The energy of the temporal mean at this spatial frequency."""
+    OVER_SPACE = 8
+    OVER_TIME = 9
+
+
+TEMPORAL_INPUT = np.log2(np.arange(1, 17, dtype=np.float32)) - 2
+"""Stands for a temporal frequency, or for a length less one."""
 
 PILOT_BOOST = 8.0
 """The pilot's energy is read this much finer, since little of it is noise."""
@@ -32,7 +49,7 @@ RULES_FILE = Path(__file__).with_name("rules.json")
 
 class Rule(NamedTuple):
     hidden: Array
-    """(units, inputs). The units are a multiple of 4."""
+    """(units, inputs). There are at most 16 units."""
     output: Array
     """(4, units + 1) without a pilot and (8, units + 1) with one. The last column is the bias."""
 
@@ -41,3 +58,15 @@ class Rule(NamedTuple):
 def load_rule(name: str) -> Rule:
     stored = json.loads(RULES_FILE.read_text())[name]
     return Rule(*(np.array(stored[layer], np.float32) for layer in Rule._fields))
+
+
+def rough_log(energy: Array) -> Array:
+    """Return `log2(energy + 1) - 1`, linear between powers of two, as a float's bits give it."""
+    bits = (energy + 1).astype(np.float32).view(np.int32)
+    return bits.astype(np.float32) * np.float32(2**-23) - 128
+
+
+def fixed_inputs(colour: Array) -> Array:
+    """Return `SPATIAL` and `COLOUR` for each spatial frequency: (8, 8, 2)."""
+    spatial = np.log2(1 + np.hypot(*np.indices(colour.shape))) - 2
+    return np.stack([spatial, rough_log(colour**2)], axis=-1)

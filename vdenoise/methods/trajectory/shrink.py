@@ -1,21 +1,38 @@
 """Apply a shrinkage rule to the spectrum of one stack. `reference.shrink` is its twin.
 
-A spectrum is 24x24 vectors: three by three blocks of 8x8 spatial frequencies, with temporal
-frequency across the lanes.
+Most of a rule's inputs vary only by lane or only by frequency, so their part of each hidden unit
+is summed once, outside the inner loop.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from vdenoise.core.frame import Array
 from vdenoise.methods.trajectory.rule import (
-    CONSTANT_INPUTS,
-    CONTEXT_INPUTS,
     LARGEST_CHANGE,
     PILOT_BOOST,
+    TEMPORAL_INPUT,
+    Input,
     Rule,
+    fixed_inputs,
 )
 from vdenoise.methods.trajectory.stacks import BLOCKS
+from vdenoise.methods.trajectory.survey import (
+    ACTIVITY,
+    AROUND,
+    FREQUENCIES,
+    HERE,
+    LOG_OFFSET,
+    LOG_SCALE,
+    OVER_SPACE,
+    OVER_TIME,
+    SURVEY_SIZE,
+    block_offset,
+    frequency_offset,
+    take_survey,
+)
 from vdenoise.simd.kernel import inline, routine
-from vdenoise.simd.matrix import multiply
 from vdenoise.simd.vector import (
     LANES,
     Pointer,
@@ -27,161 +44,151 @@ from vdenoise.simd.vector import (
     pointer,
     splat,
     store,
-    total,
     where_greater,
 )
-from vdenoise.transforms.dct import BLOCK, COEFFICIENTS
 
-SPECTRUM_SIZE = COEFFICIENTS * COEFFICIENTS * LANES
-FREQUENCIES = BLOCK * BLOCK
-MOST_UNITS = 32
+_LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
-LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
-TEMPORAL_INPUT = np.log2(1 + LANE_NUMBERS) - 2
-SPATIAL_INPUT = (np.log2(1 + np.hypot(*np.indices((BLOCK, BLOCK)))) - 2).astype(np.float32).ravel()
+_PILOT_SURVEY = SURVEY_SIZE
+_PRECISIONS = _PILOT_SURVEY + SURVEY_SIZE
+_LIMITS = _PRECISIONS + BLOCKS * LANES
+_BY_LANE = _LIMITS + BLOCKS * LANES
+_BY_FREQUENCY = _BY_LANE + LANES * LANES
+SCRATCH_SIZE = _BY_FREQUENCY + FREQUENCIES * LANES
 
-# A survey holds, in vectors: each frequency's energy, each block's activity, each lane's mean.
-_ACTIVITY = FREQUENCIES * LANES
-_LANE_MEAN = _ACTIVITY + BLOCKS * LANES
-_SURVEY_SIZE = _LANE_MEAN + LANES
+_ONE, _TEMPORAL, _LENGTH = (LANES * each for each in (Input.ONE, Input.TEMPORAL, Input.LENGTH))
+_HERE, _AROUND, _STILL, _OVER_SPACE, _OVER_TIME = (
+    LANES * each for each in list(Input)[Input.HERE :]
+)
+_PILOT = LANES * (len(Input) - Input.HERE)
+"""How much further on the weights of the pilot's inputs lie."""
 
-_PRECISION = 2 * _SURVEY_SIZE
-_LIMIT = _PRECISION + BLOCKS * LANES
-_INPUTS = _LIMIT + BLOCKS * LANES
-_UNITS = _INPUTS + (CONSTANT_INPUTS + 2 * CONTEXT_INPUTS) * LANES
-_OUTPUTS = _UNITS + (MOST_UNITS + 1) * LANES
-SCRATCH_SIZE = _OUTPUTS + 8 * LANES
-
-Noise = tuple[Pointer, Pointer, Vector]
-"""Deviations by block, and relative ones by spatial frequency and by lane."""
+_OUTPUT_STEP = 8
 
 
-@inline
-def _log(energy: Vector) -> Vector:
-    """Return about `log2(energy + 1) - 1`: zero for noise alone."""
-    return float_bits(energy + 1) * 2.0**-23 - 128
+class PackedRule(NamedTuple):
+    """A rule and the colour of the noise, laid out for `shrink`."""
+
+    units: int
+    hidden: Array
+    """(inputs, 16): the units lie across the lanes."""
+    output: Array
+    """(units + 1, 8)."""
+    fixed: Array
+    """(64, 16): what the inputs that never change add to each unit."""
+    colour: Array
+    whitening: Array
+    """(2, 64): for the noisy stack and for the pilot."""
 
 
-@inline
-def _gain(score: Vector) -> Vector:
-    ramp = minimum(maximum(score, 0), 1)
-    return ramp * ramp * (3 - 2 * ramp)
-
-
-@inline
-def _at(frequency: int, block: int) -> int:
-    row = BLOCK * (block // 3) + (frequency >> 3)
-    return (row * COEFFICIENTS + BLOCK * (block % 3) + (frequency & 7)) * LANES
-
-
-@routine
-def _survey(
-    spectrum: Pointer, colour: Pointer, precisions: Pointer, boost: float, survey: Pointer
-) -> None:
-    """Measure the energy of a spectrum, in units of the noise's."""
-    for block in range(BLOCKS):
-        store(survey, _ACTIVITY + block * LANES, splat(0))
-    lane_mean = splat(0)
-    for frequency in range(FREQUENCIES):
-        whitening = boost / (colour[frequency] * colour[frequency])
-        mean = splat(0)
-        for block in range(BLOCKS):
-            value = load(spectrum, _at(frequency, block))
-            energy = value * value * load(precisions, block * LANES) * whitening
-            mean += energy
-            at = _ACTIVITY + block * LANES
-            store(survey, at, load(survey, at) + _log(energy) * (1 / FREQUENCIES))
-        mean *= 1 / BLOCKS
-        store(survey, frequency * LANES, mean)
-        lane_mean += _log(mean)
-    store(survey, _LANE_MEAN, lane_mean * (1 / FREQUENCIES))
-    usual = splat(0)
-    for block in range(BLOCKS):
-        usual += load(survey, _ACTIVITY + block * LANES) * (1 / BLOCKS)
-    for block in range(BLOCKS):
-        store(survey, _ACTIVITY + block * LANES, load(survey, _ACTIVITY + block * LANES) - usual)
-
-
-@inline
-def _context(survey: Pointer, frequency: int, lane_shares: Vector, inputs: Pointer) -> None:
-    u, v = frequency >> 3, frequency & 7
-    around = (
-        load(survey, (frequency + (-BLOCK if u > 0 else BLOCK)) * LANES)
-        + load(survey, (frequency + (BLOCK if u < BLOCK - 1 else -BLOCK)) * LANES)
-        + load(survey, (frequency + (-1 if v > 0 else 1)) * LANES)
-        + load(survey, (frequency + (1 if v < BLOCK - 1 else -1)) * LANES)
-    )
-    here = _log(load(survey, frequency * LANES))
-    store(inputs, 0, here)
-    store(inputs, LANES, _log(around * 0.25))
-    store(inputs, 2 * LANES, _log(splat(survey[frequency * LANES])))
-    store(inputs, 3 * LANES, load(survey, _LANE_MEAN))
-    store(inputs, 4 * LANES, splat(total(here * lane_shares)))
+def pack_rule(rule: Rule, colour: Array) -> PackedRule:
+    units = len(rule.hidden)
+    hidden = np.pad(rule.hidden.T, ((0, 0), (0, LANES - units)))
+    output = np.pad(rule.output.T, ((0, 0), (0, _OUTPUT_STEP - len(rule.output))))
+    fixed = fixed_inputs(colour).reshape(FREQUENCIES, 2) @ hidden[[Input.SPATIAL, Input.COLOUR]]
+    whitening = np.outer((1, PILOT_BOOST), colour**-2)
+    arrays = (hidden, output, fixed, colour.ravel(), whitening)
+    return PackedRule(units, *(np.ascontiguousarray(array, np.float32) for array in arrays))
 
 
 @routine
 def shrink(
-    spectrum: Pointer,
-    pilot: Pointer,
+    spectra: tuple[Pointer, Pointer],
     has_pilot: bool,
     length: int,
-    noise: Noise,
-    rule: Rule,
+    sigmas: Pointer,
+    lane_sigmas: Vector,
+    rule: PackedRule,
     scratch: Pointer,
 ) -> None:
-    """Shrink `spectrum` in place."""
-    sigmas, colour, lane_sigmas = noise
-    precisions, limits = pointer(scratch, _PRECISION), pointer(scratch, _LIMIT)
-    survey, pilot_survey = scratch, pointer(scratch, _SURVEY_SIZE)
-    inputs, units = pointer(scratch, _INPUTS), pointer(scratch, _UNITS)
-    outputs = pointer(scratch, _OUTPUTS)
-    unit_count, input_count = rule.hidden.shape
+    """Shrink the first of `spectra` in place. The second is the pilot's."""
+    hidden, precisions = pointer(rule.hidden, 0), pointer(scratch, _PRECISIONS)
     for block in range(BLOCKS):
         sigma = lane_sigmas * sigmas[block]
         store(precisions, block * LANES, 1 / (sigma * sigma))
-        store(limits, block * LANES, sigma * LARGEST_CHANGE)
-    _survey(spectrum, colour, precisions, np.float32(1), survey)
-    if has_pilot:
-        _survey(pilot, colour, precisions, np.float32(PILOT_BOOST), pilot_survey)
-    lane_shares = where_greater(length, load(LANE_NUMBERS, 0), 1 / length, 0)
-    store(inputs, 0, splat(1))
-    store(inputs, LANES, load(TEMPORAL_INPUT, 0))
-    store(inputs, 2 * LANES, splat(TEMPORAL_INPUT[length - 1]))
-    store(units, unit_count * LANES, splat(1))
-    for frequency in range(FREQUENCIES):
-        share = colour[frequency] * colour[frequency]
-        store(inputs, 3 * LANES, splat(SPATIAL_INPUT[frequency]))
-        store(inputs, 4 * LANES, _log(splat(share)))
-        _context(survey, frequency, lane_shares, pointer(inputs, CONSTANT_INPUTS * LANES))
-        if has_pilot:
-            after = pointer(inputs, (CONSTANT_INPUTS + CONTEXT_INPUTS) * LANES)
-            _context(pilot_survey, frequency, lane_shares, after)
-        weights = (pointer(rule.hidden, 0), input_count, 1)
-        multiply(weights, (inputs, LANES), (units, LANES), unit_count, input_count)
-        for unit in range(unit_count):
-            store(units, unit * LANES, maximum(load(units, unit * LANES), 0))
-        weights = (pointer(rule.output, 0), unit_count + 1, 1)
-        multiply(weights, (units, LANES), (outputs, LANES), len(rule.output), unit_count + 1)
+        store(scratch, _LIMITS + block * LANES, sigma * LARGEST_CHANGE)
+    for unit in range(rule.units):
+        bias = hidden[_ONE + unit] + hidden[_LENGTH + unit] * TEMPORAL_INPUT[length - 1]
+        by_lane = load(TEMPORAL_INPUT, 0) * hidden[_TEMPORAL + unit] + bias
+        store(scratch, _BY_LANE + unit * LANES, by_lane)
 
-        offset, by_energy, by_activity = (
-            load(outputs, 0),
-            load(outputs, LANES),
-            load(outputs, 2 * LANES),
+    lane_shares = where_greater(length, load(_LANE_NUMBERS, 0), 1 / length, 0)
+    for source in range(1 + has_pilot):
+        survey, weights = pointer(scratch, source * SURVEY_SIZE), pointer(hidden, source * _PILOT)
+        whitening = pointer(rule.whitening, source * FREQUENCIES)
+        take_survey(spectra[source], precisions, whitening, lane_shares, survey)
+        for unit in range(rule.units):
+            at = _BY_LANE + unit * LANES
+            store(
+                scratch,
+                at,
+                load(scratch, at) + load(survey, OVER_SPACE) * weights[_OVER_SPACE + unit],
+            )
+        so_far = pointer(scratch, _BY_FREQUENCY) if source else pointer(rule.fixed, 0)
+        for frequency in range(FREQUENCIES):
+            part = load(weights, _STILL) * survey[HERE + frequency * LANES]
+            part += load(weights, _OVER_TIME) * survey[OVER_TIME + frequency]
+            store(
+                scratch, _BY_FREQUENCY + frequency * LANES, load(so_far, frequency * LANES) + part
+            )
+
+    if has_pilot:
+        _apply(spectra, True, rule, scratch)
+    else:
+        _apply(spectra, False, rule, scratch)
+
+
+@inline
+def _outputs(
+    frequency: int, has_pilot: bool, rule: PackedRule, scratch: Pointer
+) -> tuple[Vector, ...]:
+    hidden, at = pointer(rule.hidden, 0), frequency * LANES
+    here, around = load(scratch, HERE + at), load(scratch, AROUND + at)
+    row = pointer(rule.output, rule.units * _OUTPUT_STEP)
+    a, b, c, d = splat(row[0]), splat(row[1]), splat(row[2]), splat(row[3])
+    e, f, g = splat(row[4]), splat(row[5]), splat(row[6])
+    for unit in range(rule.units):
+        value = load(scratch, _BY_LANE + unit * LANES) + scratch[_BY_FREQUENCY + at + unit]
+        value += here * hidden[_HERE + unit] + around * hidden[_AROUND + unit]
+        if has_pilot:
+            value += load(scratch, _PILOT_SURVEY + HERE + at) * hidden[_PILOT + _HERE + unit]
+            value += load(scratch, _PILOT_SURVEY + AROUND + at) * hidden[_PILOT + _AROUND + unit]
+        value, row = maximum(value, 0), pointer(rule.output, unit * _OUTPUT_STEP)
+        a, b, c, d = a + value * row[0], b + value * row[1], c + value * row[2], d + value * row[3]
+        e, f, g = e + value * row[4], f + value * row[5], g + value * row[6]
+    return a, b, c, d, e, f, g
+
+
+@inline
+def _apply(
+    spectra: tuple[Pointer, Pointer], has_pilot: bool, rule: PackedRule, scratch: Pointer
+) -> None:
+    spectrum, pilot = spectra
+    for frequency in range(FREQUENCIES):
+        offset, by_energy, by_activity, by_pilot, by_pilot_activity, trust, trust_slope = _outputs(
+            frequency, has_pilot, rule, scratch
         )
-        whitening = np.float32(1) / share
+        # The slopes take on the scale and the offset of the logarithms.
+        offset, by_energy = offset - by_energy * LOG_OFFSET, by_energy * LOG_SCALE
+        if has_pilot:
+            offset, by_pilot = offset - by_pilot * LOG_OFFSET, by_pilot * LOG_SCALE
+            trust, trust_slope = trust - trust_slope * LOG_OFFSET, trust_slope * LOG_SCALE
+        start, colour = frequency_offset(frequency), rule.colour[frequency]
+        whitening, pilot_whitening = rule.whitening[0, frequency], rule.whitening[1, frequency]
         for block in range(BLOCKS):
-            at, activity = _at(frequency, block), _ACTIVITY + block * LANES
-            value, precision = load(spectrum, at), load(precisions, block * LANES) * whitening
-            score = offset + by_energy * _log(value * value * precision)
-            score += by_activity * load(survey, activity)
-            base = splat(0)
+            at, activity = start + block_offset(block), ACTIVITY + block * LANES
+            value, precision = load(spectrum, at), load(scratch, _PRECISIONS + block * LANES)
+            score = offset + by_activity * load(scratch, activity)
+            score += by_energy * float_bits(value * value * precision * whitening + 1)
+            doubt = value
             if has_pilot:
                 guess = load(pilot, at)
-                strength = _log(guess * guess * precision * PILOT_BOOST)
-                score += load(outputs, 3 * LANES) * strength
-                score += load(outputs, 4 * LANES) * load(pilot_survey, activity)
-                base = guess * (load(outputs, 5 * LANES) + load(outputs, 6 * LANES) * strength)
-            gain = _gain(score)
-            limit = load(limits, block * LANES) * colour[frequency]
-            change = minimum(maximum((base - value) * (1 - gain), 0 - limit), limit)
-            store(spectrum, at, value + change)
+                strength = float_bits(guess * guess * precision * pilot_whitening + 1)
+                score += by_pilot * strength + by_pilot_activity * load(
+                    scratch, _PILOT_SURVEY + activity
+                )
+                doubt = value - guess * (trust + trust_slope * strength)
+            ramp = minimum(maximum(score, 0), 1)
+            removed = doubt * (1 - ramp * ramp * (3 - 2 * ramp))
+            limit = load(scratch, _LIMITS + block * LANES) * colour
+            store(spectrum, at, value - minimum(maximum(removed, 0 - limit), limit))

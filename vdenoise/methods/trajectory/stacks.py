@@ -55,7 +55,7 @@ def place_stacks(
     corners: tuple[Array, Array],
     factors: tuple[int, int],
     lost_cost: float,
-    subpixel: bool,
+    subpixel: int,
 ) -> tuple[Array, Array]:
     """Return the places and spans of tiles that follow the nearest luma tracks.
 
@@ -65,7 +65,7 @@ def place_stacks(
     places = np.empty((count, DEPTH, 2), np.int32)
     spans = np.empty((count, 2), np.int32)
     nearest = tuple(map(nearest_tiles, corners, tracks.corners, factors))
-    grain = 1 if subpixel else FRACTIONS
+    grain = FRACTIONS // subpixel
     _place(
         tracks.moves,
         tracks.costs,

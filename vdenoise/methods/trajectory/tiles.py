@@ -6,7 +6,7 @@ from vdenoise.core.frame import Array
 from vdenoise.methods.trajectory.stacks import TILE
 from vdenoise.simd.kernel import inline, routine
 from vdenoise.simd.matrix import multiply
-from vdenoise.simd.vector import Pointer, load, pointer, store
+from vdenoise.simd.vector import Pointer, load, pointer, prefetch, store
 from vdenoise.transforms.dct import COVER
 from vdenoise.transforms.shift import FRACTIONS, NO_SHIFT, SHIFTS
 
@@ -17,6 +17,9 @@ WINDOW = (np.outer(COVER, COVER) / COVER.max() ** 2).astype(np.float32)
 
 SHIFT_TABLE = np.stack([SHIFTS, SHIFTS.swapaxes(1, 2)], axis=1)
 """Each shift for columns, then for rows."""
+
+_AHEAD = 2 * TILE
+"""A stack reads 256 rows at once, far more than a processor's own prefetching can follow."""
 
 Canvas = tuple[Pointer, int, int]
 """A plane: its first sample, rows and columns."""
@@ -45,6 +48,7 @@ def cut_tile(plane: Canvas, top: int, left: int, level: float, tile: Pointer) ->
         start = _mirror(top + y, rows) * columns
         if 0 <= left <= columns - TILE:
             store(tile, TILE * y, load(samples, start + left) - level)
+            prefetch(samples, start + left + _AHEAD)
         else:
             for x in range(TILE):
                 tile[TILE * y + x] = samples[start + _mirror(left + x, columns)] - level
@@ -56,8 +60,14 @@ def shift_tile(tile: Pointer, down: int, across: int, table: Pointer, spare: Poi
     if down == NO_SHIFT and across == NO_SHIFT:
         return
     vertical, horizontal = pointer(table, 2 * down * AREA), pointer(table, (2 * across + 1) * AREA)
-    multiply((vertical, TILE, 1), (tile, TILE), (spare, TILE), TILE, TILE)
-    multiply((spare, TILE, 1), (horizontal, TILE), (tile, TILE), TILE, TILE)
+    if down != NO_SHIFT:
+        multiply((vertical, TILE, 1), (tile, TILE), (spare, TILE), TILE, TILE)
+    if across != NO_SHIFT:
+        source = tile if down == NO_SHIFT else spare
+        multiply((source, TILE, 1), (horizontal, TILE), (tile, TILE), TILE, TILE)
+    else:
+        for y in range(TILE):
+            store(tile, TILE * y, load(spare, TILE * y))
 
 
 @routine
@@ -69,6 +79,7 @@ def add_tile(
     for y in range(max(-top, 0), min(rows - top, TILE)):
         start = (top + y) * columns + left
         if 0 <= left <= columns - TILE:
+            prefetch(samples, start + _AHEAD)
             share = load(WINDOW, TILE * y) * weight
             store(samples, start, load(samples, start) + (load(tile, TILE * y) + level) * share)
         else:
