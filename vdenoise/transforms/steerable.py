@@ -131,11 +131,16 @@ class SteerablePyramid:
         return _to_strips(fft.dctn(padded, norm="ortho", overwrite_x=True))
 
     def low_pass(self, spectrum: Array) -> Array:
-        """Return the part of a spectrum that no band holds. Synthesis adds the bands to it."""
+        """Return the corner of a spectrum that no band holds."""
         strips, rows, _ = self._low_pass_power.shape
-        rest = np.zeros_like(spectrum)
-        rest[:strips, :rows] = spectrum[:strips, :rows] * self._low_pass_power
-        return rest
+        return spectrum[:strips, :rows] * self._low_pass_power
+
+    def widen(self, low_pass: Array) -> Array:
+        """Return a whole spectrum with only the residual in it. Synthesis adds the bands to it."""
+        rows, columns = self.levels[0].stored_shape
+        spectrum = np.zeros((columns // LANES, rows, LANES), np.float32)
+        spectrum[: low_pass.shape[0], : low_pass.shape[1]] = low_pass
+        return spectrum
 
     def plane(self, spectrum: Array) -> Plane:
         """Undo `spectrum`."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import product
 
 import numpy as np
 
@@ -28,6 +29,7 @@ def denoise_group(
     window: Sequence[TransformedFrame],
     group: range,
     wanted: range,
+    next_window: range,
     parameters: GsmParameters,
     workers: Workers,
 ) -> list[Planes]:
@@ -41,10 +43,14 @@ def denoise_group(
     ]
     done: dict[Member, Plane] = {}
     if noisy:
-        transform(window, noisy, parameters, workers)
         shifts = _shifts(window, middle, parameters.motion, workers)
         for planes in _plane_sets(noisy, parameters.joint_chroma):
+            # Making and freeing pyramids plane by plane keeps the peak of memory low.
+            transform(window, planes, parameters, workers)
             done |= _Stack(window, members, middle, shifts, planes, parameters).denoise(workers)
+            for held, plane in product(window, planes):
+                if held.frame.index not in next_window:
+                    del held.planes[plane]
     return [
         tuple(
             done[held, index] if held.frame.noise[index].sigma > 0 else plane
@@ -94,7 +100,7 @@ class _Stack:
     def denoise(self, workers: Workers) -> dict[Member, Plane]:
         frame, pyramid = self.middle.frame, self.middle.planes[self.planes[0]].pyramid
         spectra = {
-            (held, plane): pyramid.low_pass(held.planes[plane].spectrum)
+            (held, plane): pyramid.widen(held.planes[plane].low_pass)
             for plane in self.planes
             for held in self.members
         }

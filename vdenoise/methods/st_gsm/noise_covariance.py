@@ -1,6 +1,6 @@
 """The covariance that noise has in a neighbourhood of a band, along space and time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -41,8 +41,9 @@ class NoiseRoot:
 
 def spatial_root(level: Level, orientation: int, side: int, noise: PlaneNoise) -> NoiseRoot:
     """Return a root of the covariance of `side` x `side` neighbours, for noise of deviation 1."""
-    # Keyed by the spectrum alone, which changes less often than the level does.
-    return _spatial_root(level, orientation, side, np.asarray(noise.by_frequency, float).tobytes())
+    # The spectrum changes less often than sigma does. A copy of the level holds no masks.
+    spectrum = np.asarray(noise.by_frequency, float).tobytes()
+    return _spatial_root(replace(level), orientation, side, spectrum)
 
 
 def temporal_covariance(sigmas: Array, persistence: float) -> Array:

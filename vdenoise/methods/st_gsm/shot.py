@@ -37,13 +37,14 @@ def denoise(
     window: list[TransformedFrame] = []
     pending = wanted.start
 
-    def finish_group() -> Iterator[Planes]:
+    def finish_group() -> list[Planes]:
         nonlocal pending
         group = _group_of(pending, parameters)
-        yield from denoise_group(window, group, wanted, parameters, workers)
         pending = group.stop
-        oldest = needs(parameters, range(pending, pending + 1)).start
-        window[:] = [held for held in window if held.frame.index >= oldest]
+        next_window = needs(parameters, range(pending, pending + 1))
+        results = denoise_group(window, group, wanted, next_window, parameters, workers)
+        window[:] = [held for held in window if held.frame.index in next_window]
+        return results
 
     last = -1
     for frame in frames:

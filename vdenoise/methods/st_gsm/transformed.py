@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from vdenoise.core.frame import Array, Plane
+from vdenoise.core.frame import Array
 from vdenoise.core.workers import Workers
 from vdenoise.methods.st_gsm.parameters import GsmParameters
 from vdenoise.motion.global_shift import Spectrum, windowed_spectrum
@@ -21,7 +22,7 @@ from vdenoise.simd.vector import (
     store,
     where_greater,
 )
-from vdenoise.transforms.steerable import steerable_pyramid
+from vdenoise.transforms.steerable import SteerablePyramid, steerable_pyramid
 
 _LARGEST = 32_000
 _LEAST_PEAK = 1e-6
@@ -30,18 +31,18 @@ _LEAST_PEAK = 1e-6
 class TransformedPlane:
     """A plane's pyramid. Bands have 16 bits, which halves the memory that the window takes."""
 
-    def __init__(self, plane: Plane, parameters: GsmParameters) -> None:
-        count = parameters.orientations
-        self.pyramid = steerable_pyramid(plane.shape, count, parameters.scales)
-        self.spectrum = self.pyramid.spectrum(plane)
+    def __init__(self, pyramid: SteerablePyramid, spectrum: Array) -> None:
+        count = pyramid.levels[0].orientations
+        self.pyramid = pyramid
+        self.low_pass = pyramid.low_pass(spectrum)
         self.bands = [np.empty((count, *level.shape), np.int16) for level in self.pyramid.levels]
         self.units = np.empty((len(self.bands), count), np.float32)
         """What 1 stands for in each level and orientation."""
 
-    def fill(self, level: int, pair: int) -> None:
+    def fill(self, spectrum: Array, level: int, pair: int) -> None:
         source = self.pyramid.levels[level]
         for orientation, band in zip(
-            source.pairs[pair], source.analyse(self.spectrum, pair), strict=True
+            source.pairs[pair], source.analyse(spectrum, pair), strict=True
         ):
             self.units[level, orientation] = quantise(band, self.bands[level][orientation])
 
@@ -65,20 +66,17 @@ def transform(
     parameters: GsmParameters,
     workers: Workers,
 ) -> None:
-    """Make whichever of the given planes' pyramids are missing."""
+    """Make whichever of the pyramids are missing. The planes have one size."""
     missing = [(held, plane) for plane in planes for held in window if plane not in held.planes]
-    made = workers.map(
-        lambda task: TransformedPlane(task[0].frame.planes[task[1]], parameters), missing
-    )
-    parts = [
-        (plane, level, pair)
-        for level in range(parameters.scales + 1)
-        for pair in range(parameters.orientations // 2)
-        for plane in made
-    ]
-    workers.map(lambda part: part[0].fill(*part[1:]), parts)
-    for (held, index), plane in zip(missing, made, strict=True):
-        held.planes[index] = plane
+    shape = window[0].frame.planes[planes[0]].shape
+    pyramid = steerable_pyramid(shape, parameters.orientations, parameters.scales)
+    spectra = workers.map(pyramid.spectrum, [held.frame.planes[plane] for held, plane in missing])
+    parts = []
+    for (held, plane), spectrum in zip(missing, spectra, strict=True):
+        made = held.planes[plane] = TransformedPlane(pyramid, spectrum)
+        for level in pyramid.levels:
+            parts += [partial(made.fill, spectrum, level.index, k) for k in range(len(level.pairs))]
+    workers.map(lambda fill: fill(), parts)
 
 
 def quantise_reference(band: Array, whole: Array) -> float:
@@ -114,4 +112,4 @@ def _quantise(band: Array, whole: Array, lanes: Array) -> float:
             column = min(at, columns - LANES)
             values = load(source, column) * scale
             store(target, column, values + where_greater(values, 0.0, 0.5, -0.5))
-    return unit
+    return float(unit)
