@@ -94,7 +94,7 @@ def test_the_chosen_moment_avoids_black_and_clean_stretches(capsys, tmp_path):
         tmp_path / "a.y4m", np.concatenate([noisy(scene, 10), 0 * scene, noisy(scene, 1)])
     )
     done = vdenoise(capsys, "preview", clip, tmp_path / "a.png")
-    assert float(re.search(r"noise y ([\d.]+)", done.messages[-1])[1]) == pytest.approx(10, abs=1)
+    assert float(re.search(r"at 0:([\d.]+)", done.messages[-1])[1]) < 100 / 30
 
 
 def test_a_huge_frame_is_shown_by_its_middle(capsys, tmp_path, monkeypatch):
