@@ -37,7 +37,13 @@ def blend(by_field: Planes, as_frame: Planes, noise: NoiseModel, workers: Worker
 
 @exact_kernel
 def _blend(
-    fields: Array, frame: Array, halving: float, top: int, bottom: int, comb: Array, target: Array
+    fields: Array,
+    frame: Array,
+    halving: np.float32,
+    top: int,
+    bottom: int,
+    comb: Array,
+    target: Array,
 ) -> None:
     height, width = fields.shape
     for row in range(top, bottom):
