@@ -86,6 +86,12 @@ def follow_tiles(
     return Tracks(anchor, corners, moves, costs)
 
 
+def nearest_tiles(starts: Array, luma_starts: Array, factor: int) -> Array:
+    """Return, for tiles of a subsampled plane, the luma tile nearest to each one's middle."""
+    middles = (starts + SIDE / 2) * factor - SIDE / 2
+    return np.searchsorted((luma_starts[1:] + luma_starts[:-1]) / 2, middles)
+
+
 @inline
 def _vector_at(field: Field, y: float, x: float) -> tuple[float, float]:
     """Return the vector of the cell under the middle of the tile at (y, x)."""

@@ -1,6 +1,6 @@
 """The noise model that serves every method: a level by plane, brightness and spatial frequency."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from vdenoise.core.frame import Array, Frame
 from vdenoise.core.workers import Workers
+from vdenoise.transforms.dct_basis import dct_matrix
 
 BRIGHTNESS = np.linspace(0.0, 255.0, 17)
 """The luma values at which `PlaneNoise.by_brightness` is given, for chroma planes too."""
@@ -55,6 +56,26 @@ class PlaneNoise:
 
     def scaled(self, factor: float) -> Self:
         return replace(self, sigma=self.sigma * factor)
+
+
+def blend(noises: Sequence[PlaneNoise], weights: ArrayLike) -> PlaneNoise:
+    """Return a weighted mean. Each shape counts by its deviation too, so zero has no say in it."""
+    sigmas = np.array([noise.sigma for noise in noises])
+    if not (say := sigmas * weights).any():
+        return PlaneNoise(0.0)
+    power = np.average([noise.by_frequency**2 for noise in noises], 0, say)
+    return PlaneNoise(
+        float(np.average(sigmas, 0, weights)),
+        np.average([noise.by_brightness for noise in noises], 0, say),
+        np.sqrt(power),
+        float(np.average([noise.persistence for noise in noises], 0, say)),
+    )
+
+
+def temporal_variances(persistence: float, length: int) -> Array:
+    """Return the relative variance of noise at each frequency of a DCT along `length` frames."""
+    frames, basis = np.arange(length), dct_matrix(length)
+    return np.sum(basis @ persistence ** np.abs(frames[:, None] - frames) * basis, axis=1)
 
 
 NoiseModel = tuple[PlaneNoise, ...]

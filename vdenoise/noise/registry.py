@@ -6,7 +6,7 @@ from vdenoise.core.errors import UsageError, unknown
 from vdenoise.noise.model import Estimator
 
 ESTIMATORS = ("profile", "gradient", "mad", "parzen")
-DEFAULT_ESTIMATOR = "gradient"
+DEFAULT_ESTIMATOR = "profile"
 
 
 def load_estimator(name: str) -> Estimator:

@@ -1,4 +1,4 @@
-"""The DCT, and its lapped form: three 8-point blocks, 4 apart, over a line of 16 samples.
+"""The lapped DCT: three 8-point blocks, 4 apart, over a line of 16 samples.
 
 The routines work across vectors, so that every lane holds a transform of its own.
 """
@@ -8,19 +8,12 @@ import numpy as np
 from vdenoise.core.frame import Array
 from vdenoise.simd.kernel import inline, routine
 from vdenoise.simd.vector import Pointer, Vector, load, store
+from vdenoise.transforms.dct_basis import dct_matrix
 
 BLOCK = 8
 BLOCK_STARTS = (0, 4, 8)
 LINE = 16
 COEFFICIENTS = BLOCK * len(BLOCK_STARTS)
-
-
-def dct_matrix(size: int) -> Array:
-    """Return the orthonormal DCT-II, a basis function in each row."""
-    frequency, place = np.ogrid[:size, :size]
-    matrix = np.cos(np.pi * frequency * (place + 0.5) / size) * np.sqrt(2 / size)
-    matrix[0] /= np.sqrt(2)
-    return matrix
 
 
 def _lapped() -> tuple[Array, Array, Array, Array]:

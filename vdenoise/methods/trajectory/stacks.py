@@ -7,7 +7,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.motion.guide import MARGIN, SCALE
-from vdenoise.motion.tracks import Tracks
+from vdenoise.motion.tracks import Tracks, nearest_tiles
 from vdenoise.noise.clipping import left_by_clipping
 from vdenoise.noise.model import PlaneNoise
 from vdenoise.simd.kernel import kernel
@@ -42,12 +42,6 @@ def tile_starts(length: int, step: int, offset: int) -> Array:
     last = max(length - TILE, 0)
     inner = np.arange(offset % step, last, step)
     return np.unique(np.concatenate(([0], inner, [last]))).astype(np.int64)
-
-
-def nearest_tiles(starts: Array, luma_starts: Array, factor: int) -> Array:
-    """Return, for tiles of a subsampled plane, the luma tile nearest to each one's middle."""
-    middles = (starts + TILE / 2) * factor - TILE / 2
-    return np.searchsorted((luma_starts[1:] + luma_starts[:-1]) / 2, middles)
 
 
 def place_stacks(
