@@ -66,6 +66,7 @@ FILES = {
     "odd.mp4": ("-c:v mpeg4", {"size": "33x17"}),
     "studio.y4m": ("-pix_fmt yuv422p10le -strict -1", {"filters": "setsar=16/15,setfield=tff"}),
     "one frame.mp4": ("-frames:v 1", {}),
+    "486 lines.mp4": (f"-c:v mpeg4 {FIELDS}", {"size": "64x54", "filters": "setfield=bff"}),
     "tiny.mkv": ("-c:v ffv1", {"size": "2x2"}),
     "grey.mkv": ("-c:v ffv1 -pix_fmt gray", {}),
     "rgb.mp4": ("-c:v libx264rgb", {}),

@@ -22,6 +22,7 @@ from tests.media import (
 
 KINDS = {
     "mp4": f"-c:v libx264 -g 10 {SOUND} -movflags faststart",
+    "fragments.mp4": f"-c:v libx264 -g 5 {SOUND} -movflags frag_keyframe+empty_moov",
     "mkv": f"-c:v libx264 -g 10 {SOUND} -c:a flac -cluster_time_limit 200",
     "ffv1.mkv": "-c:v ffv1 -level 3 -g 1",
     "webm": f"-deadline realtime {SOUND}",
@@ -135,3 +136,16 @@ def test_any_corruption_ends_in_a_clear_outcome(kind, wholes, tmp_path, capfd):
         assert all(line.startswith("vdenoise: ") for line in said.splitlines()), (seed, said)
         assert listing(tmp_path) == [source.name, *[target.name] * (status != 1)]
         target.unlink(missing_ok=True)
+
+
+@pytest.mark.parametrize("extension", [".mp4", ".mkv"])
+def test_broken_sound_is_named_and_does_not_stop_the_job(extension, tmp_path, capsys):
+    source = make(tmp_path / "in.ts", f"-c:v libx264 {SOUND} -c:a aac", seconds=2)
+    data = source.read_bytes()
+    middle = data.index(b"\xff\xf1\x4c", len(data) // 2)
+    source.write_bytes(data[:middle] + b"\x12\x34" + data[middle + 2 :])
+    result = tmp_path / f"out{extension}"
+    assert vdenoise(source, result, *UNTOUCHED) == 3
+    assert "damaged sound at 0:0" in capsys.readouterr().err
+    assert len(times(result)) == 50
+    assert len(packet_times(result, "audio")) > 85

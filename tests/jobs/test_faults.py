@@ -114,6 +114,7 @@ REFUSALS = [
     ("in.mp4|out.mp4|--sigma|inf", 2, "sigma must be a number"),
     ("in.mp4|out.mp4|--strenght|1", 2, "--strength"),
     ("in.mp4", 2, "Missing argument 'OUT'"),
+    ("in.y4m|out.mp4|--resume|--codec|vp8", 1, "out.mp4: ffmpeg failed: Could not find tag"),
     ("-|out.mp4|--resume", 2, "--resume cannot read a pipe"),
     ("in.mp4|-|--scheduler|local", 2, "--scheduler cannot write a pipe"),
     (

@@ -217,3 +217,13 @@ def test_y4m_flows_through_pipes_and_is_denoised_as_a_file_is(tmp_path):
     assert "10 frames in" in line
     clean = ffmpeg("-f", "lavfi", "-i", "testsrc2=s=64x48:d=0.4", "-f", "rawvideo", "-")
     assert psnr(pixels(tmp_path / "result.y4m"), clean) > psnr(pixels(source), clean) + 2
+
+
+@pytest.mark.parametrize("pixel_format", ["gray", "bgra"])
+def test_grey_and_rgb_become_an_mp4_that_any_player_shows(pixel_format, tmp_path, capsys):
+    source = make(tmp_path / "in.mkv", f"-c:v ffv1 -pix_fmt {pixel_format}", seconds=0.2)
+    result = carry(source, tmp_path / "out.mp4", "-q")
+    with open_video(result) as reader:
+        assert (reader.info.track.codec, reader.info.layout.name) == ("h264", "yuv420p")
+    assert psnr(pixels(result, "gray"), pixels(source, "gray")) > 33
+    assert ("converted 8-bit RGB" in capsys.readouterr().err) == (pixel_format == "bgra")

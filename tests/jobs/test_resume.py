@@ -86,6 +86,7 @@ def test_every_method_resumes_to_the_same_pixels(method, tape, tmp_path):
         (".mkv", {}),
         (".mkv", {"lossless": True, "start": 1.5, "duration": 7, "field_order": "bff"}),
         (".mov", {"codec": "hevc", "bit_depth": 10}),
+        (".mov", {"codec": "prores", "duration": 3.3}),
         (".webm", {}),
         (".ts", {}),
         (".avi", {}),

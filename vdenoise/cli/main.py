@@ -1,5 +1,6 @@
 """The program's entry: finding the command, and turning every failure into one line."""
 
+import gc
 import logging
 import os
 import re
@@ -82,7 +83,10 @@ def run(args: Sequence[str]) -> int:
 def main() -> NoReturn:
     # The stream holds BLAS to one thread anyway, and starting more takes time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading numba makes many objects and little garbage. Sweeping them, now or on exit, is slow.
+    gc.set_threshold(20_000)
     status = run(sys.argv[1:])
     with suppress(OSError, ValueError, AttributeError):
         sys.stdout.close()
+    gc.freeze()
     sys.exit(status)

@@ -11,7 +11,7 @@ from vdenoise.jobs.rewrite import OpenJob, Written
 from vdenoise.jobs.segments import SegmentJob, run_segments
 from vdenoise.jobs.state import State, open_state, segment_length, state_folder
 from vdenoise.stream.summary import NoiseSummary
-from vdenoise.video.pieces import join
+from vdenoise.video.pieces import join, rehearse
 
 log = logging.getLogger("vdenoise")
 
@@ -25,6 +25,7 @@ def run_in_segments(
     draft, source = job.draft, job.reader.name
     assert draft
     frame_count = job.reader.info.frame_count
+    rehearse(job.plan, job.reader.first_time, draft.path, draft.scratch)
     if options.resume:
         state = open_state(state_folder(job.target), source, options.fingerprint(), frame_count)
     else:

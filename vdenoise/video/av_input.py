@@ -10,7 +10,10 @@ import av.logging
 from av.container import InputContainer
 
 from vdenoise.core.errors import VdenoiseError
+from vdenoise.video.ending import broken_box
 from vdenoise.video.info import MAX_PIXELS
+
+NOT_A_VIDEO = "not a video, or too damaged to open"
 
 _PLAYLISTS = ("hls", "dash", "concat", "imf", "sdp", "rtsp", "webm_dash_manifest", "avisynth")
 _TEXT_ART = ("tty", "bin", "xbin", "adf", "idf")
@@ -23,13 +26,16 @@ _callers_level: int | None = None
 
 def open_input(path: str, demuxer: str | None = None) -> InputContainer:
     """Open a file, and never an address, whatever its name or content says."""
-    options = {"protocol_whitelist": "file", "max_pixels": str(MAX_PIXELS), "pattern_type": "none"}
+    url, protocols = _address(path)
+    options = {
+        "protocol_whitelist": protocols,
+        "max_pixels": str(MAX_PIXELS),
+        "pattern_type": "none",
+    }
     options |= _probing(demuxer)
     with ffmpeg_log(av.logging.ERROR) as complaints:
         try:
-            container = av.open(
-                f"file:{path}", "r", demuxer, options=options, metadata_errors="replace"
-            )
+            container = av.open(url, "r", demuxer, options=options, metadata_errors="replace")
         except (av.FFmpegError, UnicodeError) as error:
             raise VdenoiseError(_why_not(path, complaints), path) from error
     name = container.format.name
@@ -44,6 +50,14 @@ def open_input(path: str, demuxer: str | None = None) -> InputContainer:
     return container
 
 
+def _address(path: str) -> tuple[str, str]:
+    """Return what FFmpeg should open, and the only protocols that it may use."""
+    kind, start = broken_box(path)
+    if kind == b"moof":  # FFmpeg refuses a whole file for one broken fragment header.
+        return f"subfile,,start,0,end,{start},,:file:{path}", "file,subfile"
+    return f"file:{path}", "file"
+
+
 def _probing(demuxer: str | None) -> dict[str, str]:
     """A DVD lists no tracks, and its subtitles may begin minutes in."""
     return {"probesize": "256M", "analyzeduration": "300M"} if demuxer == "mpeg" else {}
@@ -51,7 +65,8 @@ def _probing(demuxer: str | None) -> dict[str, str]:
 
 def input_flags(path: str, demuxer: str) -> list[str]:
     """Return the flags with which the ffmpeg program opens a file as `open_input` does."""
-    options = {"protocol_whitelist": "file", **_probing(demuxer), "i": f"file:{path}"}
+    url, protocols = _address(path)
+    options = {"protocol_whitelist": protocols, **_probing(demuxer), "i": url}
     return [word for key, value in options.items() for word in (f"-{key}", value)]
 
 
@@ -71,7 +86,7 @@ def _why_not(path: str, complaints: list[tuple[int, str, str]]) -> str:
         with Path(path).open("rb") as file:
             if file.read(8)[4:] == b"ftyp":
                 return "the file's index is missing, as when a recording or a copy was cut short"
-    return "not a video, or too damaged to open"
+    return NOT_A_VIDEO
 
 
 def packets(container: InputContainer) -> Iterator[av.Packet | None]:

@@ -17,9 +17,7 @@ from vdenoise.video.track_flags import describe_track, source_input, track_flags
 
 _GRID_CODECS = ("mpeg1video", "mpeg2video", "dvvideo")
 _MPEG4_TICKS = 60000
-
-SELF_DESCRIBING = ("h264", "hevc", "mpeg4", "mpeg2video", "mpeg1video")
-"""These codecs state the aspect ratio themselves, and take new headers in mid-stream."""
+_STATE_ANY_ASPECT = ("h264", "hevc")
 
 
 def time_base(plan: OutputPlan) -> Fraction:
@@ -60,7 +58,7 @@ def mux_pieces(plan: OutputPlan, path: Path, scratch: Path, lead_in: list[Fracti
     """`lead_in` holds the decoding times of the packets that come before any frame is shown."""
     assert plan.encoder
     info, aspect = plan.stored, []
-    if info.sample_aspect and plan.encoder.codec not in SELF_DESCRIBING:
+    if info.sample_aspect and plan.encoder.codec not in _STATE_ANY_ASPECT:
         shape = info.sample_aspect * Fraction(info.width, info.height)
         aspect = ["-aspect:v:0", f"{shape.numerator}:{shape.denominator}"]
     # NUT stores neither durations nor decoding times. ffmpeg works out all but the first few.
@@ -181,7 +179,9 @@ def _muxing(plan: OutputPlan) -> list[str]:
         # FFmpeg writes either tags of any name or cover art.
         free_tags = needs_free_tags(info.tags, container.muxer) and not has_cover
         users = own.movflags or ""
-        flags += ["-movflags", f"faststart{'+use_metadata_tags' * free_tags}{_signed(users)}"]
+        wanted = {"use_metadata_tags": free_tags, "write_colr": _states_colour(info)}
+        ours = "+".join(["faststart", *filter(wanted.get, wanted)])
+        flags += ["-movflags", ours + _signed(users)]
     if tag := own.tag or (
         "hvc1" if container.is_quicktime and plan.encoder.codec == "hevc" else None
     ):
@@ -192,6 +192,13 @@ def _muxing(plan: OutputPlan) -> list[str]:
         blu_ray = extension(plan.name) != ".ts"
         flags += ["-avoid_negative_ts", "disabled", "-mpegts_m2ts_mode", str(int(blu_ray))]
     return flags
+
+
+def _states_colour(info: VideoInfo) -> bool:
+    """Unasked, FFmpeg tags the colour of an MP4 or QuickTime file only if all of it is known."""
+    colour = info.colour
+    codes = {colour.matrix, colour.primaries, colour.transfer}
+    return info.layout.colour == "yuv" and (colour.range == "pc" or codes != {UNSPECIFIED})
 
 
 def _signed(flags: str) -> str:

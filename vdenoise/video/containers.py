@@ -39,7 +39,7 @@ Y4M = Container("y4m", timing="none")
 IMAGES = Container("images", timing="none")
 _MP4 = Container(
     "mp4",
-    (*_H26X, "libvpx-vp9"),
+    (*_H26X, "libvpx-vp9", "mpeg4"),
     (*_H26X, "libvpx-vp9", "ffv1"),
     sound=None,
     lossy_sound="aac",

@@ -115,6 +115,7 @@ class _Run:
         self._now = self._reached = float(self._zero)
         self._last_dts = -1
         self._started = False
+        self._heard: set[int] = set()
         self._suspect_frames = 0
         self.frames = self._frames()
 
@@ -194,9 +195,20 @@ class _Run:
             yield packet
 
     def _pass_over(self, packet: av.Packet) -> None:
-        if packet.is_corrupt and packet.stream.type == "audio" and not self._shifts:
-            self._note("sound")
+        if packet.stream.type == "audio" and self._is_broken(packet) and not self._shifts:
+            self._note("sound", packet.pts and float(packet.pts * packet.time_base))
         self._reach(packet)
+
+    def _is_broken(self, sound: av.Packet) -> bool:
+        """Sound is only copied, but decoding it is cheap, and nothing else shows its damage."""
+        if sound.stream.codec_context:
+            with ffmpeg_log(av.logging.ERROR):
+                try:
+                    sound.decode()
+                except av.FFmpegError:
+                    return sound.stream_index in self._heard
+            self._heard.add(sound.stream_index)
+        return sound.is_corrupt
 
     def _follow(self, packet: av.Packet) -> None:
         self._last_dts = max(self._last_dts, packet.dts or 0)

@@ -15,6 +15,7 @@ _NICKNAMES = {"h265": "hevc", "x264": "libx264", "x265": "libx265", "avc": "h264
 _PREFERRED = {"prores": "prores_ks", "av1": "libsvtav1"}
 _FOR_EDITING = {"prores": "prores_ks", "dvvideo": "dvvideo", "mjpeg": "mjpeg"}
 """A file in one of these codecs comes back in it, since editing programs rely on them."""
+_WITHOUT_FIELDS = ("libx265", "libvpx-vp9")
 _HDR_TRANSFERS = (16, 18)
 _SMALLEST_SIDE = {"libx265": 16, "libsvtav1": 64}
 _DEFAULT_CRF = {"libx264": 16, "libx264rgb": 16, "libx265": 16, "libvpx": 8}
@@ -105,12 +106,13 @@ def choose_encoder(
 
 
 def _playable(info: VideoInfo, container: Container, encoding: Encoding) -> Layout:
-    """Few players show grey MP4, so grey that comes from elsewhere gets neutral chroma planes."""
+    """Few players show grey or RGB in MP4 or WebM, so what is new to those becomes 4:2:0."""
+    layout = info.layout
     free_choice = not (encoding.lossless or encoding.codec or encoding.arguments.codec)
-    new_to_mp4 = container.muxer == "mp4" and info.demuxer != "mov"
-    if info.layout.colour == "grey" and free_choice and new_to_mp4:
-        return replace(info.layout, colour="yuv", subsampling=(2, 2))
-    return info.layout
+    is_new = (container.muxer, info.demuxer) != ("mp4", "mov") and info.track.codec != "vp9"
+    if layout.colour != "yuv" and free_choice and is_new and container.muxer in ("mp4", "webm"):
+        return Layout("yuv", encoding.bit_depth or min(layout.bit_depth, 10), layout.alpha, (2, 2))
+    return layout
 
 
 def _users_layout(encoding: Encoding) -> Layout | None:
@@ -140,9 +142,11 @@ def _defaults(container: Container, info: VideoInfo, encoding: Encoding) -> list
         and info.track.codec in _FOR_EDITING
     ):
         return [_FOR_EDITING[info.track.codec]]
-    # Players take deep pictures as HEVC, but fields as H.264. FFmpeg reads grey H.264 as 4:2:0.
+    if info.field_order != "progressive":
+        return sorted(container.encoders, key=lambda name: name in _WITHOUT_FIELDS)
+    # Players take deep pictures as HEVC, and FFmpeg reads grey H.264 as 4:2:0.
     deep = info.layout.bit_depth > 8 or info.colour.transfer in _HDR_TRANSFERS
-    hevc_first = (deep or info.layout.colour == "grey") and info.field_order == "progressive"
+    hevc_first = deep or info.layout.colour == "grey"
     return sorted(container.encoders, key=lambda name: not (hevc_first and name == "libx265"))
 
 
@@ -212,7 +216,7 @@ def _options(
         options["level"] = "3"  # Slices, for threads and checksums.
     if container.muxer == "avi" and encoder.codec == "h264":
         options["bf"] = "0"  # AVI cannot say that frames are stored out of order.
-    if info.field_order != "progressive" and encoder.codec != "hevc":
+    if info.field_order != "progressive" and name not in _WITHOUT_FIELDS:
         options["flags"] = "+ildct+ilme"
     return options
 

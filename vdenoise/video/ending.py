@@ -23,7 +23,8 @@ def missing_end(
     time_base = float(stream.time_base or 1)
     if demuxer == "mov":
         entries = stream.index_entries
-        if len(entries) and entries[len(entries) - 1].pos + entries[len(entries) - 1].size > size:
+        last = entries[len(entries) - 1] if len(entries) else None
+        if (last and last.pos + last.size > size) or broken_box(path)[0] in (b"mdat", b"moof"):
             return ((stream.start_time or 0) + (stream.duration or 0)) * time_base
     elif demuxer == "avi":
         if last_dts + 1 < stream.frames and size < _stated_avi_size(path):
@@ -38,6 +39,21 @@ def missing_end(
     elif demuxer == "gif" and not _tail(path, 16).rstrip(b"\0\r\n").endswith(_GIF_TRAILER):
         return 0.0
     return None
+
+
+def broken_box(path: str) -> tuple[bytes, int]:
+    """Return the kind and the start of the box inside which an MP4 file ends, if it does."""
+    size, start = Path(path).stat().st_size, 0
+    with Path(path).open("rb") as file:
+        while len(header := file.read(16)) >= 8 and (start or header[4:8] == b"ftyp"):
+            length = int.from_bytes(header[:4])
+            length = int.from_bytes(header[8:]) if length == 1 else length
+            if length < 8:
+                break
+            if start + length > size:
+                return header[4:8], start
+            start = file.seek(start + length)
+    return b"", size
 
 
 def _stated_avi_size(path: str) -> int:

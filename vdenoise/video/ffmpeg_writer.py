@@ -7,6 +7,7 @@ from pathlib import Path
 
 import av
 import numpy as np
+from av.container import OutputContainer
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.video import command, ffmpeg
@@ -16,6 +17,7 @@ from vdenoise.video.plan import OutputPlan
 from vdenoise.video.y4m import write_all
 
 _BUFFER_BYTES = 2**18
+_TAKE_NEW_HEADERS = ("h264", "hevc", "mpeg4", "mpeg2video", "mpeg1video")
 
 
 class _NutPipe:
@@ -23,7 +25,7 @@ class _NutPipe:
         self._name = name
         self._process = ffmpeg.Process(arguments, name)
         self._broken = False
-        options = {"write_index": "0", "avoid_negative_ts": "disabled"}
+        options = {"write_index": "0", "avoid_negative_ts": "disabled", "strict": "unofficial"}
         self.container = av.open(
             self, "w", "nut", container_options=options, buffer_size=_BUFFER_BYTES
         )
@@ -111,7 +113,7 @@ def join_pieces(plan: OutputPlan, pieces: Sequence[Path], path: Path, scratch: P
             with open_input(str(piece), "nut") as container:
                 source = container.streams.video[0]
                 if stream is None:
-                    stream = pipe.container.add_stream_from_template(source, opaque=True)
+                    stream = _stream_like(source, pipe.container)
                     headers = source.codec_context.extradata
                 new_headers = _changed_headers(source, headers, plan.name)
                 headers = source.codec_context.extradata
@@ -121,6 +123,21 @@ def join_pieces(plan: OutputPlan, pieces: Sequence[Path], path: Path, scratch: P
                     # The pipe does not store decoding times: ffmpeg works them out across joins.
                     packet.stream, packet.dts = stream, None
                     pipe.send(packet)
+
+
+def _stream_like(source: av.VideoStream, container: OutputContainer) -> av.VideoStream:
+    try:
+        return container.add_stream_from_template(source, opaque=True)
+    except ValueError:
+        # PyAV refuses codecs that NUT does not list, such as ProRes. ffmpeg goes by the tag alone.
+        stream: av.VideoStream = container.add_stream("rawvideo")  # type: ignore[assignment]
+        stream.width, stream.height, stream.time_base = (
+            source.width,
+            source.height,
+            source.time_base,
+        )
+        stream.codec_context.codec_tag = source.codec_context.codec_tag
+        return stream
 
 
 def _lead_in(piece: Path) -> list[Fraction]:
@@ -149,7 +166,7 @@ def _changed_headers(stream: av.VideoStream, previous: bytes | None, name: str) 
     headers = stream.codec_context.extradata
     if headers == previous:
         return None
-    if stream.codec_context.name not in command.SELF_DESCRIBING:
+    if stream.codec_context.name not in _TAKE_NEW_HEADERS:
         raise VdenoiseError("the segments were encoded differently, so they cannot be joined", name)
     return headers
 

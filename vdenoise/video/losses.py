@@ -1,6 +1,7 @@
 """Comparing a written file with its plan, so that nothing is lost in silence."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from fractions import Fraction
 
 from vdenoise.video.info import UNSPECIFIED, Track, VideoInfo
@@ -23,6 +24,8 @@ _AUDIBLE = Fraction(3, 50)
 def losses(plan: OutputPlan, written: VideoInfo) -> list[str]:
     """Name what the plan meant to keep and the file lacks. The plan warns of the rest itself."""
     meant = plan.stored
+    if plan.source.layout.colour == "rgb":  # Then the matrix is the one that players assume.
+        meant = replace(meant, colour=replace(meant.colour, matrix=UNSPECIFIED))
     found = [*_of_pictures(meant, written), *_of_tracks(plan, written)]
     if meant.timecode and meant.timecode != written.timecode:
         found.append("the timecode")

@@ -1,11 +1,12 @@
 """Stretches of an output's video, made apart and joined without encoding twice.
 
-Where the output has an encoder, a piece is its packets in NUT, with their final timestamps. For
-y4m, images and GIF, whose frames cost nothing to write again or cannot be copied, it is raw frames.
+A piece is the encoder's packets in NUT, with their final timestamps. For y4m and images, and for
+codecs whose packets do not survive that, it is raw frames, which are encoded when they are joined.
 """
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from io import FileIO
 from pathlib import Path
@@ -19,12 +20,16 @@ from vdenoise.video.plan import OutputPlan
 from vdenoise.video.writer import VideoWriter, open_writer, write_errors
 from vdenoise.video.y4m import write_all
 
+_JOINABLE = (
+    *("h264", "hevc", "av1", "vp8", "vp9", "mpeg1video", "mpeg2video", "mpeg4"),
+    *("ffv1", "prores", "dvvideo", "mjpeg", "png"),
+)
 _FRAME_HEADER = struct.Struct("<qqii")
 """A raw frame's time as a ratio, its width and its height. Its planes follow."""
 
 
 def _is_encoded(plan: OutputPlan) -> bool:
-    return plan.encoder is not None and plan.encoder.name != "gif"
+    return plan.encoder is not None and plan.encoder.codec in _JOINABLE
 
 
 class RawPiece:
@@ -77,6 +82,17 @@ def open_piece(plan: OutputPlan, path: Path, previous: Fraction | None) -> Piece
     return EncodedPiece(plan, path, previous) if _is_encoded(plan) else RawPiece(plan, path)
 
 
+def rehearse(plan: OutputPlan, first_time: Fraction, path: Path, scratch: Path) -> None:
+    """Write one black frame, so that whatever ffmpeg would refuse at the join is refused now."""
+    if plan.encoder is None:
+        return
+    info = plan.source
+    shapes = info.layout.shapes(info.width, info.height)
+    black = TimedPicture(tuple(np.zeros(shape, info.layout.dtype) for shape in shapes), first_time)
+    brief = replace(plan, length=first_time - plan.origin + 2 / info.rate)
+    _write_frames(brief, [black], path, scratch)
+
+
 def join(plan: OutputPlan, pieces: Sequence[Path], path: Path, scratch: Path) -> list[str]:
     """Write the whole output at `path`, and return the warnings of doing so."""
     if _is_encoded(plan):
@@ -84,11 +100,17 @@ def join(plan: OutputPlan, pieces: Sequence[Path], path: Path, scratch: Path) ->
 
         join_pieces(plan, pieces, path, scratch)
         return []
+    frames = (frame for piece in pieces for frame in _raw_frames(piece, plan.source.layout))
+    return _write_frames(plan, frames, path, scratch)
+
+
+def _write_frames(
+    plan: OutputPlan, frames: Iterable[TimedPicture], path: Path, scratch: Path
+) -> list[str]:
     writer = open_writer(plan, path, scratch)
     try:
-        for piece in pieces:
-            for frame in _raw_frames(piece, plan.source.layout):
-                writer.write(frame)
+        for frame in frames:
+            writer.write(frame)
         writer.finish()
     except BaseException:
         writer.abort()

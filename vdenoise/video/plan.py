@@ -78,9 +78,9 @@ def plan_output(
         holder = encoder.name if encoder else "this kind of file"
         raise UsageError(f"{holder} cannot hold {encoding.bit_depth} bits of {info.layout}", name)
     if _loses(wanted, layout) and not encoding.arguments.pixel_format:
-        holder = encoder.name if encoder else "this kind of file"
-        warnings.append(f"converted {wanted} to {layout}, the nearest that {holder} holds")
-    if container.muxer in ("mp4", "webm") and _is_unusual(layout) and not encoding.lossless:
+        holder = encoding.codec or "this kind of file"
+        warnings.append(f"converted {wanted} to {layout}, to suit {holder}")
+    elif container.muxer in ("mp4", "webm") and _is_unusual(layout) and encoding == Encoding():
         hint = '--ffmpeg-args "-pix_fmt yuv420p" makes a file that all do'
         log.info("%s: kept %s, which some players cannot show; %s", name, layout, hint)
     stored = replace(

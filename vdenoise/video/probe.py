@@ -12,7 +12,7 @@ from av.stream import Disposition, Stream
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.video.av_frames import layout_of_frame
-from vdenoise.video.av_input import summary_of
+from vdenoise.video.av_input import NOT_A_VIDEO, summary_of
 from vdenoise.video.info import (
     DEFAULT_RATE,
     UNSPECIFIED,
@@ -45,9 +45,7 @@ def main_stream(container: InputContainer, path: str) -> av.VideoStream:
         if moving:
             raise VdenoiseError("FFmpeg has no decoder for this video", path)
         sound_only = bool(container.streams.audio)
-        raise VdenoiseError(
-            "the file has sound but no video" if sound_only else "not a video", path
-        )
+        raise VdenoiseError("the file has sound but no video" if sound_only else NOT_A_VIDEO, path)
     stream = max(known, key=lambda each: each.width * each.height)
     if stream.width or stream.height:
         check_size(stream.width, stream.height, path)

@@ -79,6 +79,14 @@ def _carry(carried: Carried, stream: str, plan: OutputPlan) -> list[str]:
             filters.insert(0, f"atrim=end={float(plan.length):.6f}")
         if plan.cuts_start:
             filters.insert(0, "atrim=start=0")
+    from_adts = carried.track.codec == "aac" and plan.source.demuxer == "mpegts"
+    if (
+        from_adts
+        and carried.encoder == "copy"
+        and plan.container.muxer in ("mp4", "mov", "matroska")
+    ):
+        # The muxer would add this filter itself, but then fail at the first broken packet.
+        options["bsf"] = "aac_adtstoasc"
     if filters:
         options["filter"] = ",".join(filters)
     flags = [word for key, value in options.items() for word in (f"-{key}:{stream}", value)]

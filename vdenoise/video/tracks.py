@@ -28,7 +28,7 @@ def plan_tracks(
     path: str, info: VideoInfo, container: Container, origin: Fraction, *, cut: bool
 ) -> tuple[list[Carried], list[str]]:
     """Return the tracks to carry, and a warning for each one that loses something."""
-    source = input_flags(path, info.demuxer)
+    source = input_flags(path, info.demuxer) if info.other_tracks else []
     carried: list[Carried] = []
     warnings = []
     for track in info.other_tracks:
