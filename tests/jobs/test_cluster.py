@@ -15,10 +15,9 @@ import vdenoise
 from tests.media import EVERY_TRACK, UNEVEN, UNTOUCHED, carry, facts, listing, make, pixels, times
 from tests.media import vdenoise as command
 from tests.processes import wait_for
-from vdenoise.jobs import cluster
+from vdenoise.jobs import cluster, cluster_run
 from vdenoise.methods.registry import METHODS
 
-pytestmark = pytest.mark.xdist_group("cluster")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
@@ -86,7 +85,7 @@ def tape(tmp_path_factory):
 
 def test_a_scheduler_without_workers(farm, tape, tmp_path, monkeypatch, capsys):
     farm.staff(0)
-    monkeypatch.setattr(cluster, "WORKER_SECONDS", 0)
+    monkeypatch.setattr(cluster_run, "WORKER_SECONDS", 0)
     assert command(tape, tmp_path / "out.mkv", "--scheduler", farm.address) == 1
     assert f"has no worker; start one with `dask worker {farm.address}`" in capsys.readouterr().err
     assert listing(tmp_path) == []

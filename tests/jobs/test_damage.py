@@ -149,3 +149,11 @@ def test_broken_sound_is_named_and_does_not_stop_the_job(extension, tmp_path, ca
     assert "damaged sound at 0:0" in capsys.readouterr().err
     assert len(times(result)) == 50
     assert len(packet_times(result, "audio")) > 85
+
+
+@pytest.mark.parametrize("kind", ["mkv", "avi", "mp4", "mxf"])
+def test_a_cut_between_two_packets_near_the_end_is_noticed(kind, wholes, tmp_path):
+    with av.open(wholes[kind]) as container:
+        place = [packet.pos for packet in container.demux(video=0) if packet.size][-5]
+    (tmp_path / f"cut.{kind}").write_bytes(wholes[kind].read_bytes()[:place])
+    assert vdenoise(tmp_path / f"cut.{kind}", tmp_path / "out.y4m", *UNTOUCHED) == 3

@@ -149,9 +149,19 @@ def test_a_clip_may_end_anywhere(frames, tmp_path):
     )
 
 
-@pytest.mark.parametrize("kind", ["mp4", "mkv", "ts", "avi", "h264", "y4m"])
+SEEKS = {
+    **dict.fromkeys(["mp4", "mkv", "ts", "h264"], (OPEN_GOPS, UNEVEN)),
+    "hevc.mkv": ("-c:v libx265 -x265-params log-level=none:keyint=23:min-keyint=23", UNEVEN),
+    "refresh.ts": ("-c:v libx264 -g 23 -intra-refresh 1", UNEVEN),
+    "vob": (f"-c:v mpeg2video -bf 2 {SOUND}", "null"),
+    "avi": (OPEN_GOPS, "null"),
+    "y4m": ("", "null"),
+}
+
+
+@pytest.mark.parametrize("kind", SEEKS)
 def test_seeking_is_exact(kind, tmp_path):
-    options = {"y4m": ("", "null"), "avi": (OPEN_GOPS, "null")}.get(kind, (OPEN_GOPS, UNEVEN))
+    options = SEEKS[kind]
     source = make(tmp_path / f"in.{kind}", options[0], filters=options[1], size="16x16", seconds=6)
     with open_video(source) as reader:
         whole = [Landmark.of(frame) for frame in reader]

@@ -18,7 +18,7 @@ def problem(version: str, sizes: dict[str, int], beacon: str) -> str | None:
         if Path(name).stat().st_size != size:
             return f"sees another file under the name {name}"
     if not os.access(beacon, os.W_OK):
-        return f"cannot write in {Path(beacon).parents[1]}; workers need it under the same path"
+        return f"cannot write in {Path(beacon).parents[2]}; workers need it under the same path"
     return None
 
 

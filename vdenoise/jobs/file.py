@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING
 
 from vdenoise.core.errors import UsageError
@@ -120,15 +121,15 @@ def _in_segments(
     cluster: "Cluster | None",
     memory: int,
 ) -> Written:
+    from vdenoise.jobs.cluster import Cluster
+    from vdenoise.jobs.cluster_run import make_on_cluster
     from vdenoise.jobs.long_job import make_here, run_in_segments
 
     with ExitStack() as stack:
         if options.scheduler and not cluster:
-            from vdenoise.jobs.cluster import Cluster
-
             room = (memory_limit() or 0) // memory
             cluster = stack.enter_context(Cluster(options.scheduler, options.threads, room))
-        make = cluster.make_segments if cluster else make_here
+        make = partial(make_on_cluster, cluster) if cluster else make_here
         return run_in_segments(job, options, make, summary, progress)
 
 

@@ -15,7 +15,7 @@ from vdenoise.video import av_frames
 from vdenoise.video.av_input import ffmpeg_log, open_input, packets
 from vdenoise.video.damage import Damage
 from vdenoise.video.ending import missing_end
-from vdenoise.video.info import MAX_PIXELS, Splices, TimedPicture, check_size
+from vdenoise.video.info import LOOSE, MAX_PIXELS, Splices, TimedPicture, check_size
 from vdenoise.video.probe import main_stream, probe, start_time, usual_rate
 from vdenoise.video.timestamps import DecodeOrderTimes, increasing
 
@@ -44,10 +44,9 @@ class DecodedSource:
         except BaseException:
             self.close()
             raise
-        # FFmpeg's duration is the last timestamp less the first, which a splice makes meaningless.
-        self.info = (
-            replace(info, splices=splices, duration=None, frame_count=None) if splices else info
-        )
+        if splices:  # FFmpeg's duration is the last timestamp less the first.
+            info = replace(info, splices=splices, duration=None, frame_count=None)
+        self.info = replace(info, frames_before_key=self._run.frames_before_key)
         self._first_time = first[1]
         self._unread: Decoded | None = first
 
@@ -116,7 +115,7 @@ class _Run:
         self._last_dts = -1
         self._started = False
         self._heard: set[int] = set()
-        self._suspect_frames = 0
+        self._suspect_frames = self.frames_before_key = 0
         self.frames = self._frames()
 
     def close(self) -> None:
@@ -165,11 +164,13 @@ class _Run:
 
     def _video_packets(self) -> Iterator[av.Packet]:
         source = packets(self.container)
-        number = shift = before_key = 0
+        number = shift = 0
         while True:
             with ffmpeg_log(av.logging.ERROR) as complaints:
                 packet = next(source, False)
             if packet is None or _serious(complaints):
+                # Only a broadcast stream may begin with scraps.
+                self._started |= self._near is None and self.container.format.name not in LOOSE
                 self._note("picture")
             if packet is False:
                 return
@@ -185,11 +186,8 @@ class _Run:
                 packet.dts = None if packet.dts is None else packet.dts + shift
             self._follow(packet)
             if not self._started and self._near is None:
-                if packet.is_keyframe and before_key:
-                    lost = f"the {before_key} frames before the first key frame cannot be decoded"
-                    log.warning("%s: %s", self._path, lost)
                 self._started = packet.is_keyframe
-                before_key += not packet.is_discard
+                self.frames_before_key += not (packet.is_discard or packet.is_keyframe)
             if packet.is_corrupt and number not in self._shifts and number + 1 not in self._shifts:
                 self._note("picture")
             yield packet
@@ -241,7 +239,14 @@ class _Run:
             self._suspect_frames = _REORDER_SPAN
 
     def _check_end(self, end: Fraction) -> None:
-        stated = missing_end(self.container, self.stream, self._path, self._reached, self._last_dts)
+        stated = missing_end(
+            self.container,
+            self.stream,
+            self._path,
+            self._reached,
+            self._last_dts,
+            bool(self.damage),
+        )
         if stated is not None:
             here = float(end - self._zero)
             self.damage.append(Damage("end", here, max(stated - float(self._zero), here)))

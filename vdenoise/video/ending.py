@@ -9,11 +9,17 @@ from av.container import InputContainer
 _SLACK = 0.5
 """Seconds by which a whole file may fall short of the duration in its header."""
 _BLOCK_SIZES = {"mpegts": (188, 192, 204), "dv": (120_000, 144_000)}
+_MATROSKA_SEGMENT = b"\x18\x53\x80\x67"
 _GIF_TRAILER = b";"
 
 
 def missing_end(
-    container: InputContainer, stream: av.VideoStream, path: str, reached: float, last_dts: int
+    container: InputContainer,
+    stream: av.VideoStream,
+    path: str,
+    reached: float,
+    last_dts: int,
+    damaged: bool,
 ) -> float | None:
     """Return None if the file is whole, and else the time at which it should end, or 0.
 
@@ -31,7 +37,11 @@ def missing_end(
             return stream.frames * time_base
     elif demuxer in ("matroska", "mxf", "flv"):
         stated = (container.duration or 0) / av.time_base
-        if reached < stated - _SLACK - 2 / (stream.average_rate or 1):
+        missing = stated - reached - 1 / (stream.average_rate or 1)
+        if demuxer == "matroska" and size < _stated_matroska_size(path):
+            return stated if missing > 0 else None
+        # Whole Matroska files may state a longer duration, as for a subtitle that stays on.
+        if missing > (_SLACK if demuxer != "mxf" else 0) and (damaged or demuxer != "matroska"):
             return stated
     elif demuxer in _BLOCK_SIZES:
         if all(_cut_inside_block(path, size, block, demuxer) for block in _BLOCK_SIZES[demuxer]):
@@ -54,6 +64,18 @@ def broken_box(path: str) -> tuple[bytes, int]:
                 return header[4:8], start
             start = file.seek(start + length)
     return b"", size
+
+
+def _stated_matroska_size(path: str) -> int:
+    """Return where the segment ends, or 0 if a live recording has left that open."""
+    with Path(path).open("rb") as file:
+        before, found, after = file.read(256).partition(_MATROSKA_SEGMENT)
+    if not after or not after[0]:
+        return 0
+    width = 9 - after[0].bit_length()  # The first set bit marks the width of the number.
+    unknown = 2 ** (7 * width) - 1
+    length = int.from_bytes(after[:width]) & unknown
+    return 0 if length == unknown else len(before + found) + width + length
 
 
 def _stated_avi_size(path: str) -> int:

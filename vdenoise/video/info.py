@@ -13,6 +13,9 @@ MAX_SIDE = 16384
 MAX_PIXELS = 16384 * 8704
 """Room for 16K video."""
 
+LOOSE = ("mpegts", "mpeg")
+"""The demuxers of broadcast and disc streams, whose clocks start anywhere and may jump."""
+
 DEFAULT_RATE = Fraction(25)
 UNSPECIFIED = 2
 """ITU-T H.273's code for primaries, a transfer or a matrix that is not stated."""
@@ -102,13 +105,14 @@ class VideoInfo:
     timecode: str | None = None
     extras: tuple[str, ...] = ()
     """What rides along with the coded pictures, such as closed captions, in words."""
+    frames_before_key: int = 0
+    """The frames at the start that cannot be decoded, as when a broadcast was tuned in to."""
     image_numbers: tuple[int, ...] = ()
     splices: Splices = field(default_factory=dict)
 
     @property
     def has_loose_clock(self) -> bool:
-        """Whether timestamps start anywhere and may jump, as in broadcast and disc streams."""
-        return self.demuxer in ("mpegts", "mpeg")
+        return self.demuxer in LOOSE
 
 
 def check_size(width: int, height: int, file: str) -> None:

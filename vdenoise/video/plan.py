@@ -60,6 +60,9 @@ def plan_output(
     encoder = None
     tracks: list[Carried] = []
     warnings: list[str] = []
+    if info.frames_before_key and reader.start is None:
+        count = info.frames_before_key
+        warnings.append(f"left out {count} undecodable frames before the first key frame")
     if container.encoders:
         from vdenoise.video.encoders import choose_encoder
         from vdenoise.video.tracks import plan_tracks
@@ -67,7 +70,8 @@ def plan_output(
         encoder = choose_encoder(container, replace(info, layout=wanted), encoding, threads, name)
         layout = encoder.layout
         cut = reader.start is not None or reader.stop is not None
-        tracks, warnings = plan_tracks(reader.name, info, container, origin, cut=cut)
+        tracks, track_warnings = plan_tracks(reader.name, info, container, origin, cut=cut)
+        warnings += track_warnings
     else:
         layout = _plain_layout(wanted, name, container, encoding)
         if left_out := [str(each) for each in info.other_tracks if "timecode" not in each.tags]:

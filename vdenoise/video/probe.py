@@ -15,6 +15,7 @@ from vdenoise.video.av_frames import layout_of_frame
 from vdenoise.video.av_input import NOT_A_VIDEO, summary_of
 from vdenoise.video.info import (
     DEFAULT_RATE,
+    LOOSE,
     UNSPECIFIED,
     Colour,
     FieldOrder,
@@ -129,7 +130,7 @@ def start_time(container: InputContainer) -> Fraction:
     """Return the start of the earliest sound or picture. Before zero lies only a lead-in."""
     starts = (_start(each) for each in container.streams if _kind(each) in ("video", "audio"))
     earliest = min((start for start in starts if start is not None), default=Fraction(0))
-    return earliest if container.format.name in ("mpegts", "mpeg") else max(earliest, Fraction(0))
+    return earliest if container.format.name in LOOSE else max(earliest, Fraction(0))
 
 
 def _start(stream: Stream) -> Fraction | None:

@@ -72,6 +72,7 @@ class VideoReader:
         self.first_time = first.time
         self.start = first.time if start else None
         """Where the part begins on the file's clock, if not at the start."""
+        self._read_from = self.start
         begin = first.time if start else info.start_time
         self.stop = None if duration is None else begin + duration
         height, width = first.picture[0].shape
@@ -95,7 +96,7 @@ class VideoReader:
     def damage(self) -> list[Damage]:
         """What was wrong with the frames read so far."""
         zero = self.info.start_time
-        start = float("-inf") if self.start is None else self.start - zero
+        start = float("-inf") if self._read_from is None else self._read_from - zero
         stop = float("inf") if self.stop is None else self.stop - zero
         return [each for each in self._source.damage if each.stop >= start and each.start < stop]
 
@@ -111,6 +112,7 @@ class VideoReader:
 
     def frames_from(self, landmark: Landmark) -> Iterator[TimedPicture]:
         """Yield the frames from a known one on: by a seek if that finds it, else from the start."""
+        self._read_from = landmark.time
         for since in (landmark.time, None):
             frames = dropwhile(lambda frame: frame.time < landmark.time, self._guarded(since))
             first = next(frames, None)

@@ -1,0 +1,166 @@
+"""What resuming costs, how a cluster scales, and whether a long clip needs more memory.
+
+    python -m benchmarks.long_jobs CLIP [--size 352x288] [--frames 1500] [--only resume]
+                                   [--flags "--preset fast"]
+
+The clip is scaled, looped to length and given noise. Every run is the command line in a new
+process, so start-up counts, but for the time a frame, which is a difference between two lengths.
+"""
+
+import argparse
+import json
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import imageio_ffmpeg
+
+_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+_SHORTEST = 20
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    cpu_seconds: float
+    peak_megabytes: float
+
+
+@dataclass(frozen=True)
+class Bench:
+    source: Path
+    folder: Path
+    size: str
+    frames: int
+    extension: str
+    flags: list[str]
+    repeat: int
+
+    def clip(self, frames: int) -> Path:
+        path = self.folder / f"{frames}.mkv"
+        if not path.exists():
+            picture = f"scale={self.size},format=yuv420p,noise=alls=18:allf=t"
+            command = [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-stream_loop", "-1"]
+            command += [
+                "-i",
+                f"file:{self.source}",
+                "-an",
+                "-vf",
+                picture,
+                "-frames:v",
+                str(frames),
+            ]
+            command += ["-map_metadata", "-1"]
+            command += ["-c:v", "libx264", "-preset", "veryfast", "-crf", "20", f"file:{path}"]
+            subprocess.run(command, check=True)
+        return path
+
+    def run(self, frames: int, *flags: str) -> Cost:
+        """Return the cost of the quickest of several runs."""
+        names = [str(self.clip(frames)), str(self.folder / f"out{self.extension}")]
+        command = [sys.executable, "-m", "vdenoise", *names, "-y", "-q", *self.flags, *flags]
+        return min((_cost(command) for _ in range(self.repeat)), key=lambda cost: cost.seconds)
+
+
+def _cost(command: list[str]) -> Cost:
+    began = time.perf_counter()
+    _, status, usage = os.wait4(os.posix_spawn(command[0], command, os.environ), 0)
+    if status:
+        sys.exit(f"failed: {shlex.join(command)}")
+    peak = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return Cost(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, peak)
+
+
+def resume(bench: Bench) -> None:
+    plain, resumable = bench.run(bench.frames), bench.run(bench.frames, "--resume")
+    ratio = resumable.seconds / plain.seconds
+    print(f"plain {plain.seconds:.2f} s, --resume {resumable.seconds:.2f} s: {ratio:.3f}x")
+
+
+def length(bench: Bench) -> None:
+    counts = (bench.frames // 10, bench.frames)
+    start_up = bench.run(_SHORTEST)
+    for frames in counts:
+        cost = bench.run(frames)
+        each = 1000 * (cost.seconds - start_up.seconds) / (frames - _SHORTEST)
+        print(f"{frames} frames: peak {cost.peak_megabytes:.0f} MB, {each:.2f} ms a frame")
+
+
+def cluster(bench: Bench) -> None:
+    """One-thread workers. The coordinator's scan and join are the part that cannot be shared."""
+    seconds = []
+    for workers in (1, 2):
+        with _cluster(bench.folder, workers) as address:
+            start_up = bench.run(_SHORTEST, "--scheduler", address)
+            cost = bench.run(bench.frames, "--scheduler", address)
+        seconds.append(cost.seconds)
+        own = 1000 * (cost.cpu_seconds - start_up.cpu_seconds) / (bench.frames - _SHORTEST)
+        print(f"{workers} workers: {cost.seconds:.2f} s; coordinator {own:.2f} ms of CPU a frame")
+    print(f"two against one: {seconds[0] / seconds[1]:.2f}x")
+
+
+def stream(bench: Bench) -> None:
+    """What one worker would take if segments needed no context."""
+    print(f"one stream on one thread: {bench.run(bench.frames, '--threads', '1').seconds:.2f} s")
+
+
+@contextmanager
+def _cluster(folder: Path, workers: int) -> Iterator[str]:
+    from distributed import Client
+
+    def start(*arguments: str) -> None:
+        command = [sys.executable, "-m", "dask", *arguments, *_LOOPBACK]
+        process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        stack.callback(process.kill)
+
+    record = folder / f"scheduler-{workers}.json"
+    with ExitStack() as stack:
+        start("scheduler", "--port", "0", "--scheduler-file", str(record))
+        for _ in range(workers):
+            start("worker", "--scheduler-file", str(record), "--nthreads", "1", "--no-nanny")
+        with Client(scheduler_file=str(record)) as client:
+            client.wait_for_workers(workers, timeout=60)
+            # Workers of a real cluster have loaded the kernels for some earlier job.
+            client.run(__import__, "vdenoise.jobs.segments")
+        yield json.loads(record.read_text())["address"]
+
+
+MEASURES = {measure.__name__: measure for measure in (resume, length, cluster, stream)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("clip", type=Path)
+    parser.add_argument("--size", default="352x288")
+    parser.add_argument("--frames", type=int, default=1500)
+    parser.add_argument("--extension", default=".y4m", help="of the output")
+    parser.add_argument("--flags", type=shlex.split, default=[], help="for vdenoise")
+    parser.add_argument("--repeat", type=int, default=1)
+    parser.add_argument("--only", choices=MEASURES, action="append")
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(
+            given.clip,
+            Path(folder),
+            given.size,
+            given.frames,
+            given.extension,
+            given.flags,
+            given.repeat,
+        )
+        bench.run(_SHORTEST)  # Compiles the kernels, if need be.
+        for name in given.only or MEASURES:
+            MEASURES[name](bench)
+
+
+if __name__ == "__main__":
+    main()
