@@ -1,6 +1,6 @@
 """What resuming costs, how a cluster scales, and whether a long clip needs more memory.
 
-    python -m benchmarks.long_jobs CLIP [--size 352x288] [--frames 1500] [--only resume]
+    python -m benchmarks.long_jobs CLIP [--size 256x144] [--frames 1500] [--only alone]
                                    [--flags "--preset fast"]
 
 The clip is scaled, looped to length and given noise. Every run is the command line in a new
@@ -63,10 +63,13 @@ class Bench:
         return path
 
     def run(self, frames: int, *flags: str) -> Cost:
-        """Return the cost of the quickest of several runs."""
         names = [str(self.clip(frames)), str(self.folder / f"out{self.extension}")]
-        command = [sys.executable, "-m", "vdenoise", *names, "-y", "-q", *self.flags, *flags]
-        return min((_cost(command) for _ in range(self.repeat)), key=lambda cost: cost.seconds)
+        return _cost([sys.executable, "-m", "vdenoise", *names, "-y", "-q", *self.flags, *flags])
+
+    def quickest(self, *runs: tuple[int, list[str]]) -> list[Cost]:
+        """Repeat the runs in turn, so that a slow spell of the machine hits them all."""
+        rounds = [[self.run(frames, *flags) for frames, flags in runs] for _ in range(self.repeat)]
+        return [min(costs, key=lambda cost: cost.seconds) for costs in zip(*rounds, strict=True)]
 
 
 def _cost(command: list[str]) -> Cost:
@@ -78,19 +81,15 @@ def _cost(command: list[str]) -> Cost:
     return Cost(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, peak)
 
 
-def resume(bench: Bench) -> None:
-    plain, resumable = bench.run(bench.frames), bench.run(bench.frames, "--resume")
-    ratio = resumable.seconds / plain.seconds
-    print(f"plain {plain.seconds:.2f} s, --resume {resumable.seconds:.2f} s: {ratio:.3f}x")
-
-
-def length(bench: Bench) -> None:
-    counts = (bench.frames // 10, bench.frames)
-    start_up = bench.run(_SHORTEST)
-    for frames in counts:
-        cost = bench.run(frames)
+def alone(bench: Bench) -> None:
+    counts = (_SHORTEST, bench.frames // 10, bench.frames)
+    runs = [*((frames, []) for frames in counts), (bench.frames, ["--resume"])]
+    start_up, short, long, resumable = bench.quickest(*runs)
+    for frames, cost in zip(counts[1:], (short, long), strict=True):
         each = 1000 * (cost.seconds - start_up.seconds) / (frames - _SHORTEST)
         print(f"{frames} frames: peak {cost.peak_megabytes:.0f} MB, {each:.2f} ms a frame")
+    ratio = resumable.seconds / long.seconds
+    print(f"plain {long.seconds:.2f} s, --resume {resumable.seconds:.2f} s: {ratio:.3f}x")
 
 
 def cluster(bench: Bench) -> None:
@@ -98,8 +97,8 @@ def cluster(bench: Bench) -> None:
     seconds = []
     for workers in (1, 2):
         with _cluster(bench.folder, workers) as address:
-            start_up = bench.run(_SHORTEST, "--scheduler", address)
-            cost = bench.run(bench.frames, "--scheduler", address)
+            flags = ["--scheduler", address]
+            start_up, cost = bench.quickest((_SHORTEST, flags), (bench.frames, flags))
         seconds.append(cost.seconds)
         own = 1000 * (cost.cpu_seconds - start_up.cpu_seconds) / (bench.frames - _SHORTEST)
         print(f"{workers} workers: {cost.seconds:.2f} s; coordinator {own:.2f} ms of CPU a frame")
@@ -108,7 +107,8 @@ def cluster(bench: Bench) -> None:
 
 def stream(bench: Bench) -> None:
     """What one worker would take if segments needed no context."""
-    print(f"one stream on one thread: {bench.run(bench.frames, '--threads', '1').seconds:.2f} s")
+    (cost,) = bench.quickest((bench.frames, ["--threads", "1"]))
+    print(f"one stream on one thread: {cost.seconds:.2f} s")
 
 
 @contextmanager
@@ -132,7 +132,7 @@ def _cluster(folder: Path, workers: int) -> Iterator[str]:
         yield json.loads(record.read_text())["address"]
 
 
-MEASURES = {measure.__name__: measure for measure in (resume, length, cluster, stream)}
+MEASURES = {measure.__name__: measure for measure in (alone, cluster, stream)}
 
 
 def main() -> None:
@@ -140,7 +140,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("clip", type=Path)
-    parser.add_argument("--size", default="352x288")
+    parser.add_argument("--size", default="256x144")
     parser.add_argument("--frames", type=int, default=1500)
     parser.add_argument("--extension", default=".y4m", help="of the output")
     parser.add_argument("--flags", type=shlex.split, default=[], help="for vdenoise")

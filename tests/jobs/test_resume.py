@@ -10,6 +10,8 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import vdenoise
 from tests.media import (
@@ -29,7 +31,7 @@ from tests.media import (
 from tests.media import vdenoise as command
 from tests.processes import child, wait_for
 from vdenoise.jobs import long_job
-from vdenoise.jobs.state import content_hash, open_state
+from vdenoise.jobs.state import content_hash, open_state, segment_length
 from vdenoise.methods.registry import METHODS
 from vdenoise.video.reader import Landmark, open_video
 
@@ -268,7 +270,7 @@ def test_the_first_version_of_the_state_is_still_taken_up(tmp_path):
     source, target = tmp_path / "in.y4m", tmp_path / "out.y4m"
     record = json.loads((tmp_path / "out.y4m.resume/state.json").read_text())
     assert record["input"] == content_hash(str(source))
-    state = open_state(tmp_path / "out.y4m.resume", str(source), record["settings"], None)
+    state = open_state(tmp_path / "out.y4m.resume", str(source), record["settings"], 256)
     assert state.frames_done == 128
     flags = [f"--set={key}={value}" for key, value in record["settings"]["set"].items()]
     assert pixels(carry(source, target, "--resume", "--method", "seqwt", *flags)) == pixels(source)
@@ -286,3 +288,10 @@ def test_a_state_from_the_future_or_a_garbled_one(tmp_path, capsys):
     state.write_text('{"vers')
     assert pixels(carry(*names, "--resume")) == pixels(names[0])
     assert "the state is damaged; starting again" in capsys.readouterr().err
+
+
+@given(st.none() | st.integers(0, 10**7), st.none() | st.integers(0, 500))
+def test_segments_lie_on_the_grid_and_keep_a_cluster_busy(frames, slots):
+    length = segment_length(frames, slots)
+    assert length in (128, 256, 384, 512)
+    assert length == 128 or frames / length > 2 * (slots or 1)

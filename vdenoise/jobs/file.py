@@ -130,7 +130,9 @@ def _in_segments(
             room = (memory_limit() or 0) // memory
             cluster = stack.enter_context(Cluster(options.scheduler, options.threads, room))
         make = partial(make_on_cluster, cluster) if cluster else make_here
-        return run_in_segments(job, options, make, summary, progress)
+        return run_in_segments(
+            job, options, make, cluster.slots if cluster else None, summary, progress
+        )
 
 
 def denoise_file(

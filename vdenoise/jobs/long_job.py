@@ -20,16 +20,22 @@ MakeSegments = Callable[[SegmentJob, State, OpenJob, Progress], None]
 
 
 def run_in_segments(
-    job: OpenJob, options: Options, make: MakeSegments, summary: NoiseSummary, progress: Progress
+    job: OpenJob,
+    options: Options,
+    make: MakeSegments,
+    slots: int | None,
+    summary: NoiseSummary,
+    progress: Progress,
 ) -> Written:
     draft, source = job.draft, job.reader.name
     assert draft
     frame_count = job.reader.info.frame_count
+    length = segment_length(frame_count, slots)
     rehearse(job.plan, job.reader.first_time, draft.path, draft.scratch)
     if options.resume:
-        state = open_state(state_folder(job.target), source, options.fingerprint(), frame_count)
+        state = open_state(state_folder(job.target), source, options.fingerprint(), length)
     else:
-        state = State(draft.scratch, segment_length(frame_count))
+        state = State(draft.scratch, length)
     segments = SegmentJob(
         state.job, str(Path(source).absolute()), state.folder, state.length, options, job.plan
     )

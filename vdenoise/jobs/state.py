@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import math
 import re
 import secrets
 from contextlib import suppress
@@ -20,6 +21,9 @@ from vdenoise.video.names import files_of
 log = logging.getLogger("vdenoise")
 
 VERSION = 1
+_SEGMENTS_ALONE = 64
+_SEGMENTS_A_SLOT = 3
+_MOST_INTERVALS = 4
 _STATE_FILE = "state.json"
 _OURS = re.compile(r"state\.json|segment-\d+(\.json|-[0-9a-f]+\.piece)|draft-[0-9a-f]+")
 
@@ -59,16 +63,21 @@ def state_folder(target: str) -> Path:
     return beside(target, "", ".resume")
 
 
-def segment_length(frame_count: int | None) -> int:
-    """Short segments lose little in a crash and share out evenly. Long ones need less context."""
-    intervals = (frame_count or 0) // RESTART_INTERVAL
-    return RESTART_INTERVAL * (1 if intervals < 32 else 2 if intervals < 256 else 4)
+def segment_length(frame_count: int | None, slots: int | None = None) -> int:
+    """Short segments lose little in a crash and share out evenly. Long ones need less context.
+
+    Only a cluster, which runs `slots` at once, pays for every segment's context.
+    """
+    wanted = _SEGMENTS_ALONE if slots is None else _SEGMENTS_A_SLOT * max(slots, 2)
+    intervals = math.ceil((frame_count or 0) / RESTART_INTERVAL) // wanted
+    return RESTART_INTERVAL * min(max(intervals, 1), _MOST_INTERVALS)
 
 
-def open_state(
-    folder: Path, source: str, settings: dict[str, Any], frame_count: int | None
-) -> State:
-    """Take up the state in `folder`, or begin one. The caller must hold the output's lock."""
+def open_state(folder: Path, source: str, settings: dict[str, Any], length: int) -> State:
+    """Take up the state in `folder`, or begin one with segments of `length`.
+
+    The caller must hold the output's lock.
+    """
     wanted = {"input": content_hash(source), "settings": json.loads(json.dumps(settings))}
     record = _read(folder)
     if record and any(folder.glob("segment-*.json")):
@@ -76,7 +85,7 @@ def open_state(
         return _take_up(folder, record)
     folder.mkdir(exist_ok=True)
     _clear(folder, keep=set())
-    state = State(folder, segment_length(frame_count))
+    state = State(folder, length)
     record = {"version": VERSION, "vdenoise": __version__, "job": state.job, "length": state.length}
     write_json(folder / _STATE_FILE, record | wanted)
     sync(folder / _STATE_FILE)
