@@ -46,15 +46,16 @@ class Noise:
                 )
                 noise = grain / grain.std() * np.sqrt(self.gain * luma + self.floor)
             noisy.append(np.clip(np.rint(plane + noise), 0, 255).astype(np.uint8))
-        return self._compress(noisy) if self.kind == "compressed" else noisy
+        return compress(noisy, self.crf) if self.kind == "compressed" else noisy
 
-    def _compress(self, clip: y4m.Clip) -> y4m.Clip:
-        no_colour = np.full_like(clip[0][:, ::2, ::2], 128)
-        with tempfile.TemporaryDirectory() as folder:
-            raw, coded = Path(folder, "raw.y4m"), Path(folder, "coded.mp4")
-            y4m.write(raw, y4m.frames_of([*clip, no_colour, no_colour][:3]))
-            ffmpeg("-i", raw, "-c:v", "libx264", "-threads", 1, "-crf", f"{self.crf:g}", coded)
-            return load(coded)[: len(clip)]
+
+def compress(clip: y4m.Clip, crf: float) -> y4m.Clip:
+    no_colour = np.full_like(clip[0][:, ::2, ::2], 128)
+    with tempfile.TemporaryDirectory() as folder:
+        raw, coded = Path(folder, "raw.y4m"), Path(folder, "coded.mp4")
+        y4m.write(raw, y4m.frames_of([*clip, no_colour, no_colour][:3]))
+        ffmpeg("-i", raw, "-c:v", "libx264", "-threads", 1, "-crf", f"{crf:g}", coded)
+        return load(coded)[: len(clip)]
 
 
 def parse_noise(text: str) -> Noise:

@@ -17,7 +17,7 @@ from vdenoise.transforms.dct import MERGE
 _BATCH = 16
 _RATES = (0.02, 0.015, 0.008)
 """The peak learning rate of each round. Every round cuts new examples with the last one's rule."""
-_NOISES_A_SHOT = 2
+_NOISES_A_SHOT = 5
 
 
 def errors(rule: Rule, batch: Examples) -> torch.Tensor:
@@ -71,7 +71,7 @@ def write_rules(rules: dict[str, Rule]) -> None:
 
 @click.command()
 @click.argument("clips", nargs=-1, type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@click.option("--steps", default=1500, show_default=True, help="Gradient steps in each round.")
+@click.option("--steps", default=2000, show_default=True, help="Gradient steps in each round.")
 def main(clips: tuple[Path, ...], steps: int) -> None:
     """Fit trajectory's rules on CLIPS, which are clean, and on scikit-image's photographs."""
     torch.set_num_threads(1)
@@ -80,7 +80,7 @@ def main(clips: tuple[Path, ...], steps: int) -> None:
     shots = [shot for clip in clips for shot in excerpts(clip, random)]
     shots += moving_photographs(random)
     rules: dict[str, Rule] = {}
-    for name, units in (("first", 8), ("guided", 16)):
+    for name, units in (("first", 12), ("guided", 16)):
         rule, pilot_rule = None, rules.get("first")
         for rate in _RATES:
             parts = [

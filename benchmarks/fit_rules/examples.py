@@ -3,21 +3,20 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
+from benchmarks.fit_rules.noises import add_noise
 from vdenoise.core.frame import Array
 from vdenoise.core.window import ALL_FRAMES
 from vdenoise.core.workers import Workers
 from vdenoise.methods.trajectory import reference
 from vdenoise.methods.trajectory.parameters import Parameters
-from vdenoise.methods.trajectory.passes import Pass, Slot
+from vdenoise.methods.trajectory.passes import Pass
 from vdenoise.methods.trajectory.rule import Rule
+from vdenoise.methods.trajectory.slot import Slot
 from vdenoise.methods.trajectory.stacks import DEPTH
-from vdenoise.noise.clipping import mean_after_clipping
-from vdenoise.noise.model import NoisyFrame, PlaneNoise
-from vdenoise.transforms.dct import dct_matrix
+from vdenoise.noise.model import NoisyFrame
 
-_STACKS_A_SHOT = 60
+_STACKS_A_SHOT = 36
 
 
 class Examples(NamedTuple):
@@ -32,23 +31,6 @@ class Examples(NamedTuple):
     lengths: Array
 
 
-def _add_noise(clean: Array, random: np.random.Generator) -> tuple[Array, PlaneNoise]:
-    """Add noise of a random strength, white or correlated in space, and return its model."""
-    sigma = float(np.exp(random.uniform(np.log(3), np.log(45))))
-    grain = random.normal(size=clean.shape)
-    if random.random() < 0.6:
-        return (clean + sigma * grain).astype(np.float32), PlaneNoise(sigma)
-    sigma *= 0.6
-    blur = random.uniform(0.4, 1.1) * random.uniform(0.8, 1.2, 2)
-    grain = ndimage.gaussian_filter(grain, (0, *blur))
-    noise = sigma * grain / grain.std() + random.normal(0, 0.3, clean.shape)
-    count, rows, columns = clean.shape
-    blocks = noise.reshape(count, rows // 8, 8, columns // 8, 8).swapaxes(2, 3)
-    spread = (dct_matrix(8) @ blocks @ dct_matrix(8).T).std(axis=(0, 1, 2))
-    model = PlaneNoise(float(noise.std()), by_frequency=spread / noise.std())
-    return (clean + noise).astype(np.float32), model
-
-
 def make_examples(
     clean: Array, pilot_rule: Rule | None, rule: Rule | None, random: np.random.Generator
 ) -> Examples:
@@ -59,9 +41,7 @@ def make_examples(
     """
     if random.random() < 0.15:  # Short shots and single frames need their examples too.
         clean = clean[: int(DEPTH ** random.random())]
-    noisy, noise = _add_noise(clean, random)
-    noisy = np.clip(noisy, 0, 255)
-    clean = mean_after_clipping(clean, noise.sigma).astype(np.float32)
+    noisy, noise, clean = add_noise(clean, random)
     slots = [Slot(NoisyFrame(index, (plane,), (noise,))) for index, plane in enumerate(noisy)]
     sources = [noisy]
     if pilot_rule:
@@ -73,7 +53,7 @@ def make_examples(
     cutter, window = _pass(rule), slots[middle]
     anchor = len(window) // 2
     cutter.prepare(window, range(0))
-    stacks, _ = cutter.stacks(window[anchor], 0, cutter.track(window, anchor))
+    stacks = cutter.stacks(window[anchor], 0, cutter.track(window, anchor))
     stacks = stacks[random.permutation(len(stacks))[:_STACKS_A_SHOT]]
     lengths = stacks.spans[:, 1]
     levels = reference.middle_levels(reference.cut(noisy[middle], stacks), lengths)
@@ -84,7 +64,7 @@ def make_examples(
 
     deviations = reference.deviations(stacks, noise)
     whitened = [reference.split(transform(planes, levels)) / deviations for planes in sources]
-    inputs = reference.by_frequency(whitened, lengths, noise.by_frequency)
+    inputs = reference.by_frequency(whitened, lengths, noise)
     target = transform(targets, 0 if rule else levels)
     if rule:
         own = reference.shrink(whitened, inputs, reference.by_block(whitened), rule)

@@ -54,18 +54,24 @@ def moving_photographs(random: np.random.Generator) -> Iterator[Array]:
     for picture in pictures * 3:
         shot = _set_in_motion(picture, random)
         if random.random() < 0.6:
-            blobs = 600 * ndimage.gaussian_filter(random.normal(size=(256, 256)), 14)
-            mask = np.clip(_set_in_motion(blobs, random) - 4, 0, 1)
-            shot += mask * (_set_in_motion(pictures[random.integers(len(pictures))], random) - shot)
+            shot = _behind_objects(shot, pictures[random.integers(len(pictures))], random)
         if random.random() < 0.2:
             shot *= random.uniform(0.93, 1.05, (LENGTH, 1, 1))
         yield np.clip(shot, 0, 255)
 
 
-def _set_in_motion(picture: Array, random: np.random.Generator) -> Array:
+def _behind_objects(shot: Array, picture: Array, random: np.random.Generator) -> Array:
+    """Cover part of a shot with large slow shapes, or with small quick ones."""
+    size, rarity, pace = (14, 0.3, 1) if random.random() < 0.6 else (3, 1.9, 4)
+    blobs = ndimage.gaussian_filter(random.normal(size=(256, 256)), size)
+    mask = np.clip(size * (_set_in_motion(blobs / blobs.std(), random, pace) - rarity), 0, 1)
+    return shot + mask * (_set_in_motion(picture, random, pace) - shot)
+
+
+def _set_in_motion(picture: Array, random: np.random.Generator, pace: float = 1) -> Array:
     grid = np.indices(_SIZE, dtype=float)
     pans, zooms, bends = random.random(3) < (0.7, 0.5, 0.5)
-    speed = pans * random.normal(0, 1.5, (2, 1, 1))
+    speed = pans * random.normal(0, 1.5 * pace, (2, 1, 1))
     speed = speed + zooms * np.tensordot(random.normal(0, 0.004, (2, 2)), grid, 1)
     speed += bends * ndimage.zoom(random.normal(0, 0.3, (2, 4, 4)), (1, _SIZE[0] / 4, _SIZE[1] / 4))
     origin, scale = random.uniform(0, 100, (2, 1, 1)), random.uniform(0.7, 1.4)

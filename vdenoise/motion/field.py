@@ -35,14 +35,20 @@ def measure_field(earlier: Guide, later: Guide) -> Array:
     for depth in range(top, 0, -1):
         cells = [-(-(side - 2 * MARGIN) // _STEP) for side in earlier[depth].shape]
         coarse, field = field, np.empty((*cells, 2), np.float32)
-        reach = 8 if depth == top else 4 if depth > 1 else 0
-        _search(earlier[depth], later[depth], coarse, field, reach, template)
+        reach, stride = (8, 1) if depth == top else (4, 2) if depth > 1 else (0, 1)
+        _search(earlier[depth], later[depth], coarse, field, reach, stride, template)
     return field
 
 
 @kernel
 def _search(
-    earlier: Array, later: Array, coarse: Array, field: Array, reach: int, scratch: Array
+    earlier: Array,
+    later: Array,
+    coarse: Array,
+    field: Array,
+    reach: int,
+    stride: int,
+    scratch: Array,
 ) -> None:
     """Fill `field` from the level above. Vectors are in samples of the level below."""
     source = (pointer(earlier, 0), earlier.shape[0], earlier.shape[1])
@@ -72,8 +78,8 @@ def _search(
                 best = challenge(target, y + round(down), x + round(across), template, best, _BAR)
             if reach:
                 centre_y, centre_x = best[0], best[1]
-                for v in range(centre_y - reach, centre_y + reach + 1, 2):
-                    for u in range(centre_x - reach, centre_x + reach + 1, 2):
+                for v in range(centre_y - reach, centre_y + reach + 1, stride):
+                    for u in range(centre_x - reach, centre_x + reach + 1, stride):
                         best = challenge(target, v, u, template, best, _BAR * _BAR)
             best = descend(target, template, best, _BAR)
             found_y, found_x = float(best[0]), float(best[1])

@@ -8,8 +8,7 @@ from functools import cache
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
-from vdenoise.simd.exact import exact_kernel, exact_routine
-from vdenoise.simd.kernel import inline, kernel
+from vdenoise.simd.kernel import exact_kernel, exact_routine, inline, kernel
 from vdenoise.simd.vector import LANES, load, pointer, splat, store, where_greater
 
 CUBIC_SHARPNESS = np.float32(-0.75)

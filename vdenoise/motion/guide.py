@@ -3,7 +3,7 @@
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
-from vdenoise.simd.kernel import kernel, routine
+from vdenoise.simd.kernel import exact_kernel, kernel, routine
 
 MARGIN = 24
 """Samples of repeated edge around every level, so that matching needs no bounds checks."""
@@ -34,11 +34,6 @@ def smoothing_gain(by_frequency: Array) -> float:
     return float(_SMOOTHING_POWER @ by_frequency**2 @ _SMOOTHING_POWER) / by_frequency.size
 
 
-def inside(level: Array) -> Array:
-    """Return a level without its margin."""
-    return level[MARGIN:-MARGIN, MARGIN:-MARGIN]
-
-
 def _blank(rows: int, columns: int) -> Array:
     return np.empty((rows + 2 * MARGIN, columns + 2 * MARGIN), np.uint16)
 
@@ -58,7 +53,7 @@ def _repeat_edges(level: Array) -> None:
             level[rows - 1 - y, x] = level[rows - MARGIN - 1, x]
 
 
-@kernel
+@exact_kernel
 def _smooth(luma: Plane, level: Array, line: Array) -> None:
     rows, columns = luma.shape
     for y in range(rows):

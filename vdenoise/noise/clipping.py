@@ -30,9 +30,3 @@ def mean_after_clipping(clean: Array, sigma: float) -> Array:
 def left_by_clipping(seen: Array, sigma: ArrayLike) -> Array:
     """Return the share of a deviation `sigma` that is left where the mean is `seen`."""
     return np.interp(np.minimum(seen, 255 - seen) / sigma, _MEANS, _DEVIATIONS)
-
-
-def before_clipping(seen: Array, deviation: Array) -> Array:
-    """Return the deviation that noise had before clipping left it this mean and deviation."""
-    gap = np.minimum(seen, 255 - seen)
-    return deviation / np.interp(gap / deviation, _MEANS / _DEVIATIONS, _DEVIATIONS)

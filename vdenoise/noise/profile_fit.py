@@ -8,25 +8,21 @@ temporal mean and the odd temporal frequencies, and measured at the upper even o
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.noise.clipping import before_clipping
+from vdenoise.noise.clipping import left_by_clipping
 from vdenoise.noise.model import BRIGHTNESS, PlaneNoise, temporal_variances
 from vdenoise.noise.profile_samples import Samples
 from vdenoise.transforms.dct import BLOCK
 
-K = dict(
-    still=0.25,
-    q=20,
-    tol=1.2,
-    fq=15,
-    dc=1.6,
-    curve=3.0,
-    slope=0.3,
-    rho0=0.04,
-    smooth=0.5,
-    rel=4,
-    local=1.0,
-    tail=9.0,
-)
+_STILL_SHARE = 0.15
+"""How much of a witness is the temporal mean. It shows texture that fast motion has smeared."""
+_QUIET_PERCENT, _QUIET_MARGIN = 4, 1.45
+"""A brightness is measured on the blocks within this margin of its quietest few."""
+_FREQUENCY_PERCENT, _FEWEST_FOR_FREQUENCY = 10, 40
+_BENDING, _SLOPING = 100, 2
+"""The stiffness of the curve over brightness, in blocks."""
+_LEVEL_LIMITS = (0.1, 4)
+_FALSE_PERSISTENCE = 0.03
+"""About what chance and leftover motion give noise that has none."""
 _TINY = 1e-12
 _FEWEST_BLOCKS = 4
 _RADIUS = np.hypot(*np.indices((BLOCK, BLOCK))).ravel()
@@ -52,7 +48,7 @@ def fit_noise(samples: Samples, *, is_luma: bool) -> PlaneNoise:
     lanes = _measured_lanes(depth)
     measured = samples.energies[lanes].mean(axis=0) if depth > 1 else still
     odd = samples.energies[1::2].mean(axis=0) if depth > 2 else still
-    witness = odd + K["still"] * (still - odd)
+    witness = odd + _STILL_SHARE * (still - odd)
 
     shape = np.median(measured, axis=0) + _TINY
     levels = np.ones(count, np.float32)
@@ -60,8 +56,11 @@ def fit_noise(samples: Samples, *, is_luma: bool) -> PlaneNoise:
         # Frequencies that content often reaches say less about the level.
         trust = np.mean(measured / levels[:, None] / shape, axis=0).clip(min=0.1) ** -2
         whiten = trust / (shape * trust.sum())
-        curve = _level_curve(samples.brightness, measured @ whiten, witness @ whiten)
-        levels = np.interp(samples.brightness, BRIGHTNESS, curve).astype(np.float32)
+        # The model is of the noise before the ends of the range cut it off.
+        deviation = np.sqrt(levels * shape.mean())
+        kept = left_by_clipping(samples.brightness, deviation) ** 2 if is_luma else 1
+        curve = _level_curve(samples.brightness, measured @ whiten / kept, witness @ whiten / kept)
+        levels = (kept * np.interp(samples.brightness, BRIGHTNESS, curve)).astype(np.float32)
         doubt = witness / levels[:, None] / shape
         quiet = _quiet_by_frequency(doubt)
         shape = _smooth(_quiet_mean(measured / levels[:, None], quiet))
@@ -71,19 +70,15 @@ def fit_noise(samples: Samples, *, is_luma: bool) -> PlaneNoise:
         and np.median(_quiet_mean(still / levels[:, None], quiet) / shape) > 2
     ):
         return PlaneNoise(0.0)  # A drawing: what changes in it is picture.
-    persistence = _persistence(samples.energies, levels, quiet)
+    persistence = _persistence(samples.energies / levels[:, None], shape)
     if depth > 1:
         shape /= temporal_variances(persistence, depth)[lanes].mean()
     deviations = np.sqrt(curve * shape.mean())
-    if is_luma:
-        deviations = _undo_clipping(deviations, samples.brightness)
     sigma = np.sqrt(np.mean(np.interp(samples.brightness, BRIGHTNESS, deviations) ** 2))
     by_frequency = np.sqrt(shape / shape.mean()).reshape(BLOCK, BLOCK)
-    return PlaneNoise(float(sigma), deviations / sigma, by_frequency, persistence)
-
-
-def _undo_clipping(d, b):
-    return d
+    return PlaneNoise(
+        float(sigma), np.clip(deviations / sigma, *_LEVEL_LIMITS), by_frequency, persistence
+    )
 
 
 def _measured_lanes(depth: int) -> list[int]:
@@ -98,17 +93,19 @@ def _level_curve(brightness: Array, measured: Array, witness: Array) -> Array:
     for number in np.unique(bins):
         inside = np.flatnonzero(bins == number)
         doubts = witness[inside]
-        quiet = inside[doubts <= K["tol"] * np.sort(doubts)[len(doubts) * K["q"] // 100]]
+        quiet = inside[
+            doubts <= _QUIET_MARGIN * np.sort(doubts)[len(doubts) * _QUIET_PERCENT // 100]
+        ]
         level = np.median(measured[quiet]) + _TINY
         found.append((place[quiet].mean(), level, len(quiet), witness[quiet].mean() / level))
     places, levels, counts, excess = np.array(found).T
     # A bin whose quietest blocks are busier than those of other bins has content in its figure.
     usual = np.median(np.repeat(excess, counts.astype(int))) + _TINY
-    weights = np.minimum(counts, 60) * np.maximum(excess / usual, 1) ** -K["rel"]
+    weights = np.minimum(counts, 60) * np.maximum(excess / usual, 1) ** -6
     knots = np.eye(len(BRIGHTNESS))
     blend = np.maximum(1 - np.abs(places[:, None] - np.arange(len(knots))), 0)
     bend, slope = np.diff(knots, 2, axis=0), np.diff(knots, axis=0)
-    stiffness = K["curve"] * 10 * bend.T @ bend + K["slope"] * 10 * slope.T @ slope
+    stiffness = _BENDING * bend.T @ bend + _SLOPING * slope.T @ slope
     curve = np.linalg.solve(
         blend.T * weights @ blend + stiffness, blend.T * weights @ np.log(levels)
     )
@@ -117,34 +114,34 @@ def _level_curve(brightness: Array, measured: Array, witness: Array) -> Array:
 
 def _quiet_by_frequency(doubt: Array) -> Array:
     """Return, for each frequency, the blocks least likely to have content there: (blocks, 64)."""
-    score = K["local"] * doubt @ _NEIGHBOURS + doubt.mean(axis=1, keepdims=True)
-    count = min(max(len(doubt) * K["fq"] // 100, 40), len(doubt))
+    score = 0.7 * doubt @ _NEIGHBOURS + doubt.mean(axis=1, keepdims=True)
+    count = min(max(len(doubt) * _FREQUENCY_PERCENT // 100, _FEWEST_FOR_FREQUENCY), len(doubt))
     return np.argpartition(score, count - 1, axis=0)[:count]
 
 
 def _quiet_mean(energies: Array, quiet: Array) -> Array:
     chosen = np.take_along_axis(energies, quiet, axis=0)
     for _ in range(2):  # A few blocks with content in them would decide a plain mean.
-        chosen = np.minimum(chosen, K["tail"] * chosen.mean(axis=0))
+        chosen = np.minimum(chosen, 9 * chosen.mean(axis=0))
     return chosen.mean(axis=0) + _TINY
 
 
 def _smooth(shape: Array) -> Array:
     """Remove the scatter of a spectrum but keep its trend, and keep flicker out of its mean."""
     logs = np.log(np.maximum(shape, 1e-4 * shape.mean()))
-    logs[0] = min(logs[0], logs[[1, BLOCK]].mean() + np.log(K["dc"]))
+    logs[0] = min(logs[0], logs[[1, BLOCK]].mean() + np.log(1.3))
     rough = logs - logs @ _NEIGHBOURS
-    return np.exp(logs - K["smooth"] * np.clip(rough, -0.2, 0.2)).astype(np.float32)
+    return np.exp(logs - 0.5 * np.clip(rough, -0.2, 0.2)).astype(np.float32)
 
 
-def _persistence(energies: Array, levels: Array, quiet: Array) -> float:
+def _persistence(energies: Array, shape: Array) -> float:
     """Compare a low temporal frequency with a high one, at spatial ones that motion spares most."""
     depth = len(energies)
     if depth < 7:
         return 0.0
-    slow, quick = (
-        _quiet_mean(energies[lane] / levels[:, None], quiet)[_RADIUS > 2].sum() for lane in (2, 6)
-    )
+    # The temporal mean is no witness here: it would favour water, which has little of one.
+    quiet = _quiet_by_frequency(energies[1::2].mean(axis=0) / shape)
+    slow, quick = (_quiet_mean(energies[lane], quiet)[_RADIUS > 2].sum() for lane in (2, 6))
     ratios = [np.divide(*temporal_variances(each, depth)[[2, 6]]) for each in _PERSISTENCES]
     found = float(np.interp(slow / quick, ratios, _PERSISTENCES))
-    return found if found > K["rho0"] else 0.0
+    return max(found - _FALSE_PERSISTENCE, 0.0)

@@ -13,7 +13,8 @@ from vdenoise.motion.field import measure_field
 from vdenoise.motion.guide import build_guide
 from vdenoise.motion.tracks import Tracks, follow_tiles, nearest_tiles
 from vdenoise.noise.live_area import live_area
-from vdenoise.transforms.dct import BLOCK, dct_matrix
+from vdenoise.transforms.dct import BLOCK
+from vdenoise.transforms.dct_basis import dct_matrix
 from vdenoise.transforms.shift import FRACTIONS, NO_SHIFT, SHIFTS, SIZE
 
 _FEWEST_TILES, _MOST_TILES = 150, 500

@@ -33,3 +33,8 @@ def floats_at(_: Any, address: Any) -> Lowering:
 @intrinsic
 def uint16s_at(_: Any, address: Any) -> Lowering:
     return _pointer_to(types.uint16)
+
+
+@intrinsic
+def int16s_at(_: Any, address: Any) -> Lowering:
+    return _pointer_to(types.int16)

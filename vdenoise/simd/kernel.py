@@ -13,27 +13,44 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, **_OPTIONS}
+
+
+def _cached(function: Function, fastmath: bool) -> Function:
+    try:
+        return njit(cache=True, fastmath=fastmath, **_OPTIONS)(function)
+    except RuntimeError:  # No folder for the cache can be written.
+        return njit(fastmath=fastmath, **_OPTIONS)(function)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    try:
-        return njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # No folder for the cache can be written.
-        return njit(**_OPTIONS)(function)
+    return _cached(function, fastmath=True)
 
 
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call. It counts no references, so cannot allocate."""
-    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return njit(fastmath=True, **_INTERNAL)(function)
 
 
 def inline(function: Function) -> Function:
     """Compile a small routine into its callers, so that vectors stay in registers."""
-    return njit(
-        no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS
-    )(function)
+    return njit(fastmath=True, forceinline=True, **_INTERNAL)(function)
+
+
+def exact_kernel(function: Function) -> Function:
+    """Compile a `kernel` of plain loops, which LLVM vectorises by itself, without fast math.
+
+    Such a loop has a scalar twin, picked at run time by the arrays' addresses. With fast math the
+    two round differently, and the pixels would change from run to run.
+    """
+    return _cached(function, fastmath=False)
+
+
+def exact_routine(function: Function) -> Function:
+    """Compile an `inline` routine for an `exact_kernel`."""
+    return njit(fastmath=False, forceinline=True, **_INTERNAL)(function)
 
 
 class _CompileNotice(event.Listener):

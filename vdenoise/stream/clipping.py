@@ -8,7 +8,7 @@ It is averaged over 9x9 samples first, since otherwise it would amplify the nois
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.simd.exact import exact_routine
+from vdenoise.simd.kernel import exact_routine
 
 REACH = 4
 SPAN = 2 * REACH + 1

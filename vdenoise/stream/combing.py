@@ -10,7 +10,7 @@ import numpy as np
 from vdenoise.core.frame import Array, Planes
 from vdenoise.core.workers import Workers
 from vdenoise.noise.model import NoiseModel
-from vdenoise.simd.exact import exact_kernel
+from vdenoise.simd.kernel import exact_kernel
 from vdenoise.stream.levels import by_strips, read_only
 
 COMB = np.array([-1, 3, -4, 4, -4, 3, -1], np.float32) / 20

@@ -10,7 +10,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Picture, PictureFormat, Planes
 from vdenoise.core.workers import Workers, strips
-from vdenoise.simd.exact import exact_kernel
+from vdenoise.simd.kernel import exact_kernel
 
 OPPONENT_GAIN = 3**-0.5
 """The length of the opponent axes, which makes the first plane the mean of R, G and B."""

@@ -7,7 +7,7 @@ import numpy as np
 from vdenoise.core.frame import Array, Picture, PictureFormat, Planes
 from vdenoise.core.workers import Workers
 from vdenoise.noise.model import NoiseModel
-from vdenoise.simd.exact import exact_kernel
+from vdenoise.simd.kernel import exact_kernel
 from vdenoise.stream.clipping import REACH, SPAN, has_clipped, mean_bias, sum_bias_along_row
 from vdenoise.stream.levels import OPPONENT, OPPONENT_CENTRE, by_strips, level_size, read_only
 

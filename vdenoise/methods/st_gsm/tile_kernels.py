@@ -1,10 +1,17 @@
 """The kernels behind `tiles`."""
 
 from vdenoise.core.frame import Array
-from vdenoise.simd.int16 import int16s_at, load_alternate
-from vdenoise.simd.interleave import store_interleaved
+from vdenoise.simd.addresses import int16s_at
 from vdenoise.simd.kernel import inline, kernel, routine
-from vdenoise.simd.vector import LANES, Pointer, load, pointer, store
+from vdenoise.simd.vector import (
+    LANES,
+    Pointer,
+    load,
+    load_alternate,
+    pointer,
+    store,
+    store_interleaved,
+)
 
 Area = tuple[int, int, int, int]
 """Top, bottom, left and right, in the middle frame's band."""

@@ -7,9 +7,10 @@ from vdenoise.core.window import widen
 from vdenoise.core.workers import Workers
 from vdenoise.methods.method import Method
 from vdenoise.methods.trajectory.parameters import PRESETS, Parameters
-from vdenoise.methods.trajectory.passes import Pass, Slot
+from vdenoise.methods.trajectory.passes import Pass
 from vdenoise.methods.trajectory.rule import load_rule
 from vdenoise.methods.trajectory.schedule import REACH
+from vdenoise.methods.trajectory.slot import Slot
 from vdenoise.noise.model import NoisyFrame
 
 

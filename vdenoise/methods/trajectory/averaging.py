@@ -9,9 +9,10 @@ import numpy as np
 from vdenoise.core.frame import Array, Plane
 from vdenoise.methods.trajectory.stacks import TILE, Stacks
 from vdenoise.methods.trajectory.tiles import AREA, add_tile, locate
-from vdenoise.simd.kernel import kernel
+from vdenoise.simd.kernel import exact_kernel, kernel
 from vdenoise.simd.vector import pointer
 
+_CELL = TILE // 2
 _ZEROS = np.zeros(AREA, np.float32)
 
 
@@ -23,9 +24,10 @@ def add_weights(cover: Plane, stacks: Stacks, frame: int, taper: float) -> None:
 def find_holes(cover: Plane) -> Array:
     """Return the tops and lefts, (tiles, 2), of tiles that cover every sample with no weight."""
     rows, columns = cover.shape
-    holes = np.zeros((-(-rows // TILE), -(-columns // TILE)), np.bool_)
+    holes = np.zeros((-(-rows // _CELL), -(-columns // _CELL)), np.bool_)
     _mark_holes(cover, holes)
-    return np.minimum(np.argwhere(holes) * TILE, [max(rows - TILE, 0), max(columns - TILE, 0)])
+    centred = np.argwhere(holes) * _CELL - (TILE - _CELL) // 2
+    return np.clip(centred, 0, [max(rows - TILE, 0), max(columns - TILE, 0)])
 
 
 @kernel
@@ -51,10 +53,10 @@ def _mark_holes(cover: Plane, holes: Array) -> None:
         if empty:
             for x in range(len(row)):
                 if row[x] == 0:
-                    holes[y // TILE, x // TILE] = True
+                    holes[y // _CELL, x // _CELL] = True
 
 
-@kernel
+@exact_kernel
 def divide_and_clear(sums: Plane, cover: Plane) -> None:
     """Divide `sums` by `cover` in place, and leave `cover` at zero for the next plane."""
     for y in range(len(sums)):

@@ -1,6 +1,7 @@
 """The kernel that filters stacks: cut, transform, shrink, transform back, add up."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,18 +14,21 @@ from vdenoise.methods.trajectory.tiles import (
     AREA,
     SHIFT_TABLE,
     add_tile,
-    aligned_floats,
     cut_tile,
     locate,
     shift_tile,
 )
-from vdenoise.noise.model import PlaneNoise
+from vdenoise.noise.model import PlaneNoise, temporal_variances
 from vdenoise.simd.addresses import addresses, floats_at
+from vdenoise.simd.aligned import aligned_empty
 from vdenoise.simd.kernel import kernel, routine
 from vdenoise.simd.matrix import multiply
-from vdenoise.simd.vector import LANES, Pointer, load, pointer, splat, store, total, transpose
-from vdenoise.transforms.dct import COEFFICIENTS, dct_matrix, merge_line, split_line
+from vdenoise.simd.vector import LANES, Pointer, load, pointer, splat, total, transpose
+from vdenoise.transforms.dct import COEFFICIENTS, merge_line, split_line
+from vdenoise.transforms.dct_basis import dct_matrix
 from vdenoise.transforms.shift import FRACTIONS
+
+_TAPER_FRAMES = 7
 
 _TILE_STEP = AREA + LANES
 """Tiles lie a little over 1 kB apart, so that they do not fall in the same cache sets."""
@@ -44,7 +48,7 @@ def _temporal_bases() -> Array:
 
 
 def _aligned(table: Array) -> Array:
-    copy = aligned_floats(table.size)
+    copy = aligned_empty((table.size,))
     copy[:] = table.ravel()
     return copy
 
@@ -55,12 +59,18 @@ TEMPORAL_BASES = _temporal_bases()
 _TABLES = (_aligned(SHIFT_TABLE), _aligned(TEMPORAL_BASES))
 
 
+@lru_cache(maxsize=8)
 def lane_sigmas(persistence: float) -> Array:
     """Return the relative noise of each temporal frequency, for each length of stack."""
-    frames = np.arange(DEPTH)
-    correlation = persistence ** np.abs(frames[:, None] - frames)
-    variances = np.sum(TEMPORAL_BASES * (correlation @ TEMPORAL_BASES), axis=1)
-    return np.sqrt(np.where(variances > 0, variances, 1)).astype(np.float32)
+    variances = np.ones((DEPTH + 1, LANES), np.float32)
+    for length in range(1, DEPTH + 1):
+        variances[length, :length] = temporal_variances(persistence, length)
+    return np.sqrt(variances)
+
+
+def taper(anchor: int) -> Array:
+    """Return the weight of each frame of a stack. It fades, so that anchors do not pulse."""
+    return np.exp(-0.5 * ((np.arange(DEPTH) - anchor) / _TAPER_FRAMES) ** 2).astype(np.float32)
 
 
 class StackFilter:
@@ -71,15 +81,15 @@ class StackFilter:
         noisy: Sequence[Plane],
         pilots: Sequence[Plane | None],
         sums: Sequence[Plane | None],
-        taper: Array,
+        anchor: int,
         noise: PlaneNoise,
         rule: Rule,
     ) -> None:
         self._planes = (noisy, pilots, sums)  # The kernel sees only their addresses.
         self._frames = (*map(addresses, self._planes), *noisy[0].shape)
-        self._taper = taper
+        self._taper = taper(anchor)
         self._lanes = lane_sigmas(noise.persistence)
-        self._rule = pack_rule(rule, noise.by_frequency)
+        self._rule = pack_rule(rule, noise)
 
     def __call__(self, stacks: Stacks) -> None:
         _filter(
@@ -89,7 +99,7 @@ class StackFilter:
             self._lanes,
             self._rule,
             _TABLES,
-            aligned_floats(_SHRINK + SCRATCH_SIZE),
+            aligned_empty((_SHRINK + SCRATCH_SIZE,)),
         )
 
 
@@ -135,7 +145,7 @@ def _synthesise(spectrum: Pointer, basis: Pointer, length: int, scratch: Pointer
 def _filter(
     frames: tuple[Array, Array, Array, int, int],
     stacks: tuple[Array, Array, Array],
-    taper: Array,
+    tapers: Array,
     lanes: Array,
     rule: PackedRule,
     tables: tuple[Array, Array],
@@ -175,7 +185,7 @@ def _filter(
         for frame in range(first, stop):
             if sums[frame] == 0:
                 continue
-            weight = taper[frame] * np.float32(length)
+            weight = tapers[frame] * np.float32(length)
             (top, down), (left, across) = (
                 locate(places[stack, frame, 0]),
                 locate(places[stack, frame, 1]),

@@ -18,7 +18,6 @@ class Parameters:
         8, "positions a sample to which tiles are aligned", choices=(1, 2, 4, 8)
     )
     thorough: bool = parameter(True, "search again at every step of a track, even a good one")
-    remeasure: bool = parameter(False, "measure the motion fields again on each pass's result")
     lost: float = parameter(
         10.0, "mismatch that ends a track, as a variance over the noise's", limits=(1, 10000)
     )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.methods.trajectory.filtering import TEMPORAL_BASES, lane_sigmas
+from vdenoise.methods.trajectory.filtering import TEMPORAL_BASES, lane_sigmas, taper
 from vdenoise.methods.trajectory.rule import (
     LARGEST_CHANGE,
     PILOT_BOOST,
@@ -19,6 +19,7 @@ from vdenoise.methods.trajectory.rule import (
     rough_log,
 )
 from vdenoise.methods.trajectory.stacks import BLOCKS, DEPTH, TILE, Stacks, whole_samples
+from vdenoise.methods.trajectory.tiles import WINDOW
 from vdenoise.noise.model import PlaneNoise
 from vdenoise.transforms.dct import BLOCK, MERGE, SPLIT
 from vdenoise.transforms.shift import FRACTIONS, NO_SHIFT, SHIFTS
@@ -58,8 +59,8 @@ def along_time(tiles: Array, lengths: Array) -> Array:
     return (bases @ tiles.reshape(-1, DEPTH, TILE * TILE)).reshape(tiles.shape)
 
 
-def split(tiles: Array, matrix: Array = SPLIT) -> Array:
-    blocks = (matrix @ tiles @ matrix.T).reshape(-1, DEPTH, 3, BLOCK, 3, BLOCK)
+def split(tiles: Array) -> Array:
+    blocks = (SPLIT @ tiles @ SPLIT.T).reshape(-1, DEPTH, 3, BLOCK, 3, BLOCK)
     return blocks.transpose(0, 2, 4, 3, 5, 1).reshape(-1, BLOCKS, BLOCK, BLOCK, DEPTH)
 
 
@@ -79,14 +80,14 @@ def _energies(whitened: Sequence[Array]) -> list[Array]:
     return [boost * spectra**2 for boost, spectra in zip((1, PILOT_BOOST), whitened, strict=False)]
 
 
-def by_frequency(whitened: Sequence[Array], lengths: Array, colour: Array) -> Array:
+def by_frequency(whitened: Sequence[Array], lengths: Array, noise: PlaneNoise) -> Array:
     """Return a rule's inputs by frequency.
 
     `whitened` holds the noisy spectra, then the pilot's if any, in deviations of the noise.
     """
     length = lengths[:, None, None, None]
     inputs: list[Any] = [1, TEMPORAL_INPUT, TEMPORAL_INPUT[length - 1]]
-    inputs += np.split(fixed_inputs(colour), 2, axis=2)
+    inputs += np.split(fixed_inputs(noise), 4, axis=2)
     for energies in _energies(whitened):
         energy = energies.mean(axis=1)
         padded = np.pad(energy, ((0, 0), (1, 1), (1, 1), (0, 0)), "reflect")
@@ -119,3 +120,26 @@ def shrink(whitened: Sequence[Any], inputs: Any, measures: Sequence[Any], rule: 
     noisy = whitened[0]
     base = whitened[1] * (outputs[5] + outputs[6] * measures[2]) if len(whitened) > 1 else 0
     return noisy + ((base - noisy) * (1 - gains)).clip(-LARGEST_CHANGE, LARGEST_CHANGE)
+
+
+def filter_stacks(
+    noisy: Array, pilots: Array | None, stacks: Stacks, anchor: int, noise: PlaneNoise, rule: Rule
+) -> Array:
+    """Return the weighted mean of the filtered stacks, with zero where there is none."""
+    lengths, scales = stacks.spans[:, 1], deviations(stacks, noise)
+    tiles = [cut(planes, stacks) for planes in (noisy, pilots) if planes is not None]
+    levels = middle_levels(tiles[0], lengths)
+    whitened = [split(along_time(align(each - levels, stacks), lengths)) / scales for each in tiles]
+    shrunk = shrink(whitened, by_frequency(whitened, lengths, noise), by_block(whitened), rule)
+    in_time = np.einsum("stk,skyx->styx", TEMPORAL_BASES[lengths], merge(shrunk * scales))
+    filtered = align(in_time, stacks, direction=-1) + levels
+
+    sums, cover = np.zeros((2, *np.add(noisy.shape, (0, 2 * TILE, 2 * TILE))))
+    for stack, (first, length) in enumerate(stacks.spans):
+        for frame in range(first, first + length):
+            top, left = whole_samples(stacks.places[stack, frame]) + TILE
+            place = np.s_[frame, top : top + TILE, left : left + TILE]
+            weights = WINDOW * taper(anchor)[frame] * length
+            sums[place] += weights * filtered[stack, frame - first]
+            cover[place] += weights
+    return (sums / np.maximum(cover, 1e-6))[:, TILE:-TILE, TILE:-TILE]

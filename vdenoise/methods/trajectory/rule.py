@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vdenoise.core.frame import Array
+from vdenoise.noise.model import PlaneNoise
 
 
 class Input(IntEnum):
-    """A rule's inputs, all logarithms. Those from `HERE` on come again for the pilot."""
+    """A rule's inputs. Energies come as logarithms. Those from `HERE` on come again for the pilot."""
 
     ONE = 0
     TEMPORAL = 1
@@ -25,14 +26,17 @@ class Input(IntEnum):
     SPATIAL = 3
     COLOUR = 4
     """The noise's relative power at this spatial frequency."""
-    HERE = 5
+    TILT = 5
+    """How far the noise is from white."""
+    PERSISTENCE = 6
+    HERE = 7
     """The energy at this frequency."""
-    AROUND = 6
+    AROUND = 8
     """The energy at the four nearest spatial frequencies."""
-    STILL = 7
+    STILL = 9
     """The energy of the temporal mean at this spatial frequency."""
-    OVER_SPACE = 8
-    OVER_TIME = 9
+    OVER_SPACE = 10
+    OVER_TIME = 11
 
 
 TEMPORAL_INPUT = np.log2(np.arange(1, 17, dtype=np.float32)) - 2
@@ -41,8 +45,10 @@ TEMPORAL_INPUT = np.log2(np.arange(1, 17, dtype=np.float32)) - 2
 PILOT_BOOST = 8.0
 """The pilot's energy is read this much finer, since little of it is noise."""
 
-LARGEST_CHANGE = 4.5
+LARGEST_CHANGE = 6.0
 """No coefficient moves by more deviations than this, whatever a rule makes of unusual input."""
+
+_MOST_FITTED_PERSISTENCE = 0.5
 
 RULES_FILE = Path(__file__).with_name("rules.json")
 
@@ -66,7 +72,9 @@ def rough_log(energy: Array) -> Array:
     return bits.astype(np.float32) * np.float32(2**-23) - 128
 
 
-def fixed_inputs(colour: Array) -> Array:
-    """Return `SPATIAL` and `COLOUR` for each spatial frequency: (8, 8, 2)."""
-    spatial = np.log2(1 + np.hypot(*np.indices(colour.shape))) - 2
-    return np.stack([spatial, rough_log(colour**2)], axis=-1)
+def fixed_inputs(noise: PlaneNoise) -> Array:
+    """Return the inputs from `SPATIAL` to `PERSISTENCE` for each spatial frequency: (8, 8, 4)."""
+    spatial = np.log2(1 + np.hypot(*np.indices(noise.by_frequency.shape))) - 2
+    colour = rough_log(noise.by_frequency**2)
+    persistence = 4 * min(noise.persistence, _MOST_FITTED_PERSISTENCE)
+    return np.stack(np.broadcast_arrays(spatial, colour, 4 * colour.mean(), persistence), axis=-1)

@@ -2,8 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from vdenoise.methods.trajectory.stacks import DEPTH
 
@@ -21,8 +20,7 @@ class _Indexed(Protocol):
 Item = TypeVar("Item", bound=_Indexed)
 
 
-@dataclass(frozen=True)
-class Round(Generic[Item]):
+class Round(NamedTuple, Generic[Item]):
     window: list[Item]
     """Up to `DEPTH` consecutive frames. At the end of a shot the first may be finished already."""
     anchors: list[int]
@@ -58,6 +56,6 @@ def rounds(frames: Iterable[Item], hop: int) -> Iterator[Round[Item]]:
             yield take(middle, (middle // hop + 1) * hop - _BEFORE)
     if unfinished:
         last = window[-1].index
-        if last % hop > 1 and last not in anchors:
+        if not anchors or anchors[-1] < last - 1:
             anchors.append(last)
         yield take(last, last + 1)

@@ -32,6 +32,7 @@ from vdenoise.methods.trajectory.survey import (
     frequency_offset,
     take_survey,
 )
+from vdenoise.noise.model import PlaneNoise
 from vdenoise.simd.kernel import inline, routine
 from vdenoise.simd.vector import (
     LANES,
@@ -81,11 +82,11 @@ class PackedRule(NamedTuple):
     """(2, 64): for the noisy stack and for the pilot."""
 
 
-def pack_rule(rule: Rule, colour: Array) -> PackedRule:
-    units = len(rule.hidden)
+def pack_rule(rule: Rule, noise: PlaneNoise) -> PackedRule:
+    units, colour = len(rule.hidden), noise.by_frequency
     hidden = np.pad(rule.hidden.T, ((0, 0), (0, LANES - units)))
     output = np.pad(rule.output.T, ((0, 0), (0, _OUTPUT_STEP - len(rule.output))))
-    fixed = fixed_inputs(colour).reshape(FREQUENCIES, 2) @ hidden[[Input.SPATIAL, Input.COLOUR]]
+    fixed = fixed_inputs(noise).reshape(FREQUENCIES, -1) @ hidden[Input.SPATIAL : Input.HERE]
     whitening = np.outer((1, PILOT_BOOST), colour**-2)
     arrays = (hidden, output, fixed, colour.ravel(), whitening)
     return PackedRule(units, *(np.ascontiguousarray(array, np.float32) for array in arrays))

@@ -76,7 +76,7 @@ def place_stacks(
 
 
 def block_sigmas(
-    corners: Array, factors: tuple[int, int], brightness: Array, noise: PlaneNoise, is_luma: bool
+    corners: Array, factors: tuple[int, int], brightness: Array, noise: PlaneNoise, *, is_luma: bool
 ) -> Array:
     """Return the noise of each block of the tiles at `corners`, (stacks, 2) in `FRACTIONS`.
 

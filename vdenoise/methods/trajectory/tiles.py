@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from vdenoise.core.frame import Array
 from vdenoise.methods.trajectory.stacks import TILE
 from vdenoise.simd.kernel import inline, routine
 from vdenoise.simd.matrix import multiply
@@ -85,10 +84,3 @@ def add_tile(
         else:
             for x in range(max(-left, 0), min(columns - left, TILE)):
                 samples[start + x] += (tile[TILE * y + x] + level) * WINDOW[y, x] * weight
-
-
-def aligned_floats(count: int) -> Array:
-    """Return zeros that start on a cache line, so that no vector straddles two."""
-    memory = np.zeros(count + 16, np.float32)
-    skip = -memory.ctypes.data % 64 // 4
-    return memory[skip : skip + count]

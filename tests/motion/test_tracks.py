@@ -1,0 +1,39 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from tests.pictures import panning, texture, with_noise
+from vdenoise.core.workers import Workers
+from vdenoise.motion.field import measure_field
+from vdenoise.motion.guide import build_guide
+from vdenoise.motion.track_smoothing import ENDED
+from vdenoise.motion.tracks import follow_tiles
+
+
+def track(frames, anchor, corners, thorough=True):
+    guides = [build_guide(np.ascontiguousarray(frame)) for frame in frames]
+    fields = [measure_field(*pair) for pair in pairwise(guides)]
+    levels = [guide[0] for guide in guides]
+    return follow_tiles(levels, fields, anchor, corners, thorough, Workers(1))
+
+
+@pytest.mark.parametrize("thorough", [True, False])
+def test_tracks_do_not_drift_in_heavy_noise(thorough):
+    frames = with_noise(panning(16, (128, 160), (0.6, -1.7)), 20)
+    moves = track(frames, 8, (np.arange(24, 90, 12), np.arange(24, 120, 12)), thorough).moves
+    expected = np.outer((0.6, -1.7), np.arange(16) - 8)
+    assert np.percentile(np.abs(moves - expected), 95) < 0.3
+
+
+def test_shaky_fast_pan_at_1080p_is_followed():
+    scene = texture((1400, 2400), 2) / 2 + texture((1400, 2400), 12, seed=3) / 2
+    places = np.array([(150, 10), (110, 130), (190, 215), (140, 370)])
+    frames = with_noise(np.array([scene[y : y + 1080, x : x + 1920] for y, x in places]), 10)
+    moves = track(frames, 1, (np.arange(200, 900, 50), np.arange(400, 1600, 50))).moves[..., :4]
+    assert np.mean(np.abs(moves - (places[1] - places).T) < 0.5) > 0.98
+
+
+def test_track_ends_where_its_tile_leaves_the_frame():
+    costs = track(panning(8, (64, 96), (0, 3)), 0, (np.array([24]), np.array([78]))).costs[0, 0]
+    assert (costs < ENDED / 2).tolist() == [True] * 4 + [False] * 12

@@ -1,0 +1,122 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage, signal
+
+from tests.pictures import panning, with_noise
+from vdenoise.core.frame import Frame
+from vdenoise.core.workers import Workers
+from vdenoise.noise.clipping import left_by_clipping, mean_after_clipping
+from vdenoise.noise.profile import ESTIMATOR
+from vdenoise.transforms.dct_basis import dct_matrix
+
+SCENE = panning(8, (128, 160), (0.5, 1.5), blur=2)
+GRAIN = with_noise(np.zeros(SCENE.shape), 1)
+
+
+def measure(frames, first=0, threads=1):
+    numbered = (
+        Frame(n, (plane.astype(np.float32, order="C"),)) for n, plane in enumerate(frames, first)
+    )
+    with Workers(threads) as workers:
+        return [frame.noise[0] for frame in ESTIMATOR.measure(numbered, workers)]
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 8])
+def test_white_noise_on_moving_texture(count):
+    scene = SCENE.copy()
+    if count == 1:  # One frame tells noise from texture only where it is smooth.
+        scene[:, :40] = 128
+    noise = measure((scene + 10 * GRAIN)[:count])[0]
+    assert noise.sigma == pytest.approx(10, rel=0.08)
+    assert noise.by_frequency[2:, 2:].std() < 0.15
+    assert noise.persistence < 0.1
+
+
+def test_texture_in_fast_motion_is_not_noise():
+    assert measure(panning(8, (128, 160), (3, -9), blur=1))[0].sigma < 1
+
+
+def test_noise_that_grows_with_brightness():
+    ramp = np.broadcast_to(np.linspace(20, 220, 160), SCENE.shape)
+    noise = measure(ramp + GRAIN * np.sqrt(0.5 * ramp + 10))[0]
+    at = np.array([48, 128, 192])
+    np.testing.assert_allclose(noise.sigma * noise.level(at), np.sqrt(0.5 * at + 10), rtol=0.08)
+
+
+def test_correlated_noise_gets_its_spectrum():
+    grain = 25 * ndimage.gaussian_filter(GRAIN, (0, 0.5, 0.9))
+    blocks = grain.reshape(8, 16, 8, 20, 8).swapaxes(2, 3)
+    expected = (dct_matrix(8) @ blocks @ dct_matrix(8).T).std(axis=(0, 1, 2))
+    noise = measure(SCENE + grain)[0]
+    assert np.abs(np.log(noise.sigma * noise.by_frequency / expected))[:6, :6].mean() < 0.1
+
+
+def test_noise_that_a_codec_carries_over():
+    white = with_noise(np.zeros((24, 128, 160)), 8)
+    noise = measure(SCENE[0] + signal.lfilter([0.8], [1, -0.6], white, axis=0)[16:])[0]
+    assert noise.persistence == pytest.approx(0.6, abs=0.15)
+    assert noise.sigma == pytest.approx(8, rel=0.2)
+
+
+def test_repeated_frames():
+    noise = measure(np.repeat((SCENE + 10 * GRAIN)[:4], 2, axis=0))[0]
+    assert noise.sigma == pytest.approx(10, rel=0.06)
+    assert noise.persistence > 0.4
+
+
+def test_bars_highlights_and_overlays_do_not_lower_the_figure():
+    frames = SCENE + 10 * GRAIN
+    frames[:, :20] = frames[:, -20:] = 16
+    frames[:, 30:70, 10:60] = 255
+    frames[:, 60:100, 100:150] = SCENE[0, :40, :50]
+    assert measure(frames)[0].sigma == pytest.approx(10, rel=0.06)
+
+
+def test_clean_drawing_has_no_noise():
+    frames = np.full(SCENE.shape, 200.0)
+    for n, frame in enumerate(frames):
+        frame[40:70, 10 + 9 * n : 40 + 12 * n] = 30
+    assert measure(frames)[0].sigma < 0.2
+
+
+def test_change_of_noise_is_followed_without_pumping():
+    sigmas = np.repeat([5.0, 12.0], 48)
+    clean = panning(96, (96, 96), (0, 0.5), blur=3)
+    found = np.array([each.sigma for each in measure(with_noise(clean, sigmas[:, None, None]))])
+    np.testing.assert_allclose(found[:48], 5, rtol=0.05)
+    np.testing.assert_allclose(found[56:], 12, rtol=0.05)
+    assert np.abs(np.diff(found)).max() < 1
+
+
+def test_segment_gets_the_figures_of_the_whole_clip():
+    frames = with_noise(panning(110, (48, 48), (0, 1)), 6)
+    whole = measure(frames)
+    for wanted in (range(66, 83), range(100, 110)):
+        fed = ESTIMATOR.needs(wanted)
+        part = measure(frames[fed.start - 3 : fed.stop], fed.start - 3, threads=2)
+        for index in wanted:
+            ours = part[index - fed.start + 3]
+            assert ours.sigma == whole[index].sigma
+            np.testing.assert_array_equal(ours.by_frequency, whole[index].by_frequency)
+
+
+@given(
+    st.integers(1, 9), st.integers(1, 40), st.integers(1, 40), st.sampled_from([0, 0.01, 0.4, 90])
+)
+def test_any_clip_gets_a_sound_model(count, rows, columns, sigma):
+    frames = np.clip(with_noise(np.full((count, rows, columns), 3.0), sigma), 0, 255)
+    noise = measure(np.rint(frames) if sigma > 0.1 else frames)[-1]
+    assert 0 <= noise.sigma <= 3 * sigma
+    assert np.all(noise.by_brightness > 0)
+    assert np.all(noise.by_frequency > 0)
+    assert np.mean(noise.by_frequency**2) == pytest.approx(1, rel=1e-4)
+
+
+def test_moments_of_clipped_noise_match_a_simulation():
+    clean = np.array([0.0, 10, 128, 250])
+    clipped = np.clip(with_noise(np.tile(clean, (100_000, 1)), 20), 0, 255).astype(float)
+    means = mean_after_clipping(clean, 20)
+    np.testing.assert_allclose(means, clipped.mean(axis=0), atol=0.2)
+    np.testing.assert_allclose(20 * left_by_clipping(means, 20), clipped.std(axis=0), atol=0.2)

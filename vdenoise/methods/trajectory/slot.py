@@ -1,0 +1,50 @@
+"""A frame on its way through one pass."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from vdenoise.core.frame import Array, Planes, subsampling
+from vdenoise.methods.trajectory.stacks import Stacks, block_sigmas
+from vdenoise.motion.guide import Guide
+from vdenoise.noise.model import NoisyFrame
+
+_NEGLIGIBLE_SIGMA = 1e-4
+
+
+class Contribution(NamedTuple):
+    """Stacks that were added to a plane's sums."""
+
+    plane: int
+    stacks: Stacks
+    frame: int
+    """This frame's place in the stacks' window."""
+    taper: float
+
+
+@dataclass
+class Slot:
+    frame: NoisyFrame
+    pilot: Planes | None = None
+    """The result of the pass before."""
+    motion: Array | None = None
+    """The field from the frame before to this one."""
+    guide: Guide = field(default_factory=list)
+    sums: Planes | None = None
+    """None if the frame is only context, or is finished."""
+    contributions: list[Contribution] = field(default_factory=list)
+
+    @property
+    def index(self) -> int:
+        return self.frame.index
+
+    @property
+    def noisy_planes(self) -> list[int]:
+        return [n for n, noise in enumerate(self.frame.noise) if noise.sigma > _NEGLIGIBLE_SIGMA]
+
+    def factors(self, plane: int) -> tuple[int, int]:
+        return subsampling(self.frame.planes[0].shape, self.frame.planes[plane].shape)
+
+    def sigmas(self, plane: int, corners: Array) -> Array:
+        """Return the noise in each block of this frame's tiles at `corners`."""
+        noise = self.frame.noise[plane]
+        return block_sigmas(corners, self.factors(plane), self.guide[2], noise, is_luma=plane == 0)
