@@ -33,7 +33,7 @@ def _stacks(frames: Array) -> Stacks:
     lengths = len(frames[:DEPTH]) - np.arange(len(starts)) % len(frames[:DEPTH])
     spans = np.stack([random.integers(len(frames[:DEPTH]) - lengths + 1), lengths], axis=1)
     sigmas = random.uniform(20, 70, (len(starts), BLOCKS))
-    return Stacks(places.astype(np.int32), spans.astype(np.int32), sigmas.astype(np.float32))
+    return Stacks(places.astype(np.int32), spans.astype(np.int64), sigmas.astype(np.float32))
 
 
 def _filter_arguments(frames: Array, rule: str) -> tuple:

@@ -74,7 +74,8 @@ def run_job(
         threads=options.threads,
     ) as job:
         info = job.reader.info
-        memory = memory_needed(options.settings, info.layout.samples(info.width, info.height))
+        samples = info.layout.samples(info.width, info.height)
+        memory = memory_needed(options.settings, job.reader.format, samples)
         if options.scheduler in (None, "local"):
             check_memory(memory, job.reader.name)
         if in_segments:

@@ -153,7 +153,7 @@ def relax(tensor: Array, flow: Array, smoothness: float, sweeps: int) -> Array:
 
 
 @exact_kernel
-def _invert(tensor: Array, smoothness: float, system: Array) -> None:
+def _invert(tensor: Array, smoothness: np.float32, system: Array) -> None:
     """Solve each pixel's two equations for its flow, given the sum of its neighbours' flows."""
     for y in range(tensor.shape[1]):
         for x in range(tensor.shape[2]):

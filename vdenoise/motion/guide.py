@@ -30,7 +30,7 @@ def build_guide(luma: Plane) -> Guide:
 
 
 def smoothing_gain(by_frequency: Array) -> float:
-    """Return the share of the variance that the first level keeps, of noise with these 8x8 DCT deviations."""
+    """Return the share of the variance that the first level keeps, of noise with this spectrum."""
     return float(_SMOOTHING_POWER @ by_frequency**2 @ _SMOOTHING_POWER) / by_frequency.size
 
 

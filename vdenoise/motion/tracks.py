@@ -71,8 +71,9 @@ def follow_tiles(
     tops, lefts = corners
     moves = np.zeros((len(tops), len(lefts), 2, LANES), np.float32)
     costs = np.full((len(tops), len(lefts), LANES), ENDED, np.float32)
-    pictures = (addresses(guides), *guides[0].shape)
-    motion = (addresses(fields), *(fields[0].shape[:2] if fields else (0, 0)))
+    cells = fields[0].shape if fields else (0, 0)
+    pictures = (addresses(guides), guides[0].shape[0], guides[0].shape[1])
+    motion = (addresses(fields), cells[0], cells[1])
 
     def follow(band: tuple[int, int]) -> None:
         rows = slice(*band)

@@ -58,7 +58,7 @@ class PlaneNoise:
         return replace(self, sigma=self.sigma * factor)
 
 
-def blend(noises: Sequence[PlaneNoise], weights: ArrayLike) -> PlaneNoise:
+def blend(noises: Sequence[PlaneNoise], weights: Sequence[float] | Array) -> PlaneNoise:
     """Return a weighted mean. Each shape counts by its deviation too, so zero has no say in it."""
     sigmas = np.array([noise.sigma for noise in noises])
     if not (say := sigmas * weights).any():

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 
 from vdenoise.core.frame import Array, Plane
@@ -83,7 +84,8 @@ def _doubt(
     fraction = sum(((flow - np.rint(flow)) ** 2).sum(axis=0) for _, flow in neighbours)
     gradient = sum(part**2 for part in smooth_gradient(plane, _GRADIENT_SCALE))
 
-    def relative(values: Array) -> Array:
+    def relative(values: ArrayLike) -> Array:
+        values = np.asarray(values)
         return values / (np.median(values[usable][::7]) + 1e-9) if usable.any() else values
 
     return (

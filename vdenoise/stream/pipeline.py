@@ -59,10 +59,16 @@ def frames_needed(settings: FilterSettings, wanted: range) -> range:
     return widen(frames, scenes.CONTEXT, scenes.CONTEXT)
 
 
-def memory_needed(settings: FilterSettings, samples: int) -> int:
+def memory_needed(settings: FilterSettings, format: PictureFormat, samples: int) -> int:
     """Return roughly the peak bytes for pictures of this many samples, all planes counted."""
     method = load_method(settings.method)
-    return samples * (method.bytes_per_sample(settings.method_parameters()) + _OWN_BYTES_PER_SAMPLE)
+    per_sample = method.bytes_per_sample(settings.method_parameters()) + _OWN_BYTES_PER_SAMPLE
+    return samples * per_sample * (2 if _blends_frames(settings, format) else 1)
+
+
+def _blends_frames(settings: FilterSettings, format: PictureFormat) -> bool:
+    """Whether the clip is filtered twice, by field and as frames."""
+    return format.interlaced and settings.preset != "fast"
 
 
 class _Filtered(NamedTuple):
@@ -83,7 +89,7 @@ class _Run:
         self.format, self.workers, self.wanted, self.summary = format, workers, wanted, summary
         self.method, self.parameters = load_method(settings.method), settings.method_parameters()
         self.estimator = _noise_source(settings, format)
-        self.blends_frames = format.interlaced and settings.preset != "fast"
+        self.blends_frames = _blends_frames(settings, format)
         strengths = settings.plane_strengths[: 1 if format.colour == "grey" else 3]
         self.shares = [1 - settings.keep_grain if strength else 0.0 for strength in strengths]
         # Chroma follows the motion of luma, which is judged against luma's noise even when the

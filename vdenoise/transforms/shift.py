@@ -23,7 +23,7 @@ def _interpolation(shift: float) -> Array:
     distance = taps - shift
     weights = np.sinc(distance) * np.sinc(distance / _LOBES) * (np.abs(distance) < _LOBES)
     mirrored = np.pad(np.eye(SIZE), ((_LOBES, _LOBES), (0, 0)), "symmetric")
-    return sum(weight * mirrored[i : i + SIZE] for i, weight in enumerate(weights / weights.sum()))
+    return np.average([mirrored[i : i + SIZE] for i in range(len(taps))], axis=0, weights=weights)
 
 
 SHIFTS = np.array(

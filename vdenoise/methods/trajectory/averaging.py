@@ -17,7 +17,7 @@ _ZEROS = np.zeros(AREA, np.float32)
 
 
 def add_weights(cover: Plane, stacks: Stacks, frame: int, taper: float) -> None:
-    """Add the weights of one frame of some stacks. A longer stack leaves less noise, and counts for more."""
+    """Add the weights of one frame of some stacks. A longer stack counts for more."""
     _add_weights(cover, stacks.places, stacks.spans, frame, np.float32(taper), _ZEROS)
 
 
@@ -32,7 +32,7 @@ def find_holes(cover: Plane) -> Array:
 
 @kernel
 def _add_weights(
-    cover: Plane, places: Array, spans: Array, frame: int, taper: float, zeros: Array
+    cover: Plane, places: Array, spans: Array, frame: int, taper: np.float32, zeros: Array
 ) -> None:
     canvas = (pointer(cover, 0), cover.shape[0], cover.shape[1])
     for stack in range(len(spans)):

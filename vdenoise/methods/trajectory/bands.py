@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from vdenoise.core.frame import Array
 from vdenoise.core.workers import strips
 from vdenoise.methods.trajectory.stacks import TILE, Stacks, whole_samples
 
@@ -19,7 +20,7 @@ def bands(stacks: Stacks, per_row: int, step: int) -> Iterator[tuple[int, Stacks
     bounds = strips(len(stacks), rows * per_row)
     tops, starts = whole_samples(stacks.places[:, :, 0]), [start for start, _ in bounds]
     highest, lowest = np.minimum.reduceat(tops, starts), np.maximum.reduceat(tops, starts) + TILE
-    meet = ((highest[:, None] < lowest) & (highest < lowest[:, None])).any(axis=2)
+    meet: Array = ((highest[:, None] < lowest) & (highest < lowest[:, None])).sum(axis=2)
     phases: list[int] = []
     for band, (start, stop) in enumerate(bounds):
         taken = {phases[other] for other in np.flatnonzero(meet[band, :band])}

@@ -85,8 +85,9 @@ class StackFilter:
         noise: PlaneNoise,
         rule: Rule,
     ) -> None:
+        rows, columns = noisy[0].shape
         self._planes = (noisy, pilots, sums)  # The kernel sees only their addresses.
-        self._frames = (*map(addresses, self._planes), *noisy[0].shape)
+        self._frames = (addresses(noisy), addresses(pilots), addresses(sums), rows, columns)
         self._taper = taper(anchor)
         self._lanes = lane_sigmas(noise.persistence)
         self._rule = pack_rule(rule, noise)
@@ -108,7 +109,7 @@ def _analyse(
     planes: Array,
     shape: tuple[int, int],
     places: Array,
-    level: float,
+    level: np.float32,
     tables: tuple[Pointer, Pointer],
     scratch: Pointer,
     spectrum: Pointer,
@@ -157,7 +158,7 @@ def _filter(
     spectrum, pilot = pointer(memory, _SPECTRUM), pointer(memory, _PILOT)
     has_pilot = pilots[0] != 0
     for stack in range(len(spans)):
-        first, length = np.int64(spans[stack, 0]), np.int64(spans[stack, 1])
+        first, length = spans[stack, 0], spans[stack, 1]
         stop = first + length
         path = places[stack, first:stop]
         basis = pointer(tables[1], length * DEPTH * LANES)

@@ -138,7 +138,7 @@ class Pass:
         # What no track reached is filtered within its own frame.
         corners = (find_holes(cover) * FRACTIONS).astype(np.int32, order="C")
         if len(corners):
-            spans = np.tile(np.array([0, 1], np.int32), (len(corners), 1))
+            spans = np.tile(np.array([0, 1], np.int64), (len(corners), 1))
             stacks = Stacks(corners.reshape(-1, 1, 2), spans, slot.sigmas(plane, corners))
             self._stack_filter([slot], 0, plane)(stacks)
             add_weights(cover, stacks, 0, taper(0)[0])

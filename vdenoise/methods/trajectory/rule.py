@@ -18,7 +18,7 @@ from vdenoise.noise.model import PlaneNoise
 
 
 class Input(IntEnum):
-    """A rule's inputs. Energies come as logarithms. Those from `HERE` on come again for the pilot."""
+    """A rule's inputs. Energies come as logarithms, and a second time for the pilot."""
 
     ONE = 0
     TEMPORAL = 1

@@ -26,7 +26,7 @@ class Stacks:
     places: Array
     """The top and left of each stack in each frame, in `FRACTIONS`: (stacks, frames, 2), int32."""
     spans: Array
-    """The first frame of each stack, and how many it has: (stacks, 2), int32."""
+    """The first frame of each stack, and how many it has: (stacks, 2), int64."""
     sigmas: Array
     """The deviation of the noise in each block: (stacks, BLOCKS), float32."""
 
@@ -57,7 +57,7 @@ def place_stacks(
     """
     count = len(corners[0]) * len(corners[1])
     places = np.empty((count, DEPTH, 2), np.int32)
-    spans = np.empty((count, 2), np.int32)
+    spans = np.empty((count, 2), np.int64)
     nearest = tuple(map(nearest_tiles, corners, tracks.corners, factors))
     grain = FRACTIONS // subpixel
     _place(
@@ -100,7 +100,7 @@ def _place(
     costs: Array,
     anchor: int,
     corners: tuple[Array, Array],
-    nearest: tuple[Array, Array],
+    nearest: tuple[Array, ...],
     factors: tuple[int, int],
     lost_cost: float,
     grain: int,

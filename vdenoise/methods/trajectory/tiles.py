@@ -40,7 +40,7 @@ def _mirror(index: int, length: int) -> int:
 
 
 @routine
-def cut_tile(plane: Canvas, top: int, left: int, level: float, tile: Pointer) -> None:
+def cut_tile(plane: Canvas, top: int, left: int, level: np.float32, tile: Pointer) -> None:
     """Copy a tile, less `level`, mirroring the plane where the tile sticks out."""
     samples, rows, columns = plane
     for y in range(TILE):
@@ -71,7 +71,7 @@ def shift_tile(tile: Pointer, down: int, across: int, table: Pointer, spare: Poi
 
 @routine
 def add_tile(
-    plane: Canvas, top: int, left: int, level: float, weight: float, tile: Pointer
+    plane: Canvas, top: int, left: int, level: np.float32, weight: np.float32, tile: Pointer
 ) -> None:
     """Add `tile + level`, under `WINDOW` and `weight`, to the part of the plane that it covers."""
     samples, rows, columns = plane
