@@ -4,7 +4,7 @@
                                    [--flags "--preset fast"]
 
 The clip is scaled, looped to length and given noise. Every run is the command line in a new
-process, so start-up counts, but for the time a frame, which is a difference between two lengths.
+process, so start-up counts.
 """
 
 import argparse
@@ -18,12 +18,15 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import imageio_ffmpeg
 
 _LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 _SHORTEST = 20
+_PACE_FRAMES = 256
 
 
 @dataclass(frozen=True)
@@ -82,14 +85,27 @@ def _cost(command: list[str]) -> Cost:
 
 
 def alone(bench: Bench) -> None:
-    counts = (_SHORTEST, bench.frames // 10, bench.frames)
-    runs = [*((frames, []) for frames in counts), (bench.frames, ["--resume"])]
-    start_up, short, long, resumable = bench.quickest(*runs)
-    for frames, cost in zip(counts[1:], (short, long), strict=True):
-        each = 1000 * (cost.seconds - start_up.seconds) / (frames - _SHORTEST)
-        print(f"{frames} frames: peak {cost.peak_megabytes:.0f} MB, {each:.2f} ms a frame")
+    runs = (bench.frames // 10, []), (bench.frames, []), (bench.frames, ["--resume"])
+    short, long, resumable = bench.quickest(*runs)
+    print(f"peak {short.peak_megabytes:.0f} MB, and {long.peak_megabytes:.0f} MB ten times as long")
     ratio = resumable.seconds / long.seconds
     print(f"plain {long.seconds:.2f} s, --resume {resumable.seconds:.2f} s: {ratio:.3f}x")
+
+
+def pace(bench: Bench) -> None:
+    """The time a frame along one run, which start-up and the look-ahead at the ends would hide."""
+    command = [sys.executable, "-m", "vdenoise", str(bench.clip(bench.frames)), "-", "-q"]
+    width, height = map(int, bench.size.split("x"))
+    frame_bytes = len("FRAME\n") + width * height * 3 // 2
+    with subprocess.Popen([*command, *bench.flags], stdout=subprocess.PIPE) as process:
+        assert process.stdout
+        process.stdout.readline()
+        arrivals = [
+            time.perf_counter() for _ in iter(partial(process.stdout.read, frame_bytes), b"")
+        ]
+    marks = arrivals[::_PACE_FRAMES]
+    each = (1000 * (later - earlier) / _PACE_FRAMES for earlier, later in pairwise(marks))
+    print(f"ms a frame, by {_PACE_FRAMES} frames:", *(f"{value:.1f}" for value in each))
 
 
 def cluster(bench: Bench) -> None:
@@ -132,7 +148,7 @@ def _cluster(folder: Path, workers: int) -> Iterator[str]:
         yield json.loads(record.read_text())["address"]
 
 
-MEASURES = {measure.__name__: measure for measure in (alone, cluster, stream)}
+MEASURES = {measure.__name__: measure for measure in (alone, pace, cluster, stream)}
 
 
 def main() -> None:

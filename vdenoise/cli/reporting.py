@@ -3,6 +3,7 @@
 import logging
 import re
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
@@ -47,7 +48,9 @@ def messages_to_stderr() -> Iterator[None]:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        yield
+        with warnings.catch_warnings():  # Libraries warn of bad data, which is reported anyway.
+            warnings.showwarning = lambda message, *_, **__: log.debug("%s", message)
+            yield
     finally:
         log.removeHandler(handler)
         log.setLevel(level)

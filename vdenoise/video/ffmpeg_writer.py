@@ -130,7 +130,7 @@ def _stream_like(source: av.VideoStream, container: OutputContainer) -> av.Video
         return container.add_stream_from_template(source, opaque=True)
     except ValueError:
         # PyAV refuses codecs that NUT does not list, such as ProRes. ffmpeg goes by the tag alone.
-        stream: av.VideoStream = container.add_stream("rawvideo")  # type: ignore[assignment]
+        stream = container.add_stream("rawvideo")
         stream.width, stream.height, stream.time_base = (
             source.width,
             source.height,
