@@ -17,6 +17,8 @@ from vdenoise.methods.trajectory.stacks import DEPTH
 from vdenoise.noise.model import NoisyFrame
 
 _STACKS_A_SHOT = 36
+_HOP, _STEP = 4, 12
+"""One pair of rules serves every preset, so they are fitted at a middling density."""
 
 
 class Examples(NamedTuple):
@@ -76,8 +78,7 @@ def make_examples(
 
 
 def _pass(rule: Rule | None) -> Pass:
-    parameters = Parameters()
-    return Pass(parameters, parameters.hop, parameters.step, rule, Workers(1))
+    return Pass(Parameters(), _HOP, _STEP, rule, Workers(1))
 
 
 def _pilots(slots: list[Slot]) -> Array:

@@ -13,7 +13,7 @@ from vdenoise.motion.tracks import follow_tiles
 
 def track(frames, anchor, corners, thorough=True):
     guides = [build_guide(np.ascontiguousarray(frame)) for frame in frames]
-    fields = [measure_field(*pair) for pair in pairwise(guides)]
+    fields = [measure_field(*pair, thorough=thorough) for pair in pairwise(guides)]
     levels = [guide[0] for guide in guides]
     return follow_tiles(levels, fields, anchor, corners, thorough, Workers(1))
 
@@ -26,11 +26,14 @@ def test_tracks_do_not_drift_in_heavy_noise(thorough):
     assert np.percentile(np.abs(moves - expected), 95) < 0.3
 
 
-def test_shaky_fast_pan_at_1080p_is_followed():
+@pytest.mark.parametrize("thorough", [True, False])
+def test_shaky_fast_pan_at_1080p_is_followed(thorough):
     scene = texture((1400, 2400), 2) / 2 + texture((1400, 2400), 12, seed=3) / 2
     places = np.array([(150, 10), (110, 130), (190, 215), (140, 370)])
     frames = with_noise(np.array([scene[y : y + 1080, x : x + 1920] for y, x in places]), 10)
-    moves = track(frames, 1, (np.arange(200, 900, 50), np.arange(400, 1600, 50))).moves[..., :4]
+    moves = track(frames, 1, (np.arange(200, 900, 50), np.arange(400, 1600, 50)), thorough).moves[
+        ..., :4
+    ]
     assert np.mean(np.abs(moves - (places[1] - places).T) < 0.5) > 0.98
 
 

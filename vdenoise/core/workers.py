@@ -1,6 +1,7 @@
 """Threads for kernels that release the GIL."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Self, TypeVar
@@ -20,19 +21,37 @@ class Workers:
 
     def __init__(self, count: int | None = None) -> None:
         self.count = count or available_cores()
-        self._pool = ThreadPoolExecutor(self.count, "vdenoise") if self.count > 1 else None
+        self._pool = ThreadPoolExecutor(self.count - 1, "vdenoise") if self.count > 1 else None
 
     def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> list[Result]:
-        """Run `function` on every task and wait. A task must not call `map` itself."""
-        if self._pool is None:
-            return [function(task) for task in tasks]
-        futures = [self._pool.submit(function, task) for task in tasks]
+        """Run `function` on every task and wait. A task must not call `map` itself.
+
+        The caller works too. If it slept, short tasks would all be woken on its core.
+        """
+        waiting = deque(enumerate(tasks))
+        results: dict[int, Result] = {}
+
+        def work() -> None:
+            try:
+                while True:
+                    try:
+                        number, task = waiting.popleft()
+                    except IndexError:
+                        return
+                    results[number] = function(task)
+            finally:
+                waiting.clear()
+
+        helpers = min(self.count, len(waiting)) - 1
+        futures = [self._pool.submit(work) for _ in range(helpers)] if self._pool else []
         try:
-            wait(futures)
-            return [future.result() for future in futures]
+            work()
         finally:
-            for future in futures:
-                future.cancel()
+            started = [future for future in futures if not future.cancel()]
+            wait(started)
+        for future in started:
+            future.result()
+        return [results[number] for number in range(len(results))]
 
     def __enter__(self) -> Self:
         return self

@@ -24,20 +24,22 @@ _BAR = 0.9
 _DAMPING = 0.1
 
 
-def measure_field(earlier: Guide, later: Guide) -> Array:
+def measure_field(earlier: Guide, later: Guide, *, thorough: bool) -> Array:
     """Return where each cell of the earlier frame went: (rows, columns, 2), down then across.
 
     It stops at half size, where a window of 32x32 samples still matches well in heavy noise.
+    Unless `thorough`, large frames stop at a quarter of their size.
     """
     field = np.zeros((1, 1, 2), np.float32)
     template = np.empty(TEMPLATE_SIZE, np.float32)
     top = len(earlier) - 1
-    for depth in range(top, 0, -1):
+    finest = 1 if thorough or top < 4 else 2
+    for depth in range(top, finest - 1, -1):
         cells = [-(-(side - 2 * MARGIN) // _STEP) for side in earlier[depth].shape]
         coarse, field = field, np.empty((*cells, 2), np.float32)
         reach, stride = (8, 1) if depth == top else (4, 2) if depth > 1 else (0, 1)
         _search(earlier[depth], later[depth], coarse, field, reach, stride, template)
-    return field
+    return field if finest == 1 else 2 * field.repeat(2, axis=0).repeat(2, axis=1)
 
 
 @kernel

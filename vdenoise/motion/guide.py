@@ -4,6 +4,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Plane
 from vdenoise.simd.kernel import exact_kernel, kernel, routine
+from vdenoise.simd.vector import LANES, load, maximum, minimum, store
 
 MARGIN = 24
 """Samples of repeated edge around every level, so that matching needs no bounds checks."""
@@ -21,7 +22,7 @@ Guide = list[Array]
 def build_guide(luma: Plane) -> Guide:
     rows, columns = luma.shape
     levels = [_blank(rows, columns)]
-    _smooth(luma, levels[0], np.empty(columns + 2, np.float32))
+    _smooth(luma, levels[0], np.zeros(columns + 2 + LANES, np.float32))
     while len(levels) < 3 or min(rows, columns) >= 2 * _SMALLEST_SIDE:
         rows, columns = (rows + 1) // 2, (columns + 1) // 2
         levels.append(_blank(rows, columns))
@@ -55,26 +56,27 @@ def _repeat_edges(level: Array) -> None:
 
 @exact_kernel
 def _smooth(luma: Plane, level: Array, line: Array) -> None:
+    """Filter by [1, 2, 1] both ways. The last vector of a row spills into the margin."""
     rows, columns = luma.shape
+    whole = columns - columns % LANES
     for y in range(rows):
         above, here, below = luma[max(y - 1, 0)], luma[y], luma[min(y + 1, rows - 1)]
-        for x in range(columns):
-            line[x + 1] = above[x] + here[x] + here[x] + below[x]
+        for x in range(0, whole, LANES):
+            store(line, x + 1, load(above, x) + load(below, x) + 2 * load(here, x))
+        for x in range(whole, columns):
+            line[x + 1] = above[x] + below[x] + np.float32(2) * here[x]
         line[0], line[columns + 1] = line[1], line[columns]
-        target = level[y + MARGIN]
-        for x in range(columns):
-            value = (line[x] + line[x + 1] + line[x + 1] + line[x + 2]) * np.float32(SCALE / 16)
-            target[x + MARGIN] = np.int32(min(max(value, np.float32(0)), np.float32(65535)))
+        for x in range(0, columns, LANES):
+            value = (load(line, x) + load(line, x + 2) + 2 * load(line, x + 1)) * (SCALE / 16)
+            store(level[MARGIN + y], MARGIN + x, minimum(maximum(value, 0), 65535))
     _repeat_edges(level)
 
 
 @kernel
 def _halve(fine: Array, coarse: Array) -> None:
     for y in range(coarse.shape[0] - 2 * MARGIN):
-        upper, lower, target = fine[MARGIN + 2 * y], fine[MARGIN + 2 * y + 1], coarse[MARGIN + y]
+        upper, lower = fine[MARGIN + 2 * y, MARGIN:], fine[MARGIN + 2 * y + 1, MARGIN:]
+        target = coarse[MARGIN + y, MARGIN:]
         for x in range(coarse.shape[1] - 2 * MARGIN):
-            left = MARGIN + 2 * x
-            target[MARGIN + x] = (
-                upper[left] + upper[left + 1] + lower[left] + lower[left + 1]
-            ) >> 2
+            target[x] = (upper[2 * x] + upper[2 * x + 1] + lower[2 * x] + lower[2 * x + 1]) >> 2
     _repeat_edges(coarse)

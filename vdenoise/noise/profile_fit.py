@@ -15,9 +15,12 @@ from vdenoise.transforms.dct import BLOCK
 
 _STILL_SHARE = 0.15
 """How much of a witness is the temporal mean. It shows texture that fast motion has smeared."""
-_QUIET_PERCENT, _QUIET_MARGIN = 4, 1.45
-"""A brightness is measured on the blocks within this margin of its quietest few."""
-_FREQUENCY_PERCENT, _FEWEST_FOR_FREQUENCY = 10, 40
+_LUMA_PERCENTS, _CHROMA_PERCENTS = (4, 10), (20, 30)
+"""The quietest blocks that count, for a brightness and for a frequency. Chroma has less content to
+avoid, and its patchy noise leaves coloured blotches if only the quietest patches are measured."""
+_QUIET_MARGIN = 1.45
+"""A brightness is measured on all the blocks within this factor of its quietest."""
+_FEWEST_FOR_FREQUENCY = 40
 _BENDING, _SLOPING = 100, 2
 """The stiffness of the curve over brightness, in blocks."""
 _LEVEL_LIMITS = (0.1, 4)
@@ -50,6 +53,7 @@ def fit_noise(samples: Samples, *, is_luma: bool) -> PlaneNoise:
     odd = samples.energies[1::2].mean(axis=0) if depth > 2 else still
     witness = odd + _STILL_SHARE * (still - odd)
 
+    level_percent, shape_percent = _LUMA_PERCENTS if is_luma else _CHROMA_PERCENTS
     shape = np.median(measured, axis=0) + _TINY
     levels = np.ones(count, np.float32)
     for _ in range(2):
@@ -59,10 +63,12 @@ def fit_noise(samples: Samples, *, is_luma: bool) -> PlaneNoise:
         # The model is of the noise before the ends of the range cut it off.
         deviation = np.sqrt(levels * shape.mean())
         kept = left_by_clipping(samples.brightness, deviation) ** 2 if is_luma else 1
-        curve = _level_curve(samples.brightness, measured @ whiten / kept, witness @ whiten / kept)
+        curve = _level_curve(
+            samples.brightness, measured @ whiten / kept, witness @ whiten / kept, level_percent
+        )
         levels = (kept * np.interp(samples.brightness, BRIGHTNESS, curve)).astype(np.float32)
         doubt = witness / levels[:, None] / shape
-        quiet = _quiet_by_frequency(doubt)
+        quiet = _quiet_by_frequency(doubt, shape_percent)
         shape = _smooth(_quiet_mean(measured / levels[:, None], quiet))
 
     if (
@@ -85,7 +91,7 @@ def _measured_lanes(depth: int) -> list[int]:
     return [lane for lane in range(2, depth, 2) if 2 * lane >= depth] or [depth - 1]
 
 
-def _level_curve(brightness: Array, measured: Array, witness: Array) -> Array:
+def _level_curve(brightness: Array, measured: Array, witness: Array, percent: int) -> Array:
     """Return the relative variance at each `BRIGHTNESS`, as a smooth curve through its bins."""
     place = np.clip(brightness / BRIGHTNESS[1], 0, len(BRIGHTNESS) - 1)
     bins = np.rint(place)
@@ -93,9 +99,7 @@ def _level_curve(brightness: Array, measured: Array, witness: Array) -> Array:
     for number in np.unique(bins):
         inside = np.flatnonzero(bins == number)
         doubts = witness[inside]
-        quiet = inside[
-            doubts <= _QUIET_MARGIN * np.sort(doubts)[len(doubts) * _QUIET_PERCENT // 100]
-        ]
+        quiet = inside[doubts <= _QUIET_MARGIN * np.sort(doubts)[len(doubts) * percent // 100]]
         level = np.median(measured[quiet]) + _TINY
         found.append((place[quiet].mean(), level, len(quiet), witness[quiet].mean() / level))
     places, levels, counts, excess = np.array(found).T
@@ -112,11 +116,11 @@ def _level_curve(brightness: Array, measured: Array, witness: Array) -> Array:
     return np.exp(curve).astype(np.float32)
 
 
-def _quiet_by_frequency(doubt: Array) -> Array:
+def _quiet_by_frequency(doubt: Array, percent: int) -> Array:
     """Return, for each frequency, the blocks least likely to have content there: (blocks, 64)."""
     score = 0.7 * doubt @ _NEIGHBOURS + doubt.mean(axis=1, keepdims=True)
-    count = min(max(len(doubt) * _FREQUENCY_PERCENT // 100, _FEWEST_FOR_FREQUENCY), len(doubt))
-    return np.argpartition(score, count - 1, axis=0)[:count]
+    count = min(max(len(doubt) * percent // 100, _FEWEST_FOR_FREQUENCY), len(doubt))
+    return np.argpartition(np.ascontiguousarray(score.T), count - 1)[:, :count].T
 
 
 def _quiet_mean(energies: Array, quiet: Array) -> Array:
@@ -140,7 +144,7 @@ def _persistence(energies: Array, shape: Array) -> float:
     if depth < 7:
         return 0.0
     # The temporal mean is no witness here: it would favour water, which has little of one.
-    quiet = _quiet_by_frequency(energies[1::2].mean(axis=0) / shape)
+    quiet = _quiet_by_frequency(energies[1::2].mean(axis=0) / shape, _LUMA_PERCENTS[1])
     slow, quick = (_quiet_mean(energies[lane], quiet)[_RADIUS > 2].sum() for lane in (2, 6))
     ratios = [np.divide(*temporal_variances(each, depth)[[2, 6]]) for each in _PERSISTENCES]
     found = float(np.interp(slow / quick, ratios, _PERSISTENCES))

@@ -17,7 +17,7 @@ from vdenoise.transforms.dct import BLOCK
 from vdenoise.transforms.dct_basis import dct_matrix
 from vdenoise.transforms.shift import FRACTIONS, NO_SHIFT, SHIFTS, SIZE
 
-_FEWEST_TILES, _MOST_TILES = 150, 500
+_FEWEST_TILES, _CHROMA_TILES, _LUMA_TILES = 150, 150, 360
 _DCT_2D = np.kron(dct_matrix(BLOCK), dct_matrix(BLOCK)).T.astype(np.float32)
 
 
@@ -38,9 +38,9 @@ def sample_blocks(frames: Sequence[Frame], workers: Workers) -> list[Samples]:
     anchor = len(frames) // 2
     luma = frames[anchor].planes[0]
     guides = workers.map(lambda frame: build_guide(frame.planes[0]), frames)
-    fields = workers.map(lambda pair: measure_field(*pair), pairwise(guides))
+    fields = workers.map(lambda pair: measure_field(*pair, thorough=False), pairwise(guides))
     tracks = follow_tiles(
-        [guide[0] for guide in guides], fields, anchor, _grid(luma), False, workers
+        [guide[0] for guide in guides], fields, anchor, _grid(luma, _LUMA_TILES), False, workers
     )
     return workers.map(
         lambda plane: _sample([frame.planes[plane] for frame in frames], luma, tracks),
@@ -48,16 +48,14 @@ def sample_blocks(frames: Sequence[Frame], workers: Workers) -> list[Samples]:
     )
 
 
-def _grid(plane: Plane) -> tuple[Array, Array]:
+def _grid(plane: Plane, most: int) -> tuple[Array, Array]:
     """Spread tiles over the plane inside its bars. They overlap if it is small."""
     rows, columns = (
         range(side)[live] for side, live in zip(plane.shape, live_area(plane), strict=True)
     )
     area = len(rows) * len(columns)
     # An odd step keeps the blocks off a codec's grid.
-    step = (
-        int(np.clip(SIZE, np.sqrt(area / _MOST_TILES), max(np.sqrt(area / _FEWEST_TILES), 2))) | 1
-    )
+    step = int(np.clip(SIZE, np.sqrt(area / most), max(np.sqrt(area / _FEWEST_TILES), 2))) | 1
     tops, lefts = (
         np.arange(side.start, max(side.stop - SIZE, side.start) + 1, step)
         for side in (rows, columns)
@@ -67,7 +65,9 @@ def _grid(plane: Plane) -> tuple[Array, Array]:
 
 def _sample(planes: list[Plane], luma: Plane, tracks: Tracks) -> Samples:
     factors = subsampling(luma.shape, planes[0].shape)
-    corners = _grid(planes[tracks.anchor])
+    corners = _grid(
+        planes[tracks.anchor], _LUMA_TILES if planes[tracks.anchor] is luma else _CHROMA_TILES
+    )
     missing = [(0, max(SIZE - side, 0)) for side in planes[0].shape]
     if np.any(missing):
         planes = [np.pad(plane, missing, "symmetric") for plane in planes]
@@ -97,7 +97,7 @@ def _frozen(planes: list[Plane], corners: Array) -> Array:
     if len(planes) == 1:
         others = [np.roll(first, step, axis) for step in (1, -1) for axis in (1, 2)]
     else:
-        others = [_cut(plane, corners) for plane in planes[1:]]
+        others = [_cut(plane, corners) for plane in planes[1::2]]
     unchanged = np.all([other == first for other in others], axis=0)
     # Few frames agree by chance more often.
     return _blocks(unchanged).mean(axis=1) > (0.3 if len(others) > 2 else 0.7)

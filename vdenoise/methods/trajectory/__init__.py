@@ -37,5 +37,5 @@ METHOD = Method(
     presets=PRESETS,
     denoise=denoise,
     needs=needs,
-    bytes_per_sample=lambda parameters: 100 + 160 * parameters.passes,
+    bytes_per_sample=lambda parameters: 180 * parameters.passes,
 )

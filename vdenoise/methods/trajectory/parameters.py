@@ -10,21 +10,21 @@ class Parameters:
     passes: int = parameter(
         2, "passes; each after the first is guided by the result before it", limits=(1, 3)
     )
-    hop: int = parameter(4, "frames from one set of stacks to the next", limits=(1, 8))
+    hop: int = parameter(8, "frames from one set of stacks to the next", limits=(1, 8))
     step: int = parameter(12, "samples from one 16x16 tile to the next", limits=(4, 16))
-    pilot_hop: int = parameter(4, "hop of the passes before the last", limits=(1, 8))
-    pilot_step: int = parameter(12, "step of the passes before the last", limits=(4, 16))
+    pilot_hop: int = parameter(8, "hop of the passes before the last", limits=(1, 8))
+    pilot_step: int = parameter(9, "step of the passes before the last", limits=(4, 16))
     subpixel: int = parameter(
         8, "positions a sample to which tiles are aligned", choices=(1, 2, 4, 8)
     )
-    thorough: bool = parameter(True, "search again at every step of a track, even a good one")
+    thorough: bool = parameter(True, "search for motion at every size and every step")
     lost: float = parameter(
-        10.0, "mismatch that ends a track, as a variance over the noise's", limits=(1, 10000)
+        5.0, "mismatch that ends a track, as a variance over the noise's", limits=(1, 10000)
     )
 
 
 PRESETS = {
-    "fast": Parameters(passes=1, hop=8, step=14, subpixel=4, thorough=False),
+    "fast": Parameters(passes=1, step=13, subpixel=4, thorough=False),
     "balanced": Parameters(),
-    "best": Parameters(hop=2, step=8, pilot_hop=2, pilot_step=8),
+    "best": Parameters(passes=3, hop=4, step=8, pilot_hop=2, pilot_step=8),
 }

@@ -1,7 +1,7 @@
 """One pass over a shot: follow tiles, filter their stacks, and average the results."""
 
 import threading
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
@@ -23,8 +23,8 @@ from vdenoise.motion.guide import build_guide, smoothing_gain
 from vdenoise.motion.tracks import Tracks, follow_tiles
 from vdenoise.transforms.shift import FRACTIONS
 
-_LEAST_NOISE_COST = 2.0
-"""In nearly clean footage, tracks would otherwise end at mismatches that nobody can see."""
+_HARMLESS_COST = 20.0
+"""A mismatch that the shrinkage copes with, so that weak noise does not end every track."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,11 @@ class Pass:
                 self.prepare(window, wanted)
                 for anchor in anchors:
                     self._filter_stacks(window, anchor)
-            yield from self._finish([slot for slot in finished if slot.index in wanted])
+            results = self._finish([slot for slot in finished if slot.index in wanted])
+            # Nothing here may keep a frame alive while the stages around this one work.
+            del window, finished
+            while results:
+                yield results.popleft()
 
     def prepare(self, window: list[Slot], wanted: range) -> None:
         """Give the frames that are new in the window their guides, motion and sums."""
@@ -54,7 +58,9 @@ class Pass:
                 slot.sums = tuple(np.zeros(plane.shape, np.float32) for plane in slot.frame.planes)
 
         def measure(pair: tuple[Slot, Slot]) -> None:
-            pair[1].motion = measure_field(pair[0].guide, pair[1].guide)
+            pair[1].motion = measure_field(
+                pair[0].guide, pair[1].guide, thorough=self.parameters.thorough
+            )
 
         self.workers.map(open_slot, [slot for slot in window if not slot.guide])
         self.workers.map(measure, [pair for pair in pairwise(window) if pair[1].motion is None])
@@ -77,7 +83,7 @@ class Pass:
             tracks,
             self._corners(anchor, plane),
             anchor.factors(plane),
-            self.parameters.lost * max(noise_cost, _LEAST_NOISE_COST),
+            self.parameters.lost * (noise_cost + _HARMLESS_COST),
             self.parameters.subpixel,
         )
         return Stacks(places, spans, anchor.sigmas(plane, places[:, tracks.anchor]))
@@ -116,9 +122,10 @@ class Pass:
         for phase in sorted(phases):
             self.workers.map(lambda task: task[0](task[1]), phases[phase])
 
-    def _finish(self, slots: list[Slot]) -> Iterator[Slot]:
+    def _finish(self, slots: list[Slot]) -> deque[Slot]:
         tasks = [(slot, plane) for slot in slots for plane in slot.noisy_planes]
         self.workers.map(lambda task: self._average(*task), sorted(tasks, key=lambda task: task[1]))
+        results: deque[Slot] = deque()
         for slot in slots:
             assert slot.sums
             result = tuple(
@@ -126,7 +133,8 @@ class Pass:
                 for plane, untouched in enumerate(slot.frame.planes)
             )
             slot.sums, slot.contributions = None, []
-            yield Slot(slot.frame, result, slot.motion)
+            results.append(Slot(slot.frame, result, slot.motion))
+        return results
 
     def _average(self, slot: Slot, plane: int) -> None:
         assert slot.sums
