@@ -15,6 +15,8 @@ from vdenoise.transforms.dct import BLOCK
 
 _STILL_SHARE = 0.15
 """How much of a witness is the temporal mean. It shows texture that fast motion has smeared."""
+_MOST_STILL = 30
+"""Its limit, so that texture which is tracked well still beats texture which is lost."""
 _LUMA_PERCENTS, _CHROMA_PERCENTS = (4, 10), (20, 30)
 """The quietest blocks that count, for a brightness and for a frequency. Chroma has less content to
 avoid, and its patchy noise leaves coloured blotches if only the quietest patches are measured."""
@@ -51,7 +53,7 @@ def fit_noise(samples: Samples, *, is_luma: bool) -> PlaneNoise:
     lanes = _measured_lanes(depth)
     measured = samples.energies[lanes].mean(axis=0) if depth > 1 else still
     odd = samples.energies[1::2].mean(axis=0) if depth > 2 else still
-    witness = odd + _STILL_SHARE * (still - odd)
+    witness = odd + _STILL_SHARE * (np.minimum(still, _MOST_STILL * odd) - odd)
 
     level_percent, shape_percent = _LUMA_PERCENTS if is_luma else _CHROMA_PERCENTS
     shape = np.median(measured, axis=0) + _TINY

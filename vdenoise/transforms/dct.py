@@ -1,4 +1,4 @@
-"""The lapped DCT: three 8-point blocks, 4 apart, over a line of 16 samples.
+"""DCTs of 16 samples: whole, and lapped as three 8-point blocks that lie 4 apart.
 
 The routines work across vectors, so that every lane holds a transform of its own.
 """
@@ -7,7 +7,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.simd.kernel import inline, routine
-from vdenoise.simd.vector import Pointer, Vector, load, store
+from vdenoise.simd.vector import LANES, Pointer, Vector, load, store
 from vdenoise.transforms.dct_basis import dct_matrix
 
 BLOCK = 8
@@ -31,6 +31,10 @@ SPLIT, MERGE, COVER, _SHARES = (matrix.astype(np.float32) for matrix in _lapped(
 """`MERGE @ SPLIT` is the identity. `COVER` is how much of the blocks' tapers each sample gets."""
 
 _C1, _C2, _C3, _C4, _C5, _C6, _C7 = (float(np.cos(np.pi * k / 16) / 2) for k in range(1, 8))
+
+_HALF_ROOT = 0.5**0.5
+_ODD_ROWS = dct_matrix(LINE)[1::2, :BLOCK].astype(np.float32)
+"""The odd half of the 16-point DCT. It is symmetric, so it serves both directions."""
 
 Eight = tuple[Vector, ...]
 
@@ -106,3 +110,45 @@ def merge_line(source: Pointer, target: Pointer, step: int) -> None:
         store(target, (4 + i) * step, middle[i] + (first[4 + i] - middle[i]) * _SHARES[0, 4 + i])
         store(target, (8 + i) * step, last[i] + (middle[4 + i] - last[i]) * _SHARES[1, 8 + i])
         store(target, (12 + i) * step, last[4 + i])
+
+
+@inline
+def _odd_row(x: Eight, row: int) -> Vector:
+    total = x[0] * _ODD_ROWS[row, 0]
+    for i in range(1, BLOCK):
+        total += x[i] * _ODD_ROWS[row, i]
+    return total
+
+
+@inline
+def _combine(a: Eight, b: Eight, sign: float) -> Eight:
+    return (
+        a[0] + sign * b[0],
+        a[1] + sign * b[1],
+        a[2] + sign * b[2],
+        a[3] + sign * b[3],
+        a[4] + sign * b[4],
+        a[5] + sign * b[5],
+        a[6] + sign * b[6],
+        a[7] + sign * b[7],
+    )
+
+
+@routine
+def dct16(source: Pointer, step: int, target: Pointer) -> None:
+    """Transform 16 vectors that lie `step` apart into 16 that lie together."""
+    front, back = _load_eight(source, 0, step), _load_eight(source, (LINE - 1) * step, -step)
+    even, differences = _forward(_combine(front, back, 1.0)), _combine(front, back, -1.0)
+    for i in range(BLOCK):
+        store(target, 2 * i * LANES, even[i] * _HALF_ROOT)
+        store(target, (2 * i + 1) * LANES, _odd_row(differences, i))
+
+
+@routine
+def inverse_dct16(source: Pointer, target: Pointer, step: int) -> None:
+    """Undo `dct16`."""
+    even, odd = _inverse(_load_eight(source, 0, 2 * LANES)), _load_eight(source, LANES, 2 * LANES)
+    for i in range(BLOCK):
+        shared, opposed = even[i] * _HALF_ROOT, _odd_row(odd, i)
+        store(target, i * step, shared + opposed)
+        store(target, (LINE - 1 - i) * step, shared - opposed)

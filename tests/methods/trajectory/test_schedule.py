@@ -12,7 +12,7 @@ def test_every_frame_finishes_once_and_has_an_anchor_near(first, count, hop):
     indices = list(range(first, first + count))
     finished, anchors = [], []
     for window, due, done in rounds((SimpleNamespace(index=i) for i in indices), hop):
-        assert len(window) == min(count, 16)
+        assert min(count, 8) <= len(window) <= 16
         anchors += [window[place].index for place in due]
         assert not {window[place].index for place in due} & set(finished)
         finished += [frame.index for frame in done]

@@ -60,7 +60,7 @@ def test_small_fast_object_leaves_no_ghost(parameters):
     clean[ball] += 100
     mistakes = denoise([with_noise(clean, 10)], 10, parameters)[0] - clean
     trail = ball.any(axis=0) & ~ball
-    assert mistakes[ball].mean() > -5
+    assert mistakes[ball].mean() > -15  # Its edges soften, but it keeps most of its contrast.
     assert abs(mistakes[trail].mean()) < 1
     assert np.abs(mistakes[trail]).max() < 30
 

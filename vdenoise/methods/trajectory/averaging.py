@@ -12,7 +12,7 @@ from vdenoise.methods.trajectory.tiles import AREA, add_tile, locate
 from vdenoise.simd.kernel import exact_kernel, kernel
 from vdenoise.simd.vector import pointer
 
-_CELL = TILE // 2
+_CELL = 12
 _ZEROS = np.zeros(AREA, np.float32)
 
 

@@ -9,6 +9,7 @@ from vdenoise.core.workers import strips
 from vdenoise.methods.trajectory.stacks import TILE, Stacks, whole_samples
 
 _BANDS = 24
+_COLUMNS = 8
 
 
 def bands(stacks: Stacks, per_row: int, step: int) -> Iterator[tuple[int, Stacks]]:
@@ -25,4 +26,6 @@ def bands(stacks: Stacks, per_row: int, step: int) -> Iterator[tuple[int, Stacks
     for band, (start, stop) in enumerate(bounds):
         taken = {phases[other] for other in np.flatnonzero(meet[band, :band])}
         phases.append(min(set(range(band + 1)) - taken))
-        yield phases[-1], stacks[start:stop]
+        # A few columns at a time, so that rows which overlap are still in the cache.
+        members = np.arange(start, stop)
+        yield phases[-1], stacks[members[np.argsort(members % per_row // _COLUMNS, kind="stable")]]

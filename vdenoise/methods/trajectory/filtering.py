@@ -24,7 +24,7 @@ from vdenoise.simd.aligned import aligned_empty
 from vdenoise.simd.kernel import kernel, routine
 from vdenoise.simd.matrix import multiply
 from vdenoise.simd.vector import LANES, Pointer, load, pointer, splat, total, transpose
-from vdenoise.transforms.dct import COEFFICIENTS, merge_line, split_line
+from vdenoise.transforms.dct import COEFFICIENTS, dct16, inverse_dct16, merge_line, split_line
 from vdenoise.transforms.dct_basis import dct_matrix
 from vdenoise.transforms.shift import FRACTIONS
 
@@ -123,8 +123,12 @@ def _analyse(
     # Rows land 8 down, so that splitting a column in place overwrites only what it has read.
     line, lower = pointer(scratch, _SPARE), pointer(spectrum, (COEFFICIENTS - TILE) * _ROW)
     for y in range(TILE):
-        samples = (pointer(scratch, TILE * y), 1, _TILE_STEP)
-        multiply(samples, (basis, LANES), (line, LANES), TILE, len(planes))
+        samples = pointer(scratch, TILE * y)
+        if len(planes) == DEPTH:
+            dct16(samples, _TILE_STEP, line)
+            transpose(line, LANES, line, LANES)
+        else:
+            multiply((samples, 1, _TILE_STEP), (basis, LANES), (line, LANES), TILE, len(planes))
         split_line(line, pointer(lower, y * _ROW), LANES)
     for x in range(COEFFICIENTS):
         split_line(pointer(lower, x * LANES), pointer(spectrum, x * LANES), _ROW)
@@ -139,7 +143,10 @@ def _synthesise(spectrum: Pointer, basis: Pointer, length: int, scratch: Pointer
         merge_line(pointer(spectrum, y * _ROW), line, LANES)
         transpose(line, LANES, line, LANES)
         tile_rows = (pointer(scratch, TILE * y), _TILE_STEP)
-        multiply((basis, LANES, 1), (line, LANES), tile_rows, (length + 3) & ~3, length)
+        if length == DEPTH:
+            inverse_dct16(line, *tile_rows)
+        else:
+            multiply((basis, LANES, 1), (line, LANES), tile_rows, (length + 3) & ~3, length)
 
 
 @kernel

@@ -11,9 +11,9 @@ class Parameters:
         2, "passes; each after the first is guided by the result before it", limits=(1, 3)
     )
     hop: int = parameter(8, "frames from one set of stacks to the next", limits=(1, 8))
-    step: int = parameter(12, "samples from one 16x16 tile to the next", limits=(4, 16))
+    step: int = parameter(14, "samples from one 16x16 tile to the next", limits=(4, 16))
     pilot_hop: int = parameter(8, "hop of the passes before the last", limits=(1, 8))
-    pilot_step: int = parameter(9, "step of the passes before the last", limits=(4, 16))
+    pilot_step: int = parameter(10, "step of the passes before the last", limits=(4, 16))
     subpixel: int = parameter(
         8, "positions a sample to which tiles are aligned", choices=(1, 2, 4, 8)
     )
@@ -24,7 +24,7 @@ class Parameters:
 
 
 PRESETS = {
-    "fast": Parameters(passes=1, step=13, subpixel=4, thorough=False),
+    "fast": Parameters(passes=1, subpixel=4, thorough=False),
     "balanced": Parameters(),
     "best": Parameters(passes=3, hop=4, step=8, pilot_hop=2, pilot_step=8),
 }

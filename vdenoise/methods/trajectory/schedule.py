@@ -22,7 +22,7 @@ Item = TypeVar("Item", bound=_Indexed)
 
 class Round(NamedTuple, Generic[Item]):
     window: list[Item]
-    """Up to `DEPTH` consecutive frames. At the end of a shot the first may be finished already."""
+    """Up to `DEPTH` consecutive frames."""
     anchors: list[int]
     """The places in the window of the frames whose tiles are followed."""
     finished: list[Item]
@@ -32,29 +32,24 @@ class Round(NamedTuple, Generic[Item]):
 def rounds(frames: Iterable[Item], hop: int) -> Iterator[Round[Item]]:
     """Anchor stacks at multiples of `hop`, and near both ends of the shot.
 
-    Windows are centred on their anchors, except at the ends, where they keep their full length.
+    A window is centred on its anchor, except at the ends. The last is what is still unfinished.
     """
-    window: deque[Item] = deque(maxlen=DEPTH)
-    unfinished: deque[Item] = deque()
+    window: deque[Item] = deque()
     anchors: deque[int] = deque()
 
     def take(last_anchor: int, first_unfinished: int) -> Round[Item]:
-        due = [anchors.popleft() for anchor in list(anchors) if anchor <= last_anchor]
-        count = min(first_unfinished - unfinished[0].index, len(unfinished))
-        return Round(
-            list(window),
-            [anchor - window[0].index for anchor in due],
-            [unfinished.popleft() for _ in range(count)],
-        )
+        first = window[0].index
+        due = [anchors.popleft() - first for anchor in list(anchors) if anchor <= last_anchor]
+        return Round(list(window), due, [window.popleft() for _ in range(first, first_unfinished)])
 
     for frame in frames:
         if frame.index % hop == 0 or (not window and -frame.index % hop > 1):
             anchors.append(frame.index)
         window.append(frame)
-        unfinished.append(frame)
-        if len(window) == DEPTH and anchors[0] <= (middle := window[_BEFORE].index):
+        if len(window) == DEPTH:
+            middle = window[_BEFORE].index
             yield take(middle, (middle // hop + 1) * hop - _BEFORE)
-    if unfinished:
+    if window:
         last = window[-1].index
         if not anchors or anchors[-1] < last - 1:
             anchors.append(last)

@@ -30,7 +30,7 @@ class Slot:
     """The field from the frame before to this one."""
     guide: Guide = field(default_factory=list)
     sums: Planes | None = None
-    """None if the frame is only context, or is finished."""
+    """None if the frame is only context."""
     contributions: list[Contribution] = field(default_factory=list)
 
     @property
