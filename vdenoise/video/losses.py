@@ -17,6 +17,8 @@ _COLOUR_WORDS = {
     "content_light": "the HDR light levels",
 }
 _ASSUMED_SITINGS = ("left", "center")
+_NO_DATE = "1970-01-01T00:00:00.000000Z"
+"""What old muxers wrote when they had no date. New ones write nothing."""
 _TRACK_TAGS_ASIDE = ("language", "handler_name", "creation_time", "name", "title")
 _AUDIBLE = Fraction(3, 50)
 
@@ -103,7 +105,8 @@ def _out_of_step(plan: OutputPlan, before: Track, after: Track, written: VideoIn
 
 def _missing_tags(before: Mapping[str, str], after: Mapping[str, str]) -> str:
     kept = {_loose(key) for key in after}
-    missing = (key for key in before if not is_about_the_file(key) and _loose(key) not in kept)
+    given = (key for key, value in before.items() if value != _NO_DATE)
+    missing = (key for key in given if not is_about_the_file(key) and _loose(key) not in kept)
     return ", ".join(map(repr, missing))
 
 
