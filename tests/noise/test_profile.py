@@ -82,18 +82,18 @@ def test_clean_drawing_has_no_noise():
 
 
 def test_change_of_noise_is_followed_without_pumping():
-    sigmas = np.repeat([5.0, 12.0], 48)
-    clean = panning(96, (96, 96), (0, 0.5), blur=3)
+    sigmas = np.repeat([5.0, 12.0], 64)
+    clean = panning(128, (96, 96), (0, 0.5), blur=3)
     found = np.array([each.sigma for each in measure(with_noise(clean, sigmas[:, None, None]))])
-    np.testing.assert_allclose(found[:48], 5, rtol=0.05)
-    np.testing.assert_allclose(found[56:], 12, rtol=0.05)
+    np.testing.assert_allclose(found[:64], 5, rtol=0.05)
+    np.testing.assert_allclose(found[72:], 12, rtol=0.05)
     assert np.abs(np.diff(found)).max() < 1
 
 
 def test_segment_gets_the_figures_of_the_whole_clip():
-    frames = with_noise(panning(110, (48, 48), (0, 1)), 6)
+    frames = with_noise(panning(150, (48, 48), (0, 1)), 6)
     whole = measure(frames)
-    for wanted in (range(66, 83), range(100, 110)):
+    for wanted in (range(98, 131), range(140, 150)):
         fed = ESTIMATOR.needs(wanted)
         part = measure(frames[fed.start - 3 : fed.stop], fed.start - 3, threads=2)
         for index in wanted:

@@ -1,7 +1,7 @@
 """The profile estimator: noise by plane, brightness, spatial frequency and persistence.
 
-It probes the first frames of every stretch on a fixed grid, averages each probe with the earlier
-ones that agree with it, and fades from one stretch's model to the next.
+It probes the first frames of every stretch on a fixed grid, averages each probe with the one
+before if they agree, and fades from one stretch's model to the next.
 """
 
 from collections import deque
@@ -17,9 +17,9 @@ from vdenoise.noise.model import Estimator, NoiseModel, NoisyFrame, PlaneNoise, 
 from vdenoise.noise.profile_fit import fit_noise
 from vdenoise.noise.profile_samples import sample_blocks
 
-STRETCH = 16
+STRETCH = 32
 PROBE = 8
-POOLED = 3
+POOLED = 2
 
 _AGREEMENT = 0.15
 """Probes whose deviations differ by this share count much less towards each other."""

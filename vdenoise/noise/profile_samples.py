@@ -17,7 +17,7 @@ from vdenoise.transforms.dct import BLOCK
 from vdenoise.transforms.dct_basis import dct_matrix
 from vdenoise.transforms.shift import FRACTIONS, NO_SHIFT, SHIFTS, SIZE
 
-_FEWEST_TILES, _CHROMA_TILES, _LUMA_TILES = 150, 150, 360
+_FEWEST_TILES, _CHROMA_TILES, _LUMA_TILES = 40, 150, 360
 _DCT_2D = np.kron(dct_matrix(BLOCK), dct_matrix(BLOCK)).T.astype(np.float32)
 
 

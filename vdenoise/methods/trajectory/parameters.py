@@ -19,7 +19,7 @@ class Parameters:
     )
     thorough: bool = parameter(True, "search for motion at every size and every step")
     lost: float = parameter(
-        5.0, "mismatch that ends a track, as a variance over the noise's", limits=(1, 10000)
+        5.0, "mismatch that ends a track, in units of what noise alone gives", limits=(1, 10000)
     )
 
 
