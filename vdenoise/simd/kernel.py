@@ -1,15 +1,14 @@
-"""The decorators that compile kernels.
-
-numba keys its cache on the kernel's own file. After changing a function that kernels in other
-files call, delete the `*.nbi` files under `__pycache__`.
-"""
+"""The decorators that compile kernels."""
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from numba import njit
 from numba.core import event
+
+from vdenoise.simd.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,10 +17,10 @@ _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False
 
 
 def _cached(function: Function, fastmath: bool) -> Function:
-    try:
-        return njit(cache=True, fastmath=fastmath, **_OPTIONS)(function)
-    except RuntimeError:  # No folder for the cache can be written.
-        return njit(fastmath=fastmath, **_OPTIONS)(function)
+    compiled = njit(fastmath=fastmath, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # No folder for the cache can be written.
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 def kernel(function: Function) -> Function:
