@@ -4,6 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import av
 import av.logging
@@ -18,6 +19,10 @@ NOT_A_VIDEO = "not a video, or too damaged to open"
 _PLAYLISTS = ("hls", "dash", "concat", "imf", "sdp", "rtsp", "webm_dash_manifest", "avisynth")
 _TEXT_ART = ("tty", "bin", "xbin", "adf", "idf")
 _FAILURES_IN_A_ROW = 100
+_ANY_BYTES_IN_TAGS: dict[str, Any] = (
+    {"metadata_errors": "surrogateescape"} if int(av.__version__.partition(".")[0]) < 19 else {}
+)
+"""Old files have tags that are not UTF-8. PyAV 19 reads them this way unasked."""
 
 _listeners = 0
 _listeners_lock = threading.Lock()
@@ -35,7 +40,7 @@ def open_input(path: str, demuxer: str | None = None) -> InputContainer:
     options |= _probing(demuxer)
     with ffmpeg_log(av.logging.ERROR) as complaints:
         try:
-            container = av.open(url, "r", demuxer, options=options, metadata_errors="replace")
+            container = av.open(url, "r", demuxer, options=options, **_ANY_BYTES_IN_TAGS)
         except (av.FFmpegError, UnicodeError) as error:
             raise VdenoiseError(_why_not(path, complaints), path) from error
     name = container.format.name
