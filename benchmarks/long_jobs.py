@@ -144,7 +144,7 @@ def _cluster(folder: Path, workers: int) -> Iterator[str]:
         with Client(scheduler_file=str(record)) as client:
             client.wait_for_workers(workers, timeout=60)
             # Workers of a real cluster have loaded the kernels for some earlier job.
-            client.run(__import__, "vdenoise.jobs.segments")
+            client.run(__import__, "vdenoise.jobs.segments.run")
         yield json.loads(record.read_text())["address"]
 
 

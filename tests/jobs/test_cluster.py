@@ -15,7 +15,7 @@ import vdenoise
 from tests.media import EVERY_TRACK, UNEVEN, UNTOUCHED, carry, facts, listing, make, pixels, times
 from tests.media import vdenoise as command
 from tests.processes import wait_for
-from vdenoise.jobs import cluster, cluster_run
+from vdenoise.jobs.segments import cluster, cluster_run
 from vdenoise.methods.registry import METHODS
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

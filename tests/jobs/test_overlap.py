@@ -4,7 +4,7 @@ from itertools import count
 import pytest
 
 from tests.processes import wait_for
-from vdenoise.jobs.overlap import read_ahead, write_behind
+from vdenoise.jobs.io.overlap import read_ahead, write_behind
 
 
 def test_reading_stays_a_bounded_way_ahead_and_ends_with_its_user():

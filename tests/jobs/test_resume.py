@@ -30,10 +30,10 @@ from tests.media import (
 )
 from tests.media import vdenoise as command
 from tests.processes import child, wait_for
-from vdenoise.jobs import long_job
-from vdenoise.jobs.state import content_hash, open_state, segment_length
+from vdenoise.jobs.segments import long_job
+from vdenoise.jobs.segments.state import content_hash, open_state, segment_length
 from vdenoise.methods.registry import METHODS
-from vdenoise.video.reader import Landmark, open_video
+from vdenoise.video.read.reader import Landmark, open_video
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 OPEN_GOPS = "-c:v libx264 -x264-params open-gop=1:keyint=23:bframes=3:b-adapt=0"

@@ -3,10 +3,11 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from vdenoise.video import av_frames, y4m
+from vdenoise.video.ffmpeg import av_frames
+from vdenoise.video.formats import y4m
 from vdenoise.video.info import Colour, TimedPicture, VideoInfo
 from vdenoise.video.layout import Layout, nearest
-from vdenoise.video.reader import open_video
+from vdenoise.video.read.reader import open_video
 
 ALL = sorted({av_frames.layout_of(name) for name in av.video.format.names} - {None}, key=str)
 sides = st.integers(1, 9)

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vdenoise.video.timecode import advance
+from vdenoise.video.write.timecode import advance
 
 NTSC = Fraction(30000, 1001)
 

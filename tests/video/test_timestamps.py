@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vdenoise.video.timestamps import increasing
+from vdenoise.video.read.timestamps import increasing
 
 
 def repaired(times):

@@ -64,7 +64,7 @@ def command(source: str, target: str, overwrite: bool, **options: Any) -> int:
     take_verbosity(options)
     encoding, part = take_encoding(options), take_part(options)
     from vdenoise.jobs.add_noise import add_noise_to_file, recipe_of
-    from vdenoise.jobs.output import shown_name
+    from vdenoise.jobs.io.output import shown_name
 
     recipe = recipe_of(**options)
     with progress_bar() as progress:

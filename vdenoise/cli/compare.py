@@ -32,7 +32,7 @@ def command(
     from vdenoise.core.workers import Workers
     from vdenoise.jobs.compare import compare
     from vdenoise.video.names import is_stream
-    from vdenoise.video.reader import open_video
+    from vdenoise.video.read.reader import open_video
 
     if (is_stream(reference) and len(clips) > 1) or [reference, *clips].count("-") > 1:
         raise UsageError("a pipe can be read only once")

@@ -50,7 +50,7 @@ def command(source: str, target: str, **options: Any) -> int:
     """
     job = take_job_options(options)
     from vdenoise.jobs.file import run_job
-    from vdenoise.jobs.output import shown_name
+    from vdenoise.jobs.io.output import shown_name
 
     with progress_bar() as progress:
         result = run_job(source, target, job, progress)

@@ -91,7 +91,7 @@ def command(
 def _check_outputs(
     clips: tuple[str, ...], profile: str | None, plot: str | None, overwrite: bool
 ) -> None:
-    from vdenoise.jobs.output import check_target, real_path
+    from vdenoise.jobs.io.output import check_target, real_path
     from vdenoise.quality.noise_plot import check_can_plot
 
     targets = [name for name in (profile, plot) if name is not None]

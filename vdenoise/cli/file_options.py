@@ -13,7 +13,7 @@ from vdenoise.core.times import parse_time
 if TYPE_CHECKING:
     from vdenoise.jobs.options import Options
     from vdenoise.jobs.part import Part
-    from vdenoise.video.encoding import Encoding
+    from vdenoise.video.write.encoding import Encoding
 
 FILE = click.Path(readable=False, allow_dash=True)
 """Completes names, and leaves the checks to the job."""
@@ -143,7 +143,7 @@ def take_part(options: dict[str, Any]) -> "Part":
 
 
 def take_encoding(options: dict[str, Any]) -> "Encoding":
-    from vdenoise.video.encoding import Encoding
+    from vdenoise.video.write.encoding import Encoding
 
     return Encoding(**_take(options, "codec", "crf", "lossless", "bit_depth", "ffmpeg_args"))
 

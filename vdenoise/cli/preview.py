@@ -54,7 +54,7 @@ def command(source: str, target: str, **options: Any) -> int:
 
 def _names(source: str) -> list[str]:
     """Return IN and a name for OUT, so that neither passes for a flag or a command."""
-    from vdenoise.video.containers import CONTAINERS
+    from vdenoise.video.write.containers import CONTAINERS
 
     if source == "-":
         return [source, "denoised.mkv"]

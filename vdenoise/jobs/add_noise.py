@@ -6,13 +6,13 @@ from functools import partial
 from typing import Any
 
 from vdenoise.core.errors import UsageError
+from vdenoise.jobs.io.rewrite import Written, rewrite_file
 from vdenoise.jobs.part import Part
 from vdenoise.jobs.progress import Progress
-from vdenoise.jobs.rewrite import Written, rewrite_file
 from vdenoise.noise.synthetic import NoiseRecipe, add_noise
 from vdenoise.stream.settings import checked_number, parse_sigma
-from vdenoise.video.encoding import Encoding
 from vdenoise.video.names import extension
+from vdenoise.video.write.encoding import Encoding
 
 _FLAGS = {
     "gaussian": ("sigma",),

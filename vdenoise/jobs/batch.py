@@ -15,11 +15,11 @@ from vdenoise.jobs.failures import explain
 from vdenoise.jobs.file import Result, run_job
 from vdenoise.jobs.options import Options
 from vdenoise.jobs.progress import Progress
-from vdenoise.video.containers import CONTAINERS, container_for
 from vdenoise.video.names import IMAGE_EXTENSIONS, STACK_EXTENSIONS, extension, files_of, is_stream
+from vdenoise.video.write.containers import CONTAINERS, container_for
 
 if TYPE_CHECKING:
-    from vdenoise.jobs.cluster import Cluster
+    from vdenoise.jobs.segments.cluster import Cluster
 
 log = logging.getLogger("vdenoise")
 
@@ -146,7 +146,7 @@ class _StoppedError(BaseException):
 
 
 def _on_cluster(items: list[Item], options: Options, watch: Watch) -> Iterator[Outcome]:
-    from vdenoise.jobs.cluster import Cluster
+    from vdenoise.jobs.segments.cluster import Cluster
 
     assert options.scheduler
     stopped = threading.Event()

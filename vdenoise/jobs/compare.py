@@ -10,9 +10,9 @@ from vdenoise.core.frame import Picture
 from vdenoise.core.workers import Workers
 from vdenoise.jobs.progress import Progress, no_progress
 from vdenoise.quality.metrics import PlaneScores
-from vdenoise.video.convert import change_depth
 from vdenoise.video.damage import describe
-from vdenoise.video.reader import VideoReader
+from vdenoise.video.read.reader import VideoReader
+from vdenoise.video.write.convert import change_depth
 
 log = logging.getLogger("vdenoise")
 

@@ -11,7 +11,7 @@ from vdenoise.core.errors import UsageError, VdenoiseError
 from vdenoise.core.frame import Picture, PictureFormat
 from vdenoise.core.times import Time
 from vdenoise.core.workers import Workers
-from vdenoise.jobs.output import Name, atomic_output
+from vdenoise.jobs.io.output import Name, atomic_output
 from vdenoise.jobs.part import Part
 from vdenoise.jobs.sampling import can_sample, stretches
 from vdenoise.noise.model import NoiseModel

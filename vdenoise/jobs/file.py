@@ -15,22 +15,22 @@ from vdenoise.core.frame import Picture, PictureFormat
 from vdenoise.core.parameters import Value
 from vdenoise.core.times import Time
 from vdenoise.core.workers import Workers
+from vdenoise.jobs.io.output import Name
+from vdenoise.jobs.io.rewrite import OpenJob, Written, open_job, stream_through
 from vdenoise.jobs.memory import check_memory, memory_limit
 from vdenoise.jobs.options import Options
-from vdenoise.jobs.output import Name
 from vdenoise.jobs.part import Part
 from vdenoise.jobs.progress import Progress, no_progress
-from vdenoise.jobs.rewrite import OpenJob, Written, open_job, stream_through
-from vdenoise.jobs.state import state_folder
+from vdenoise.jobs.segments.state import state_folder
 from vdenoise.methods.registry import DEFAULT_METHOD, DEFAULT_PRESET
 from vdenoise.stream.pipeline import denoise_pictures, memory_needed
 from vdenoise.stream.settings import FilterSettings
 from vdenoise.stream.summary import NoiseSummary
-from vdenoise.video.encoding import Encoding
 from vdenoise.video.names import is_stream
+from vdenoise.video.write.encoding import Encoding
 
 if TYPE_CHECKING:
-    from vdenoise.jobs.cluster import Cluster
+    from vdenoise.jobs.segments.cluster import Cluster
 
 log = logging.getLogger("vdenoise")
 
@@ -122,9 +122,9 @@ def _in_segments(
     cluster: "Cluster | None",
     memory: int,
 ) -> Written:
-    from vdenoise.jobs.cluster import Cluster
-    from vdenoise.jobs.cluster_run import make_on_cluster
-    from vdenoise.jobs.long_job import make_here, run_in_segments
+    from vdenoise.jobs.segments.cluster import Cluster
+    from vdenoise.jobs.segments.cluster_run import make_on_cluster
+    from vdenoise.jobs.segments.long_job import make_here, run_in_segments
 
     with ExitStack() as stack:
         if options.scheduler and not cluster:

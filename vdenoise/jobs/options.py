@@ -6,7 +6,7 @@ from typing import Any
 from vdenoise.core.errors import UsageError
 from vdenoise.jobs.part import Part
 from vdenoise.stream.settings import FilterSettings
-from vdenoise.video.encoding import Encoding
+from vdenoise.video.write.encoding import Encoding
 
 
 @dataclass(frozen=True)

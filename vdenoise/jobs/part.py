@@ -8,7 +8,7 @@ from vdenoise.core.errors import UsageError, unknown
 from vdenoise.core.times import Time, parse_time
 from vdenoise.video.info import FieldOrder, Splices
 from vdenoise.video.names import is_image
-from vdenoise.video.reader import VideoReader, open_video
+from vdenoise.video.read.reader import VideoReader, open_video
 
 _RATES = (Fraction(1, 1000), 1000)
 

@@ -15,7 +15,7 @@ from vdenoise.core.frame import Array, Picture, PictureFormat, subsampling
 from vdenoise.core.times import clock_text, parse_time
 from vdenoise.core.workers import Workers
 from vdenoise.jobs.file import Options
-from vdenoise.jobs.output import atomic_output
+from vdenoise.jobs.io.output import atomic_output
 from vdenoise.jobs.sampling import can_sample, stretches
 from vdenoise.noise.mad import median_sigma
 from vdenoise.quality.display import Display
@@ -28,8 +28,8 @@ from vdenoise.stream.thumbnails import thumbnail
 from vdenoise.video.damage import describe
 from vdenoise.video.info import TimedPicture
 from vdenoise.video.names import extension
-from vdenoise.video.plan import assumed_matrix
-from vdenoise.video.reader import VideoReader
+from vdenoise.video.read.reader import VideoReader
+from vdenoise.video.write.plan import assumed_matrix
 
 log = logging.getLogger("vdenoise")
 

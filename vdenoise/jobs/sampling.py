@@ -5,7 +5,7 @@ from fractions import Fraction
 from itertools import chain, dropwhile, islice
 
 from vdenoise.video.info import TimedPicture
-from vdenoise.video.reader import VideoReader
+from vdenoise.video.read.reader import VideoReader
 
 _LONGEST_DETOUR = 10
 """Seconds to decode and drop, where key frames are too few to keep the stretches apart."""

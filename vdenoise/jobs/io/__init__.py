@@ -1,0 +1,1 @@
+"""Safe output, and the threads that feed it."""

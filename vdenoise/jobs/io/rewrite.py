@@ -1,0 +1,184 @@
+"""Writing a file again with other pictures, and with everything else as it was."""
+
+import logging
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from io import FileIO
+from pathlib import Path
+
+from vdenoise.core.errors import UsageError, VdenoiseError
+from vdenoise.core.frame import Picture, PictureFormat
+from vdenoise.core.window import ALL_FRAMES
+from vdenoise.jobs.io.output import Draft, Name, check_target, draft_of, shown_name
+from vdenoise.jobs.io.overlap import read_ahead, write_behind
+from vdenoise.jobs.part import Part
+from vdenoise.jobs.progress import Progress, no_progress
+from vdenoise.video.damage import Damage, describe
+from vdenoise.video.formats import y4m
+from vdenoise.video.info import TimedPicture, VideoInfo
+from vdenoise.video.names import PIPE, is_stream
+from vdenoise.video.read.reader import VideoReader, open_video
+from vdenoise.video.write.containers import container_for
+from vdenoise.video.write.convert import change_depth
+from vdenoise.video.write.encoding import Encoding
+from vdenoise.video.write.losses import losses
+from vdenoise.video.write.plan import OutputPlan, holds_one_frame, plan_output
+from vdenoise.video.write.writer import VideoWriter, open_stream_writer, open_writer
+
+log = logging.getLogger("vdenoise")
+
+Change = Callable[[Iterator[Picture], PictureFormat], Iterator[Picture]]
+
+
+@dataclass
+class Written:
+    frames: int = 0
+    frames_reused: int = 0
+    damage: list[Damage] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def damage_lines(self) -> list[str]:
+        return describe(self.damage)
+
+
+@dataclass
+class OpenJob:
+    """An input that decodes and an output that may be written, with the plan between them."""
+
+    reader: VideoReader
+    plan: OutputPlan
+    target: str
+    draft: Draft | None
+    """None for a pipe."""
+    from_pipe: bool
+
+    def open_writer(self) -> VideoWriter:
+        if self.draft:
+            return open_writer(self.plan, self.draft.path, self.draft.scratch)
+        if self.target == PIPE:
+            return open_stream_writer(self.plan, lambda: FileIO(sys.stdout.fileno(), "w", False))
+        return open_stream_writer(self.plan, lambda: FileIO(self.target, "w"))
+
+    def conclude(self, written: Written, *, durable: bool = False) -> Written:
+        """Check the output, put it in its place, and say what was lost."""
+        late = list(dict.fromkeys(written.warnings))
+        if lost := losses(self.plan, self._as_written()):
+            late.append(f"could not keep {', '.join(lost)}")
+        if self.draft:
+            self.draft.publish(durable=durable)
+        for warning in late:
+            log.warning("%s: %s", self.plan.name, warning)
+        if written.damage:
+            log.warning("%s: %s", self.reader.name, "; ".join(written.damage_lines))
+        return replace(written, warnings=[*self.plan.warnings, *late])
+
+    def _as_written(self) -> VideoInfo:
+        if self.draft is None:
+            return y4m.parse_header(y4m.header(self.plan.stored), self.plan.name)
+        try:
+            with open_video(self.draft.path) as written:
+                return written.info
+        except VdenoiseError as error:
+            if "no decoder" in error.cause:  # The user's own ffmpeg may know more codecs.
+                return self.plan.stored
+            raise VdenoiseError(f"the result is not valid: {error.cause}", self.target) from error
+
+
+@contextmanager
+def open_job(
+    source: Name,
+    target: Name,
+    encoding: Encoding,
+    part: Part,
+    *,
+    overwrite: bool,
+    threads: int | None = None,
+) -> Iterator[OpenJob]:
+    """Make every check that needs no work."""
+    source, target = os.fspath(source), os.fspath(target)
+    container = container_for(target)
+    if target == PIPE and (sys.stdout is None or sys.stdout.isatty()):
+        raise UsageError("is a terminal; pipe the y4m stream to a program", shown_name(target))
+    with ExitStack() as stack:
+        reader = stack.enter_context(part.open(source))
+        check_target(target, [source], overwrite=overwrite)
+        if holds_one_frame(target, container) and (reader.info.frame_count or 0) > 1:
+            hint = f"use a pattern such as %04d{Path(target).suffix}, or a .tif stack"
+            raise UsageError(f"holds only one frame; {hint}", target)
+        name = shown_name(target)
+        plan = plan_output(reader, name, container, encoding, threads=threads)
+        draft = None
+        if not is_stream(target):
+            draft = stack.enter_context(draft_of(target, overwrite=overwrite))
+        for warning in plan.warnings:
+            log.warning("%s: %s", name, warning)
+        yield OpenJob(reader, plan, target, draft, from_pipe=is_stream(source))
+
+
+def changed_frames(
+    frames: Iterable[TimedPicture],
+    reader: VideoReader,
+    plan: OutputPlan,
+    change: Change,
+    wanted: range = ALL_FRAMES,
+    first_index: int = 0,
+) -> Iterator[TimedPicture]:
+    """Pass pictures through `change`, which answers each wanted one, and restore their times."""
+    times: deque[Fraction] = deque()
+    bit_depth = plan.source.layout.bit_depth
+
+    def pictures() -> Iterator[Picture]:
+        for index, frame in enumerate(frames, first_index):
+            if index in wanted:
+                times.append(frame.time)
+            yield change_depth(frame.picture, reader.info, bit_depth)
+
+    for picture in change(pictures(), replace(reader.format, bit_depth=bit_depth)):
+        yield TimedPicture(picture, times.popleft())
+    if times:
+        raise VdenoiseError(f"the filter gave no result for {len(times)} frames", reader.name)
+
+
+def stream_through(job: OpenJob, change: Change, progress: Progress) -> Written:
+    """Decode, change and encode, each on its own thread."""
+    reader, written = job.reader, Written()
+    progress(0, reader.info.frame_count)
+    writer = job.open_writer()
+    try:
+        with (
+            write_behind(writer.write, writer.abort) as write,
+            read_ahead(reader, may_block=job.from_pipe) as frames,
+        ):
+            for frame in changed_frames(frames, reader, job.plan, change):
+                write(frame)
+                written.frames += 1
+                progress(written.frames, reader.info.frame_count)
+        writer.finish()
+    except BaseException:
+        writer.abort()
+        raise
+    written.damage, written.warnings = reader.damage, writer.warnings
+    return job.conclude(written)
+
+
+def rewrite_file(
+    source: Name,
+    target: Name,
+    change: Change,
+    encoding: Encoding | None = None,
+    part: Part | None = None,
+    *,
+    overwrite: bool = False,
+    progress: Progress = no_progress,
+) -> Written:
+    """Write `source` as `target`, with the pictures that `change` gives: one for each, lazily."""
+    with open_job(
+        source, target, encoding or Encoding(), part or Part(), overwrite=overwrite
+    ) as job:
+        return stream_through(job, change, progress)

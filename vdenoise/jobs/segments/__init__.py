@@ -1,0 +1,1 @@
+"""Long jobs in segments: resuming, and Dask."""

@@ -1,0 +1,81 @@
+"""A job made of segments, here or on a cluster, and then joined."""
+
+import logging
+from collections.abc import Callable
+from itertools import count
+from pathlib import Path
+
+from vdenoise.jobs.io.rewrite import OpenJob, Written
+from vdenoise.jobs.options import Options
+from vdenoise.jobs.progress import Progress
+from vdenoise.jobs.segments.run import SegmentJob, run_segments
+from vdenoise.jobs.segments.state import State, open_state, segment_length, state_folder
+from vdenoise.stream.summary import NoiseSummary
+from vdenoise.video.write.pieces import join, rehearse
+
+log = logging.getLogger("vdenoise")
+
+MakeSegments = Callable[[SegmentJob, State, OpenJob, Progress], None]
+"""Adds a receipt to the state for each segment that it lacks."""
+
+
+def run_in_segments(
+    job: OpenJob,
+    options: Options,
+    make: MakeSegments,
+    slots: int | None,
+    summary: NoiseSummary,
+    progress: Progress,
+) -> Written:
+    draft, source = job.draft, job.reader.name
+    assert draft
+    frame_count = job.reader.info.frame_count
+    length = segment_length(frame_count, slots)
+    rehearse(job.plan, job.reader.first_time, draft.path, draft.scratch)
+    if options.resume:
+        state = open_state(state_folder(job.target), source, options.fingerprint(), length)
+    else:
+        state = State(draft.scratch, length)
+    segments = SegmentJob(
+        state.job, str(Path(source).absolute()), state.folder, state.length, options, job.plan
+    )
+    written = Written(frames_reused=state.frames_done)
+    try:
+        progress(state.frames_done, frame_count)
+        if state.first_missing() is not None:
+            make(segments, state, job, progress)
+    except BaseException:
+        if options.resume and not state.done:
+            state.remove()
+        raise
+    receipts = [state.done[number] for number in range(state.count or 0)]
+    for receipt in receipts:
+        written.frames += receipt.frames
+        written.damage += receipt.damage
+        written.warnings += receipt.warnings
+        summary.merge(receipt.noise)
+    pieces = [state.folder / receipt.piece for receipt in receipts if receipt.piece]
+    log.debug("joining %d segments", len(pieces))
+    written.warnings += join(job.plan, pieces, draft.path, draft.scratch)
+    written = job.conclude(written, durable=options.resume)
+    if options.resume:
+        state.remove()
+    return written
+
+
+def make_here(job: SegmentJob, state: State, opened: OpenJob, progress: Progress) -> None:
+    """Stream through each run of missing segments."""
+    frames = count(state.frames_done + 1)
+    total = opened.reader.info.frame_count
+    while (first := state.first_missing()) is not None:
+        stop = min((number for number in state.done if number > first), default=None)
+        log.debug("denoising from frame %d", first * state.length)
+        run_segments(
+            job,
+            first,
+            stop,
+            state.done[first - 1].next_bookmark if first else None,
+            job.options.threads,
+            on_frame=lambda: progress(next(frames), total),
+            on_receipt=lambda receipt: state.done.update({receipt.number: receipt}),
+        )

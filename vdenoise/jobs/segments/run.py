@@ -1,0 +1,197 @@
+"""Denoising a run of segments: the one mechanism behind both resuming and the cluster."""
+
+import secrets
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import islice
+from pathlib import Path
+
+from vdenoise.core.frame import Picture, PictureFormat
+from vdenoise.core.window import ALL_FRAMES
+from vdenoise.core.workers import Workers
+from vdenoise.jobs.io.overlap import read_ahead, write_behind
+from vdenoise.jobs.io.rewrite import changed_frames
+from vdenoise.jobs.options import Options
+from vdenoise.jobs.segments.receipts import Bookmark, Receipt, checksum_of
+from vdenoise.stream.pipeline import denoise_pictures, frames_needed
+from vdenoise.stream.summary import NoiseSummary
+from vdenoise.video.damage import Damage
+from vdenoise.video.info import TimedPicture
+from vdenoise.video.read.reader import Landmark, VideoReader
+from vdenoise.video.write.pieces import Piece, open_piece
+from vdenoise.video.write.plan import OutputPlan
+
+
+@dataclass(frozen=True)
+class SegmentJob:
+    """All that another machine needs to make segments. Paths are absolute."""
+
+    id: str
+    source: str
+    folder: Path
+    length: int
+    options: Options
+    plan: OutputPlan
+
+    def frames_of(self, first: int, stop: int | None) -> range:
+        return range(first * self.length, ALL_FRAMES.stop if stop is None else stop * self.length)
+
+    def first_needed(self, number: int) -> int:
+        return frames_needed(self.options.settings, self.frames_of(number, number + 1)).start
+
+    def open(self) -> VideoReader:
+        return self.options.part.open(self.source, self.plan.source.splices)
+
+
+class Bookmarks(dict[int, Bookmark]):
+    """By segment, filled in as frames go by."""
+
+    def __init__(self, job: SegmentJob, first_segment: int) -> None:
+        super().__init__()
+        self._job, self._next = job, first_segment
+        self._index = job.first_needed(first_segment)
+
+    def see(self, index: int, frame: TimedPicture) -> None:
+        while self._index <= index:
+            if self._index == index:
+                self[self._next] = Bookmark(index, Landmark.of(frame))
+            self._next += 1
+            self._index = self._job.first_needed(self._next)
+
+
+def run_segments(
+    job: SegmentJob,
+    first: int,
+    stop: int | None,
+    bookmark: Bookmark | None,
+    threads: int | None,
+    on_frame: Callable[[], None],
+    on_receipt: Callable[[Receipt], None],
+) -> None:
+    """Make the segments from `first` to before `stop`, or to the clip's end, in one stream.
+
+    Context is read only at the two ends of the run.
+    """
+    settings, wanted = job.options.settings, job.frames_of(first, stop)
+    needed = frames_needed(settings, wanted)
+    if bookmark and not 0 < bookmark.index <= needed.start:
+        bookmark = None
+    first_index = bookmark.index if bookmark else 0
+    noise = NoiseSummary()
+    with ExitStack() as stack:
+        reader = stack.enter_context(job.open())
+        workers = stack.enter_context(Workers(threads))
+        cutter = _Cutter(job, first, reader, on_receipt)
+
+        def numbered_frames() -> Iterator[TimedPicture]:
+            frames = reader.frames_from(bookmark.landmark) if bookmark else iter(reader)
+            for index, frame in enumerate(islice(frames, needed.stop - first_index), first_index):
+                cutter.bookmarks.see(index, frame)
+                if index == wanted.start - 1:
+                    cutter.previous_time = frame.time
+                yield frame
+
+        def denoise(pictures: Iterator[Picture], format: PictureFormat) -> Iterator[Picture]:
+            return denoise_pictures(
+                pictures,
+                format,
+                settings,
+                workers,
+                first_index=first_index,
+                wanted=wanted,
+                summary=noise,
+            )
+
+        # Sealing waits for an encoder's last frames and for the disk, so it has its own thread.
+        cutter.seal_later = stack.enter_context(write_behind(cutter.seal, cutter.abort))
+        with (
+            write_behind(cutter.write, cutter.abort) as write,
+            read_ahead(numbered_frames()) as frames,
+        ):
+            for frame in changed_frames(frames, reader, job.plan, denoise, wanted, first_index):
+                write((frame, NoiseSummary(noise.count, noise.totals)))
+                noise.count, noise.totals = 0, {}
+                on_frame()
+        if cutter.segment.number != stop:
+            cutter.cut()
+
+
+@dataclass
+class _Segment:
+    number: int
+    path: Path
+    piece: Piece | None = None
+    frames: int = 0
+    last_time: Fraction | None = None
+    noise: NoiseSummary = field(default_factory=NoiseSummary)
+
+
+class _Cutter:
+    """Cuts a stream of results into pieces, and writes a receipt for each."""
+
+    seal_later: Callable[[_Segment], None]
+
+    def __init__(
+        self, job: SegmentJob, first: int, reader: VideoReader, report: Callable[[Receipt], None]
+    ) -> None:
+        self._job, self._reader, self._report = job, reader, report
+        self._unsealed: dict[int, Piece] = {}
+        self._aborted = False
+        self._damage_told: set[Damage] = set()
+        self.bookmarks = Bookmarks(job, first + 1)
+        self.previous_time: Fraction | None = None
+        self.segment = self._new_segment(first)
+
+    def write(self, result: tuple[TimedPicture, NoiseSummary]) -> None:
+        (frame, noise), segment = result, self.segment
+        if segment.piece is None:
+            segment.piece = open_piece(self._job.plan, segment.path, self.previous_time)
+            self._unsealed[segment.number] = segment.piece
+            if self._aborted:
+                return self.abort()
+        segment.piece.write(frame)
+        segment.noise.merge(noise)
+        segment.frames += 1
+        segment.last_time = self.previous_time = frame.time
+        if segment.frames == self._job.length:
+            self.cut()
+
+    def cut(self) -> None:
+        self.seal_later(self.segment)
+        self.segment = self._new_segment(self.segment.number + 1)
+
+    def seal(self, segment: _Segment) -> None:
+        piece = segment.piece
+        if piece:
+            piece.finish()
+            del self._unsealed[segment.number]
+        receipt = Receipt(
+            self._job.id,
+            segment.number,
+            segment.frames,
+            piece=segment.path.name if piece else None,
+            checksum=checksum_of(segment.path) if piece else 0,
+            last_time=segment.last_time,
+            next_bookmark=self.bookmarks.pop(segment.number + 1, None),
+            noise=segment.noise,
+            damage=self._new_damage(),
+            warnings=tuple(piece.warnings) if piece else (),
+        )
+        receipt.save(self._job.folder)
+        self._report(receipt)
+
+    def abort(self) -> None:
+        self._aborted = True
+        for piece in list(self._unsealed.values()):
+            piece.abort()
+
+    def _new_damage(self) -> tuple[Damage, ...]:
+        damage = tuple(each for each in self._reader.damage if each not in self._damage_told)
+        self._damage_told.update(damage)
+        return damage
+
+    def _new_segment(self, number: int) -> _Segment:
+        name = f"segment-{number:06}-{secrets.token_hex(4)}.piece"
+        return _Segment(number, self._job.folder / name)

@@ -1,0 +1,1 @@
+"""The ffmpeg program, and FFmpeg's libraries through PyAV."""

@@ -1,0 +1,128 @@
+"""The ffmpeg program: where it is, what it offers, and running it without leaving it behind."""
+
+import logging
+import re
+import shlex
+import signal
+import subprocess
+import threading
+from collections import deque
+from collections.abc import Sequence
+from functools import cache
+from io import FileIO
+from typing import cast
+
+import imageio_ffmpeg
+
+from vdenoise.core.errors import VdenoiseError
+
+log = logging.getLogger("vdenoise")
+
+_QUIET = ("-hide_banner", "-nostdin", "-v", "error")
+_LINES_KEPT = 20
+_ANSWER_SECONDS = 60
+
+
+def executable() -> str:
+    try:
+        return imageio_ffmpeg.get_ffmpeg_exe()
+    except RuntimeError:
+        raise VdenoiseError("no ffmpeg was found; name one in IMAGEIO_FFMPEG_EXE") from None
+
+
+def run(*arguments: str) -> subprocess.CompletedProcess[str]:
+    """Run a short command. The caller looks at its status."""
+    command = [executable(), *_QUIET, *arguments]
+    try:
+        return subprocess.run(
+            command,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=_ANSWER_SECONDS,
+        )
+    except OSError as error:
+        raise VdenoiseError(f"ffmpeg cannot be run: {error.strerror}", command[0]) from error
+    except subprocess.TimeoutExpired:
+        raise VdenoiseError("ffmpeg does not answer", command[0]) from None
+
+
+@cache
+def _ask(path: str, *question: str) -> str:
+    answer = run(*question)
+    if answer.returncode:
+        raise VdenoiseError(f"ffmpeg failed: {_cause(answer.returncode, [answer.stderr])}", path)
+    return answer.stdout
+
+
+def video_encoders() -> dict[str, str]:
+    """Return the codec of each encoder, in FFmpeg's order of preference."""
+    lines = re.findall(r"^ V\S{5} (\w\S*) (.*)$", _ask(executable(), "-encoders"), re.MULTILINE)
+    codecs = ((name, re.search(r"\(codec (\S+)\)$", text)) for name, text in lines)
+    return {name: codec[1] if codec else name for name, codec in codecs}
+
+
+def encoder_help(encoder: str) -> str:
+    return _ask(executable(), "-h", f"encoder={encoder}")
+
+
+def has_option(flag: str) -> bool:
+    return f"\n{flag}" in _ask(executable(), "-h", "long")
+
+
+class Process:
+    """An ffmpeg that reads from a pipe and writes the file that the user knows as `name`."""
+
+    def __init__(self, arguments: Sequence[str], name: str) -> None:
+        self._name = name
+        command = [executable(), *_QUIET, *arguments]
+        log.debug("%s", shlex.join(command))
+        try:
+            self._process = subprocess.Popen(
+                command,
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+            )
+        except OSError as error:
+            raise VdenoiseError(f"ffmpeg cannot be run: {error.strerror}", command[0]) from error
+        self.input = cast(FileIO, self._process.stdin)
+        self._first_lines: list[str] = []
+        self._last_lines: deque[str] = deque(maxlen=_LINES_KEPT)
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._listener.start()
+
+    def finish(self) -> None:
+        """End the input, wait, and raise if the file is not whole."""
+        self.input.close()
+        status = self._process.wait()
+        self._listener.join(_ANSWER_SECONDS)
+        if status:
+            cause = _cause(status, [*self._first_lines, *self._last_lines])
+            raise VdenoiseError(f"ffmpeg failed: {cause}", self._name)
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+    def _listen(self) -> None:
+        with cast(FileIO, self._process.stderr) as stream:
+            for data in stream:
+                line = data.decode(errors="replace").strip()
+                log.debug("ffmpeg: %s", line)
+                full = len(self._first_lines) == _LINES_KEPT
+                (self._last_lines if full else self._first_lines).append(line)
+
+
+def _cause(status: int, lines: list[str]) -> str:
+    """Pick ffmpeg's first complaint about the output: later ones only follow from it."""
+    if status < 0:
+        return f"it was stopped by a signal ({signal.strsignal(-status)})"
+    if any("No space left on device" in line for line in lines):
+        return "no space left on device"
+    lines = [line for line in lines if line.strip() and not line.startswith(("Svt[", "[in#1"))]
+    if not lines:
+        return f"exit status {status}"
+    return re.sub(r"^(\[[^]]* @ [^]]*\] *)+", "", lines[0].strip().splitlines()[0]).rstrip(".")

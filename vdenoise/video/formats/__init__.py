@@ -1,0 +1,1 @@
+"""What vdenoise reads or writes of a format by itself."""

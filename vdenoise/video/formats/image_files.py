@@ -1,0 +1,136 @@
+"""Single images to pictures and back, with all their bits."""
+
+from pathlib import Path
+from typing import Any
+
+import imageio.v3 as iio
+import numpy as np
+
+from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.frame import Array, Picture
+from vdenoise.video.info import check_size
+from vdenoise.video.layout import Layout
+from vdenoise.video.names import STACK_EXTENSIONS, extension
+
+_GREY, _RGB = Layout("grey"), Layout("rgb")
+_ALL = [
+    Layout(colour, depth, alpha)
+    for colour in ("grey", "rgb")
+    for depth in (8, 16)
+    for alpha in (False, True)
+]
+_LAYOUTS = {
+    ".jpg": [_GREY, _RGB],
+    ".jpeg": [_GREY, _RGB],
+    ".bmp": [_GREY, _RGB],
+    ".pgm": [_GREY, Layout("grey", 16)],
+    ".ppm": [_RGB, Layout("rgb", 16)],
+    ".dpx": [_GREY, Layout("grey", 16), *(Layout("rgb", depth) for depth in (8, 10, 12, 16))],
+}
+_FFMPEG_FORMATS = {
+    "gray16le": "gray16be",
+    "ya16le": "ya16be",
+    "gbrp": "rgb24",
+    "gbrp16le": "rgb48be",
+    "gbrap16le": "rgba64be",
+}
+_JPEG = {"quality": 97, "subsampling": 0}
+
+
+def layouts_for(name: str) -> list[Layout]:
+    return _LAYOUTS.get(extension(name), _ALL)
+
+
+def from_array(samples: Array, name: str) -> tuple[Picture, Layout]:
+    """Take rows of grey values, or of channels."""
+    if samples.dtype == bool:
+        samples = samples.astype(np.uint8) * np.uint8(255)
+    if samples.dtype.kind != "u" or samples.itemsize > 2:
+        cause = f"its samples are {samples.dtype.name}; only unsigned 8 and 16 bits are supported"
+        raise VdenoiseError(cause, name)
+    channels = samples[..., np.newaxis] if samples.ndim == 2 else samples
+    if channels.ndim != 3 or channels.shape[2] > 4:
+        raise VdenoiseError(f"not a grey or RGB image: its shape is {samples.shape}", name)
+    count = channels.shape[2]
+    layout = Layout("grey" if count < 3 else "rgb", 8 * samples.itemsize, count in (2, 4))
+    return tuple(np.moveaxis(channels.astype(layout.dtype, copy=False), 2, 0)), layout
+
+
+def to_array(picture: Picture) -> Array:
+    return picture[0] if len(picture) == 1 else np.stack(picture, axis=-1)
+
+
+def read_image(path: Path) -> tuple[Picture, Layout]:
+    """Read anything but TIFF."""
+    name = str(path)
+    with path.open("rb") as file:
+        header = file.read(26)
+        if header.startswith(b"\x89PNG") and len(header) == 26:
+            check_size(int.from_bytes(header[16:20]), int.from_bytes(header[20:24]), name)
+        deep_png = header.startswith(b"\x89PNG") and header[24:25] == b"\x10"
+        if deep_png or extension(name) in (".pgm", ".ppm", ".dpx"):
+            return read_with_ffmpeg(name)
+        file.seek(0)
+        image: Any
+        with iio.imopen(file, "r", plugin="pillow") as image:
+            height, width = image.properties(index=0).shape[:2]
+            check_size(width, height, name)
+            facts = image.metadata(index=0)
+            mode = {"CMYK": "RGB", "P": "RGBA" if "transparency" in facts else "RGB"}
+            return from_array(image.read(index=0, mode=mode.get(facts["mode"]), rotate=True), name)
+
+
+def read_with_ffmpeg(name: str) -> tuple[Picture, Layout]:
+    """For what imageio's default plugin would cut to 8 bits, or cannot read."""
+    from vdenoise.video.read.decoder import DecodedSource
+
+    source = DecodedSource(name, {})
+    try:
+        return next(source.frames(None)).picture, source.info.layout
+    finally:
+        source.close()
+
+
+def write_image(path: Path, picture: Picture, layout: Layout) -> None:
+    suffix = extension(path.name)
+    if suffix in STACK_EXTENSIONS:
+        with path.open("wb") as file:
+            iio.imwrite(file, to_array(picture), plugin="tifffile", **tiff_options(layout))
+    elif layout.bit_depth > 8 or suffix == ".dpx":
+        path.write_bytes(_encode_with_ffmpeg(picture, layout, suffix.removeprefix(".")))
+    else:
+        options: dict[str, Any] = _JPEG if suffix in (".jpg", ".jpeg") else {}
+        image = to_array(picture)
+        data = iio.imwrite(
+            "<bytes>", image, plugin="pillow", extension=suffix, is_batch=False, **options
+        )
+        path.write_bytes(data)
+
+
+def tiff_options(layout: Layout) -> dict[str, Any]:
+    return {
+        "photometric": "rgb" if layout.colour == "rgb" else "minisblack",
+        "planarconfig": "contig" if layout.colour == "rgb" or layout.alpha else None,
+        "extrasamples": ["unassalpha"] if layout.alpha else None,
+        "metadata": None,
+    }
+
+
+def _encode_with_ffmpeg(picture: Picture, layout: Layout, codec: str) -> bytes:
+    import av
+
+    from vdenoise.video.ffmpeg.av_frames import to_frame
+
+    encoder: Any = av.CodecContext.create(codec, "w")
+    encoder.height, encoder.width = picture[0].shape
+    encoder.pix_fmt = _FFMPEG_FORMATS.get(layout.name, layout.name)
+    if encoder.pix_fmt == layout.name:
+        frame = to_frame(picture, layout)
+    else:
+        samples = (
+            to_array(picture).astype(layout.dtype.newbyteorder(">")).reshape(encoder.height, -1)
+        )
+        frame = av.VideoFrame(encoder.width, encoder.height, encoder.pix_fmt)
+        rows = np.frombuffer(memoryview(frame.planes[0]), np.uint8).reshape(encoder.height, -1)
+        rows[:, : samples[0].nbytes] = samples.view(np.uint8)
+    return b"".join(bytes(packet) for packet in [*encoder.encode(frame), *encoder.encode(None)])

@@ -1,0 +1,1 @@
+"""Opening inputs, and decoding them with their times and their damage."""

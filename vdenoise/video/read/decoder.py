@@ -1,0 +1,271 @@
+"""Decoding with PyAV: all that can be decoded, from any moment, with a record of the damage."""
+
+import logging
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from itertools import chain
+
+import av
+from av.container import InputContainer
+
+from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.frame import Picture
+from vdenoise.video.damage import Damage
+from vdenoise.video.ffmpeg import av_frames
+from vdenoise.video.ffmpeg.av_input import ffmpeg_log, open_input, packets
+from vdenoise.video.formats.ending import missing_end
+from vdenoise.video.info import LOOSE, MAX_PIXELS, Splices, TimedPicture, check_size
+from vdenoise.video.read.probe import main_stream, probe, start_time, usual_rate
+from vdenoise.video.read.timestamps import DecodeOrderTimes, increasing
+
+log = logging.getLogger("vdenoise")
+
+_SEEK_MARGINS = (0, 1, 4, 16, 64)
+"""Seconds. Some demuxers land after the moment asked for, or between key frames."""
+_REORDER_SPAN = 18
+"""A lost packet shows as a gap within this many frames."""
+_HARMLESS = ("APP fields", "timecode", "SEI", "mmco", "co located POCs", "reference frames")
+"""FFmpeg reports these as errors, though they are common in whole files and cost no picture."""
+
+Decoded = tuple[av.VideoFrame, Fraction]
+
+
+class DecodedSource:
+    def __init__(self, path: str, splices: Splices) -> None:
+        self._path, self._splices = path, splices
+        self._run = _Run(path, splices)
+        try:
+            first = next(self._run.frames, None)
+            if first is None:
+                raise VdenoiseError("no frame of the video can be decoded", path)
+            with ffmpeg_log(av.logging.ERROR):
+                info = probe(self._run.container, self._run.stream, first[0], path)
+        except BaseException:
+            self.close()
+            raise
+        if splices:  # FFmpeg's duration is the last timestamp less the first.
+            info = replace(info, splices=splices, duration=None, frame_count=None)
+        self.info = replace(info, frames_before_key=self._run.frames_before_key)
+        self._first_time = first[1]
+        self._unread: Decoded | None = first
+
+    @property
+    def damage(self) -> list[Damage]:
+        return self._run.damage
+
+    def frames(self, since: Fraction | None) -> Iterator[TimedPicture]:
+        for frame, time in self._decode(since):
+            yield TimedPicture(self._picture(frame), time)
+
+    def close(self) -> None:
+        self._run.close()
+
+    def _decode(self, since: Fraction | None) -> Iterator[Decoded]:
+        unread, self._unread = self._unread, None
+        for margin in _SEEK_MARGINS:
+            if since is None or self._splices or since - margin <= self._first_time:
+                break
+            unread = None
+            self._restart(since - margin)
+            first = next(self._run.frames, None)
+            if first and first[1] <= since:
+                return chain([first], self._run.frames)
+        if unread:
+            return chain([unread], self._run.frames)
+        self._restart(None)
+        return self._run.frames
+
+    def _restart(self, near: Fraction | None) -> None:
+        self._run.close()
+        self._run = _Run(self._path, self._splices, near)
+
+    def _picture(self, frame: av.VideoFrame) -> Picture:
+        check_size(frame.width, frame.height, self._path)
+        layout = self.info.layout
+        full_range = self.info.colour.range == "pc" if layout.colour == "yuv" else None
+        try:
+            return av_frames.to_picture(frame, layout, full_range=full_range)
+        except av.FFmpegError:
+            cause = f"frames in {frame.format.name} cannot be converted to {layout}"
+            raise VdenoiseError(cause, self._path) from None
+
+
+class _Run:
+    """One pass through a file, from its start or from a seek.
+
+    It uses one thread: with more, FFmpeg hides errors and conceals them differently each time.
+    """
+
+    def __init__(self, path: str, splices: Splices, near: Fraction | None = None) -> None:
+        self._path, self._near = path, near
+        self.container: InputContainer = open_input(path)
+        self.damage: list[Damage] = []
+        try:
+            self.stream = main_stream(self.container, path)
+        except VdenoiseError:
+            self.container.close()
+            raise
+        self._decoder = _decoder_for(self.stream)
+        self._shifts = splices.get(self.stream.index, {})
+        self._time_base = Fraction(self.stream.time_base or 1)
+        self._period = 1 / usual_rate(self.stream)
+        self._zero = start_time(self.container)
+        self._now = self._reached = float(self._zero)
+        self._last_dts = -1
+        self._started = False
+        self._heard: set[int] = set()
+        self._suspect_frames = self.frames_before_key = 0
+        self.frames = self._frames()
+
+    def close(self) -> None:
+        self.frames.close()
+        self.container.close()
+
+    def _frames(self) -> Generator[Decoded, None, None]:
+        if self._near is not None:
+            try:
+                self.container.seek(int(self._near / self._time_base), stream=self.stream)
+            except (av.FFmpegError, OverflowError):
+                return
+        previous = None
+        period = float(self._period / self._time_base)
+        for frame, ticks in increasing(self._stamped_frames(), period, self._latest_tick()):
+            time = ticks * self._time_base
+            if self._suspect_frames and previous is not None:
+                self._suspect_frames -= 1
+                if (lost := round((time - previous) / self._period) - 1) > 0:
+                    start, stop = previous + self._period - self._zero, time - self._zero
+                    self.damage.append(Damage("picture", float(start), float(stop), lost))
+            previous = time
+            yield frame, time
+        if previous is not None:
+            self._check_end(previous + self._period)
+
+    def _latest_tick(self) -> float:
+        if self.container.format.name.startswith("matroska") and self.container.duration:
+            end = self._zero + 2 * Fraction(self.container.duration, av.time_base) + 60
+            return float(end / self._time_base)
+        return float("inf")
+
+    def _stamped_frames(self) -> Iterator[tuple[av.VideoFrame, int | None]]:
+        order = DecodeOrderTimes() if self.container.format.name == "avi" else None
+        for packet in chain(self._video_packets(), [None]):
+            frames = self._decode(packet)
+            if order and packet and frames is not None:
+                order.packet_decoded(packet.dts)
+            for frame in frames or ():
+                self._started = True
+                if frame.is_corrupt:
+                    self._note("picture", frame.time)
+                yield frame, order.next_frame() if order else frame.best_effort_timestamp
+            if order:
+                order.forget_all_but(self._decoder.reorder_depth)
+
+    def _video_packets(self) -> Iterator[av.Packet]:
+        source = packets(self.container)
+        number = shift = 0
+        while True:
+            with ffmpeg_log(av.logging.ERROR) as complaints:
+                packet = next(source, False)
+            if packet is None or _serious(complaints):
+                # Only a broadcast stream may begin with scraps.
+                self._started |= self._near is None and self.container.format.name not in LOOSE
+                self._note("picture")
+            if packet is False:
+                return
+            if not isinstance(packet, av.Packet):
+                continue
+            if packet.stream_index != self.stream.index:
+                self._pass_over(packet)
+                continue
+            shift = self._shifts.get(number, shift)
+            number += 1
+            if shift:
+                packet.pts = None if packet.pts is None else packet.pts + shift
+                packet.dts = None if packet.dts is None else packet.dts + shift
+            self._follow(packet)
+            if not self._started and self._near is None:
+                self._started = packet.is_keyframe
+                self.frames_before_key += not (packet.is_discard or packet.is_keyframe)
+            if packet.is_corrupt and number not in self._shifts and number + 1 not in self._shifts:
+                self._note("picture")
+            yield packet
+
+    def _pass_over(self, packet: av.Packet) -> None:
+        if packet.stream.type == "audio" and self._is_broken(packet) and not self._shifts:
+            self._note("sound", packet.pts and float(packet.pts * packet.time_base))
+        self._reach(packet)
+
+    def _is_broken(self, sound: av.Packet) -> bool:
+        """Sound is only copied, but decoding it is cheap, and nothing else shows its damage."""
+        if sound.stream.codec_context:
+            with ffmpeg_log(av.logging.ERROR):
+                try:
+                    sound.decode()
+                except av.FFmpegError:
+                    return sound.stream_index in self._heard
+            self._heard.add(sound.stream_index)
+        return sound.is_corrupt
+
+    def _follow(self, packet: av.Packet) -> None:
+        self._last_dts = max(self._last_dts, packet.dts or 0)
+        if (ticks := packet.dts if packet.pts is None else packet.pts) is not None:
+            self._now = float(ticks * self._time_base)
+        self._reach(packet)
+
+    def _reach(self, packet: av.Packet) -> None:
+        if packet.pts is not None and packet.time_base:
+            end = (packet.pts + (packet.duration or 0)) * float(packet.time_base)
+            self._reached = max(self._reached, end)
+
+    def _decode(self, packet: av.Packet | None) -> list[av.VideoFrame] | None:
+        with ffmpeg_log(av.logging.ERROR) as complaints:
+            try:
+                frames = self._decoder.decode(packet)
+            except av.FFmpegError:
+                frames = None
+        if frames is None or _serious(complaints):
+            self._note("picture")
+        return frames
+
+    def _note(self, kind: str, time: float | None = None) -> None:
+        """Record damage, unless the decoder is still looking for a frame to start from."""
+        if self._started:
+            place = round(max((self._now if time is None else time) - self._zero, 0.0), 1)
+            damage = Damage("sound" if kind == "sound" else "picture", place, place)
+            if damage not in self.damage[-4:]:
+                self.damage.append(damage)
+            self._suspect_frames = _REORDER_SPAN
+
+    def _check_end(self, end: Fraction) -> None:
+        stated = missing_end(
+            self.container,
+            self.stream,
+            self._path,
+            self._reached,
+            self._last_dts,
+            bool(self.damage),
+        )
+        if stated is not None:
+            here = float(end - self._zero)
+            self.damage.append(Damage("end", here, max(stated - float(self._zero), here)))
+
+
+def _decoder_for(stream: av.VideoStream) -> av.VideoCodecContext:
+    decoder = stream.codec_context
+    tags = {key.lower(): value for key, value in stream.metadata.items()}
+    # FFmpeg's own VP8 and VP9 decoders drop alpha.
+    with_alpha = {"vp8": "libvpx", "vp9": "libvpx-vp9"}.get(decoder.name)
+    if tags.get("alpha_mode") == "1" and with_alpha in av.codecs_available:
+        decoder = av.CodecContext.create(with_alpha, "r")  # type: ignore[assignment]
+    decoder.thread_count = 1
+    decoder.options = {"max_pixels": str(MAX_PIXELS)}
+    return decoder
+
+
+def _serious(complaints: list[tuple[int, str, str]]) -> bool:
+    errors = [text.strip() for level, _, text in complaints if level <= av.logging.ERROR]
+    for text in errors:
+        log.debug("decoder: %s", text)
+    return any(not any(words in text for words in _HARMLESS) for text in errors)

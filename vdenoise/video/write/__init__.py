@@ -1,0 +1,1 @@
+"""Planning an output, writing it, and checking what it kept."""

@@ -1,0 +1,212 @@
+"""The flags for ffmpeg. Input 0 is our pipe of video; input 1 is the source, for all the rest.
+
+The pipe is NUT, which keeps timestamps exactly but drops colour, field order, aspect, rotation
+and HDR data. They are stated again here.
+"""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from pathlib import Path
+
+from vdenoise.video.ffmpeg import program
+from vdenoise.video.formats import gif
+from vdenoise.video.info import UNSPECIFIED, VideoInfo
+from vdenoise.video.names import extension
+from vdenoise.video.write.plan import OutputPlan
+from vdenoise.video.write.tags import is_about_the_file, needs_free_tags
+from vdenoise.video.write.track_flags import describe_track, source_input, track_flags
+
+_GRID_CODECS = ("mpeg1video", "mpeg2video", "dvvideo")
+_MPEG4_TICKS = 60000
+_STATE_ANY_ASPECT = ("h264", "hevc")
+
+
+def time_base(plan: OutputPlan) -> Fraction:
+    """Return the unit of the output's timestamps."""
+    assert plan.encoder
+    if plan.container.timing != "free" or plan.encoder.codec in _GRID_CODECS:
+        return 1 / plan.stored.rate
+    if plan.encoder.codec == "mpeg4" and plan.source.time_base.denominator > _MPEG4_TICKS:
+        return Fraction(1, _MPEG4_TICKS)
+    if plan.encoder.codec == "gif":
+        return Fraction(1, 100)
+    return plan.source.time_base
+
+
+def encode_and_mux(plan: OutputPlan, path: Path, scratch: Path) -> list[str]:
+    return [
+        *_pipe_input(plan.stored, raw=True),
+        *source_input(plan),
+        *track_flags(plan, scratch),
+        *_encoding(plan),
+        *_muxing(plan),
+        *plan.encoding.arguments.rest,
+        f"file:{path}",
+    ]
+
+
+def encode_piece(plan: OutputPlan, path: Path) -> list[str]:
+    """Encode the video alone, for `mux_pieces` to take up."""
+    return [
+        *_pipe_input(plan.stored, raw=True),
+        *_encoding(plan),
+        *plan.encoding.arguments.rest,
+        *("-avoid_negative_ts", "disabled", "-f", "nut", f"file:{path}"),
+    ]
+
+
+def mux_pieces(plan: OutputPlan, path: Path, scratch: Path, lead_in: list[Fraction]) -> list[str]:
+    """`lead_in` holds the decoding times of the packets that come before any frame is shown."""
+    assert plan.encoder
+    info, aspect = plan.stored, []
+    if info.sample_aspect and plan.encoder.codec not in _STATE_ANY_ASPECT:
+        shape = info.sample_aspect * Fraction(info.width, info.height)
+        aspect = ["-aspect:v:0", f"{shape.numerator}:{shape.denominator}"]
+    # NUT stores neither durations nor decoding times. ffmpeg works out all but the first few.
+    decoding_time = "DTS"
+    for number, time in enumerate(lead_in):
+        decoding_time = rf"if(eq(N\,{number})\,round({float(time):.12f}/TB)\,{decoding_time})"
+    period = f"{float(1 / info.rate):.12f}/TB"
+    timing = {"r": info.rate, "time_base": "{}/{}".format(*time_base(plan).as_integer_ratio())}
+    return [
+        *("-bsf:v", f"setts=pts=PTS:dts={decoding_time}:duration=round({period})"),
+        *_pipe_input(plan.stored, raw=False),
+        *source_input(plan),
+        *track_flags(plan, scratch),
+        *_colour(plan),
+        *aspect,
+        *_for_video(timing.items()),
+        *_muxing(plan),
+        *plan.encoding.arguments.rest,
+        *("-c:v:0", "copy", f"file:{path}"),
+    ]
+
+
+def _pipe_input(info: VideoInfo, *, raw: bool) -> list[str]:
+    flags = ["-y", "-copyts", "-max_error_rate", "1", "-f", "nut", "-noautorotate"]
+    if raw:
+        flags += ["-probesize", "32"]
+    if info.rotation or info.mirrored:
+        flags += ["-display_rotation", f"{info.rotation:g}", *["-display_hflip"] * info.mirrored]
+    hdr = {
+        "-mastering_display": info.colour.mastering_display,
+        "-content_light": info.colour.content_light,
+    }
+    for flag, value in hdr.items():
+        if value and program.has_option(flag):
+            flags += [flag, value]
+    return [*flags, "-i", "pipe:0"]
+
+
+def _encoding(plan: OutputPlan) -> list[str]:
+    assert plan.encoder
+    encoder, info = plan.encoder, plan.stored
+    filters = [_frame_properties(info), *filter(None, [plan.encoding.arguments.filters])]
+    if encoder.name == "gif":
+        filters.append(gif.PALETTE_FILTER)
+    options = {
+        "c": encoder.name,
+        "filter": ",".join(filters),
+        "pix_fmt": encoder.pixel_format,
+        "fps_mode": "passthrough",
+        "enc_time_base": "{}/{}".format(*time_base(plan).as_integer_ratio()),
+        **dict(encoder.options),
+    }
+    if encoder.name == "libx265" and not program.has_option("-mastering_display"):
+        hdr = {
+            "master-display": info.colour.mastering_display,
+            "max-cll": info.colour.content_light,
+        }
+        stated = [f"{key}={value}" for key, value in hdr.items() if value]
+        options["x265-params"] = ":".join([str(options["x265-params"]), *stated])
+    return [*_for_video(options.items()), *_colour(plan)]
+
+
+def _frame_properties(info: VideoInfo) -> str:
+    colour = info.colour
+    properties = {
+        "field_mode": "prog" if info.field_order == "progressive" else info.field_order,
+        "range": colour.range,
+        "colorspace": colour.matrix,
+        "color_primaries": colour.primaries,
+        "color_trc": colour.transfer,
+    }
+    stated = (
+        f"{key}={value}" for key, value in properties.items() if value not in (None, UNSPECIFIED)
+    )
+    aspect = "{}/{}".format(*(info.sample_aspect or Fraction(0)).as_integer_ratio())
+    return f"setparams={':'.join(stated)},setsar=sar={aspect}:max=65535"
+
+
+def _colour(plan: OutputPlan) -> list[str]:
+    assert plan.encoder
+    info, colour = plan.stored, plan.stored.colour
+    options = {
+        "color_range": "pc" if plan.encoder.codec == "mjpeg" else colour.range,
+        "colorspace": colour.matrix,
+        "color_primaries": colour.primaries,
+        "color_trc": colour.transfer,
+        "chroma_sample_location": colour.chroma_siting,
+        "field_order": {"progressive": "progressive", "tff": "tb", "bff": "bt"}[info.field_order],
+    }
+    return list(_for_video(pair for pair in options.items() if pair[1] != UNSPECIFIED))
+
+
+def _muxing(plan: OutputPlan) -> list[str]:
+    assert plan.encoder
+    container, info, own = plan.container, plan.stored, plan.encoding.arguments
+    flags = ["-f", container.muxer]
+    if info.demuxer:
+        flags += [
+            "-map_metadata",
+            "1",
+            "-map_chapters",
+            "1",
+            *describe_track(info.track, "v:0", plan),
+        ]
+        stale = [("-metadata", info.tags), ("-metadata:s:v:0", info.track.tags)]
+        for flag, tags in stale:
+            for key in filter(is_about_the_file, tags):
+                flags += [flag, f"{key}="]
+    if info.timecode:
+        flags += [
+            "-metadata:s:v:0" if container.is_quicktime else "-metadata",
+            f"timecode={info.timecode}",
+        ]
+    if plan.length is not None and plan.source.demuxer and not plan.source.splices:
+        flags += ["-t", f"{float(plan.length):.6f}"]
+    if container.is_quicktime:
+        has_cover = any(each.track.kind == "cover" for each in plan.tracks)
+        # FFmpeg writes either tags of any name or cover art.
+        free_tags = needs_free_tags(info.tags, container.muxer) and not has_cover
+        users = own.movflags or ""
+        wanted = {"use_metadata_tags": free_tags, "write_colr": _states_colour(info)}
+        ours = "+".join(["faststart", *filter(wanted.get, wanted)])
+        flags += ["-movflags", ours + _signed(users)]
+    if tag := own.tag or (
+        "hvc1" if container.is_quicktime and plan.encoder.codec == "hevc" else None
+    ):
+        flags += ["-tag:v:0", tag]
+    if container.muxer == info.demuxer == "gif":
+        flags += gif.playback_flags(plan.source_path, to_the_end=plan.length is None)
+    if container.muxer == "mpegts":
+        blu_ray = extension(plan.name) != ".ts"
+        flags += ["-avoid_negative_ts", "disabled", "-mpegts_m2ts_mode", str(int(blu_ray))]
+    return flags
+
+
+def _states_colour(info: VideoInfo) -> bool:
+    """Unasked, FFmpeg tags the colour of an MP4 or QuickTime file only if all of it is known."""
+    colour = info.colour
+    codes = {colour.matrix, colour.primaries, colour.transfer}
+    return info.layout.colour == "yuv" and (colour.range == "pc" or codes != {UNSPECIFIED})
+
+
+def _signed(flags: str) -> str:
+    return flags if flags[:1] in "+-" else f"+{flags}"
+
+
+def _for_video(options: Iterable[tuple[str, object]]) -> Iterator[str]:
+    for key, value in options:
+        if value is not None:
+            yield from (f"-{key}:v:0", str(value))

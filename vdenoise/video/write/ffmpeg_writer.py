@@ -1,0 +1,179 @@
+"""Feeding ffmpeg through a pipe: raw frames to encode, or encoded pieces to join."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+from av.container import OutputContainer
+
+from vdenoise.core.errors import VdenoiseError
+from vdenoise.video.ffmpeg import program
+from vdenoise.video.ffmpeg.av_input import open_input, packets
+from vdenoise.video.formats.y4m import write_all
+from vdenoise.video.info import TimedPicture
+from vdenoise.video.write import command
+from vdenoise.video.write.plan import OutputPlan
+
+_BUFFER_BYTES = 2**18
+_TAKE_NEW_HEADERS = ("h264", "hevc", "mpeg4", "mpeg2video", "mpeg1video")
+
+
+class _NutPipe:
+    def __init__(self, arguments: Sequence[str], name: str) -> None:
+        self._name = name
+        self._process = program.Process(arguments, name)
+        self._broken = False
+        options = {"write_index": "0", "avoid_negative_ts": "disabled", "strict": "unofficial"}
+        self.container = av.open(
+            self, "w", "nut", container_options=options, buffer_size=_BUFFER_BYTES
+        )
+
+    def write(self, data: bytes) -> int:
+        """Take bytes from the muxer, which cannot pass an exception on cleanly."""
+        if not self._broken:
+            try:
+                write_all(self._process.input, memoryview(data))
+            except (OSError, ValueError):
+                self._broken = True
+        return len(data)
+
+    def send(self, packet: av.Packet) -> None:
+        try:
+            self.container.mux_one(packet)
+        except av.FFmpegError as error:
+            raise VdenoiseError(
+                f"the frames cannot be passed on: {error.strerror}", self._name
+            ) from error
+        if self._broken:
+            self._process.finish()
+            raise VdenoiseError("ffmpeg stopped before the last frame", self._name)
+
+    def finish(self) -> None:
+        self.container.close()
+        self._process.finish()
+
+    def abort(self) -> None:
+        self._broken = True
+        self._process.kill()
+
+
+class FfmpegWriter:
+    """`previous` is the time of the frame before the first, if this file is a later piece."""
+
+    def __init__(
+        self, plan: OutputPlan, arguments: Sequence[str], previous: Fraction | None = None
+    ) -> None:
+        self._plan, self._time_base = plan, command.time_base(plan)
+        self._last_tick = -1 if previous is None else self._tick(previous)
+        self.frames_written = 0
+        self._pipe = _NutPipe(arguments, plan.name)
+        info = plan.stored
+        self._stream = self._pipe.container.add_stream("rawvideo", info.rate)
+        self._stream.width, self._stream.height = info.width, info.height
+        self._stream.pix_fmt = info.layout.name
+        self._stream.time_base = self._stream.codec_context.time_base = self._time_base
+
+    def write(self, frame: TimedPicture) -> None:
+        planes = self._plan.stored.layout.in_ffmpeg_order(frame.picture)
+        samples = np.concatenate(planes, axis=None).view(np.uint8)
+        tick = max(self._tick(frame.time), self._last_tick + 1)
+        # Where a container has no gaps, repeats keep the sound in step.
+        gapless = self._plan.container.timing == "gapless"
+        for each in range(self._last_tick + 1 if gapless else tick, tick + 1):
+            packet: av.Packet = av.Packet(samples.data)
+            packet.stream, packet.time_base = self._stream, self._time_base
+            packet.pts = packet.dts = each
+            packet.is_keyframe = True
+            self._pipe.send(packet)
+            self.frames_written += 1
+        self._last_tick = tick
+
+    def finish(self) -> None:
+        self._pipe.finish()
+
+    def abort(self) -> None:
+        self._pipe.abort()
+
+    def _tick(self, time: Fraction) -> int:
+        return round((time - self._plan.origin) / self._time_base)
+
+
+def count_packets(piece: Path) -> int:
+    with open_input(str(piece), "nut") as container:
+        return sum(1 for packet in packets(container) if packet)
+
+
+def join_pieces(plan: OutputPlan, pieces: Sequence[Path], path: Path, scratch: Path) -> None:
+    """Write encoded pieces as one track, with the source's other tracks."""
+    with _pipe_to(command.mux_pieces(plan, path, scratch, _lead_in(pieces[0])), plan.name) as pipe:
+        stream, headers = None, None
+        for piece in pieces:
+            with open_input(str(piece), "nut") as container:
+                source = container.streams.video[0]
+                if stream is None:
+                    stream = _stream_like(source, pipe.container)
+                    headers = source.codec_context.extradata
+                new_headers = _changed_headers(source, headers, plan.name)
+                headers = source.codec_context.extradata
+                for packet in filter(None, packets(container)):
+                    if new_headers:
+                        packet, new_headers = _with_headers(packet, new_headers), None
+                    # The pipe does not store decoding times: ffmpeg works them out across joins.
+                    packet.stream, packet.dts = stream, None
+                    pipe.send(packet)
+
+
+def _stream_like(source: av.VideoStream, container: OutputContainer) -> av.VideoStream:
+    try:
+        return container.add_stream_from_template(source, opaque=True)
+    except ValueError:
+        # PyAV refuses codecs that NUT does not list, such as ProRes. ffmpeg goes by the tag alone.
+        stream = container.add_stream("rawvideo")
+        stream.width, stream.height, stream.time_base = (
+            source.width,
+            source.height,
+            source.time_base,
+        )
+        stream.codec_context.codec_tag = source.codec_context.codec_tag
+        return stream
+
+
+def _lead_in(piece: Path) -> list[Fraction]:
+    """Return the first decoding times as x264 and x265 give them."""
+    with open_input(str(piece), "nut") as container:
+        held_back = container.streams.video[0].codec_context.reorder_depth
+        times = sorted((each.pts or 0) * each.time_base for each in packets(container) if each)
+    delay = times[: held_back + 1][-1] - times[0]
+    return [time - delay for time in times[:held_back]]
+
+
+@contextmanager
+def _pipe_to(arguments: Sequence[str], name: str) -> Iterator[_NutPipe]:
+    pipe = _NutPipe(arguments, name)
+    try:
+        yield pipe
+        pipe.finish()
+    except BaseException:
+        pipe.abort()
+        with suppress(av.FFmpegError):
+            pipe.container.close()
+        raise
+
+
+def _changed_headers(stream: av.VideoStream, previous: bytes | None, name: str) -> bytes | None:
+    headers = stream.codec_context.extradata
+    if headers == previous:
+        return None
+    if stream.codec_context.name not in _TAKE_NEW_HEADERS:
+        raise VdenoiseError("the segments were encoded differently, so they cannot be joined", name)
+    return headers
+
+
+def _with_headers(packet: av.Packet, headers: bytes) -> av.Packet:
+    longer: av.Packet = av.Packet(len(headers) + packet.size)
+    longer.update(headers + bytes(packet))
+    longer.time_base, longer.pts, longer.is_keyframe = packet.time_base, packet.pts, True
+    return longer

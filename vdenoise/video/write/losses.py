@@ -1,0 +1,114 @@
+"""Comparing a written file with its plan, so that nothing is lost in silence."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+from vdenoise.video.info import UNSPECIFIED, Track, VideoInfo
+from vdenoise.video.write.plan import OutputPlan
+from vdenoise.video.write.tags import is_about_the_file, plain_name
+
+_COLOUR_WORDS = {
+    "matrix": "the colour matrix",
+    "primaries": "the colour primaries",
+    "transfer": "the transfer function",
+    "chroma_siting": "the chroma siting",
+    "mastering_display": "the HDR mastering display",
+    "content_light": "the HDR light levels",
+}
+_ASSUMED_SITINGS = ("left", "center")
+_NO_DATE = "1970-01-01T00:00:00.000000Z"
+"""What old muxers wrote when they had no date. New ones write nothing."""
+_TRACK_TAGS_ASIDE = ("language", "handler_name", "creation_time", "name", "title")
+_AUDIBLE = Fraction(3, 50)
+
+
+def losses(plan: OutputPlan, written: VideoInfo) -> list[str]:
+    """Name what the plan meant to keep and the file lacks. The plan warns of the rest itself."""
+    meant = plan.stored
+    if plan.source.layout.colour == "rgb":  # Then the matrix is the one that players assume.
+        meant = replace(meant, colour=replace(meant.colour, matrix=UNSPECIFIED))
+    found = [*_of_pictures(meant, written), *_of_tracks(plan, written)]
+    if meant.timecode and meant.timecode != written.timecode:
+        found.append("the timecode")
+    spans = ((start - plan.origin, stop - plan.origin) for start, stop in meant.chapters)
+    in_part = (stop > 0 and (plan.length is None or start < plan.length) for start, stop in spans)
+    if any(in_part) and not written.chapters:
+        found.append("the chapters")
+    if tags := _missing_tags(meant.tags, written.tags):
+        found.append(f"the tags {tags}")
+    return found
+
+
+def _of_pictures(meant: VideoInfo, written: VideoInfo) -> Iterator[str]:
+    if abs(float(meant.sample_aspect or 1) / float(written.sample_aspect or 1) - 1) > 0.005:
+        yield "the aspect ratio"
+    if (round(meant.rotation), meant.mirrored) != (round(written.rotation), written.mirrored):
+        yield "the rotation"
+    if meant.field_order not in ("progressive", written.field_order):
+        yield "the field order"
+    is_rgb = written.layout.colour == "rgb"
+    if meant.colour.range == "pc" and written.colour.range != "pc" and not is_rgb:
+        yield "the full-range flag"
+    for name, words in _COLOUR_WORDS.items():
+        before, after = getattr(meant.colour, name), getattr(written.colour, name)
+        implied = (name == "matrix" and is_rgb) or (before in _ASSUMED_SITINGS and after is None)
+        if before not in (None, UNSPECIFIED, after) and not implied:
+            yield words
+    yield from (extra for extra in meant.extras if extra not in written.extras)
+
+
+def _of_tracks(plan: OutputPlan, written: VideoInfo) -> Iterator[str]:
+    if not plan.encoder:
+        return
+    yield from _of_track(plan.source.track, written.track)
+    remaining = list(written.other_tracks)
+    for track in (each.track for each in plan.tracks):
+        twin = next((each for each in remaining if each.kind == track.kind), None)
+        if twin is None:
+            yield str(track)
+            continue
+        remaining.remove(twin)
+        yield from _of_track(track, twin)
+        if track.kind == "audio" and _out_of_step(plan, track, twin, written):
+            yield f"the offset of {track}"
+
+
+def _of_track(before: Track, after: Track) -> Iterator[str]:
+    if before.kind in ("cover", "attachment"):
+        return
+    if before.language and not after.language:
+        yield f"the language of {before}"
+    if _title(before) and not _title(after):
+        yield f"the title of {before}"
+    for flag in before.flags:
+        if flag not in (*after.flags, "default"):
+            yield f"the {flag.replace('_', ' ')} flag of {before}"
+    own = {key: text for key, text in before.tags.items() if key.lower() not in _TRACK_TAGS_ASIDE}
+    if tags := _missing_tags(own, after.tags):
+        yield f"the tags {tags} of {before}"
+
+
+def _title(track: Track) -> str | None:
+    return track.tags.get("title") or track.tags.get("name")
+
+
+def _out_of_step(plan: OutputPlan, before: Track, after: Track, written: VideoInfo) -> bool:
+    starts = (before.start, plan.source.track.start, after.start, written.track.start)
+    realigned = plan.cuts_start or plan.container.timing != "free"
+    if realigned or None in starts:
+        return False
+    old_sound, old_picture, new_sound, new_picture = (start or 0 for start in starts)
+    # Only late sound counts: a stream that begins between key frames has its first picture late.
+    return new_sound - new_picture - (old_sound - old_picture) > _AUDIBLE
+
+
+def _missing_tags(before: Mapping[str, str], after: Mapping[str, str]) -> str:
+    kept = {_loose(key) for key in after}
+    given = (key for key, value in before.items() if value != _NO_DATE)
+    missing = (key for key in given if not is_about_the_file(key) and _loose(key) not in kept)
+    return ", ".join(map(repr, missing))
+
+
+def _loose(key: str) -> str:
+    return plain_name(key).replace(" ", "_")

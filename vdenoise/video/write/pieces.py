@@ -1,0 +1,128 @@
+"""Stretches of an output's video, made apart and joined without encoding twice.
+
+A piece is the encoder's packets in NUT, with their final timestamps. For y4m and images, and for
+codecs whose packets do not survive that, it is raw frames, which are encoded when they are joined.
+"""
+
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from io import FileIO
+from pathlib import Path
+
+import numpy as np
+
+from vdenoise.core.errors import VdenoiseError
+from vdenoise.video.formats.y4m import write_all
+from vdenoise.video.info import TimedPicture
+from vdenoise.video.layout import Layout
+from vdenoise.video.write.plan import OutputPlan
+from vdenoise.video.write.writer import VideoWriter, open_writer, write_errors
+
+_JOINABLE = (
+    *("h264", "hevc", "av1", "vp8", "vp9", "mpeg1video", "mpeg2video", "mpeg4"),
+    *("ffv1", "prores", "dvvideo", "mjpeg", "png"),
+)
+_FRAME_HEADER = struct.Struct("<qqii")
+"""A raw frame's time as a ratio, its width and its height. Its planes follow."""
+
+
+def _is_encoded(plan: OutputPlan) -> bool:
+    return plan.encoder is not None and plan.encoder.codec in _JOINABLE
+
+
+class RawPiece:
+    def __init__(self, plan: OutputPlan, path: Path) -> None:
+        self._name = plan.name
+        self.warnings: list[str] = []
+        with write_errors(self._name):
+            self._file = FileIO(path, "w")
+
+    def write(self, frame: TimedPicture) -> None:
+        height, width = frame.picture[0].shape
+        header = _FRAME_HEADER.pack(*frame.time.as_integer_ratio(), width, height)
+        with write_errors(self._name):
+            write_all(self._file, memoryview(header))
+            for plane in frame.picture:
+                write_all(self._file, np.ascontiguousarray(plane).data.cast("B"))
+
+    def finish(self) -> None:
+        with write_errors(self._name):
+            self._file.close()
+
+    def abort(self) -> None:
+        """Leave the file to close when dropped, since a thread may still be writing to it."""
+
+
+class EncodedPiece(VideoWriter):
+    def __init__(self, plan: OutputPlan, path: Path, previous: Fraction | None) -> None:
+        from vdenoise.video.write.command import encode_piece
+        from vdenoise.video.write.ffmpeg_writer import FfmpegWriter
+
+        self._path = path
+        self._encoder = FfmpegWriter(plan, encode_piece(plan, path), previous)
+        super().__init__(plan, self._encoder)
+
+    def finish(self) -> None:
+        from vdenoise.video.write.ffmpeg_writer import count_packets
+
+        super().finish()
+        given, found = self._encoder.frames_written, count_packets(self._path)
+        if found not in (given, 2 * given):  # Some encoders give each field a packet.
+            cause = f"ffmpeg turned a segment of {given} frames into {found}"
+            raise VdenoiseError(cause, self._plan.name)
+
+
+Piece = RawPiece | EncodedPiece
+
+
+def open_piece(plan: OutputPlan, path: Path, previous: Fraction | None) -> Piece:
+    """`previous` is the time of the last frame of the piece before."""
+    return EncodedPiece(plan, path, previous) if _is_encoded(plan) else RawPiece(plan, path)
+
+
+def rehearse(plan: OutputPlan, first_time: Fraction, path: Path, scratch: Path) -> None:
+    """Write one black frame, so that whatever ffmpeg would refuse at the join is refused now."""
+    if plan.encoder is None:
+        return
+    info = plan.source
+    shapes = info.layout.shapes(info.width, info.height)
+    black = TimedPicture(tuple(np.zeros(shape, info.layout.dtype) for shape in shapes), first_time)
+    brief = replace(plan, length=first_time - plan.origin + 2 / info.rate)
+    _write_frames(brief, [black], path, scratch)
+
+
+def join(plan: OutputPlan, pieces: Sequence[Path], path: Path, scratch: Path) -> list[str]:
+    """Write the whole output at `path`, and return the warnings of doing so."""
+    if _is_encoded(plan):
+        from vdenoise.video.write.ffmpeg_writer import join_pieces
+
+        join_pieces(plan, pieces, path, scratch)
+        return []
+    frames = (frame for piece in pieces for frame in _raw_frames(piece, plan.source.layout))
+    return _write_frames(plan, frames, path, scratch)
+
+
+def _write_frames(
+    plan: OutputPlan, frames: Iterable[TimedPicture], path: Path, scratch: Path
+) -> list[str]:
+    writer = open_writer(plan, path, scratch)
+    try:
+        for frame in frames:
+            writer.write(frame)
+        writer.finish()
+    except BaseException:
+        writer.abort()
+        raise
+    return writer.warnings
+
+
+def _raw_frames(path: Path, layout: Layout) -> Iterator[TimedPicture]:
+    with path.open("rb") as file:
+        while header := file.read(_FRAME_HEADER.size):
+            numerator, denominator, width, height = _FRAME_HEADER.unpack(header)
+            planes = [np.empty(shape, layout.dtype) for shape in layout.shapes(width, height)]
+            if any(file.readinto(plane.data) < plane.nbytes for plane in planes):
+                raise VdenoiseError("the segment is cut short", path)
+            yield TimedPicture(tuple(planes), Fraction(numerator, denominator))

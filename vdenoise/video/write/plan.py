@@ -1,0 +1,189 @@
+"""Every decision about an output, made once and before any work. A plan can be pickled."""
+
+import logging
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from vdenoise.core.errors import UsageError
+from vdenoise.video.formats import y4m
+from vdenoise.video.info import UNSPECIFIED, Colour, VideoInfo
+from vdenoise.video.layout import Layout, nearest
+from vdenoise.video.names import STACK_EXTENSIONS, extension, is_sequence
+from vdenoise.video.read.reader import VideoReader
+from vdenoise.video.write.containers import IMAGES, Container
+from vdenoise.video.write.encoding import Encoding
+from vdenoise.video.write.timecode import advance
+
+if TYPE_CHECKING:
+    from vdenoise.video.write.encoders import Encoder
+    from vdenoise.video.write.tracks import Carried
+
+log = logging.getLogger("vdenoise")
+
+_TRANSPORT_DELAY = Fraction(7, 5)
+"""FFmpeg adds this to every timestamp of a transport stream."""
+_BT601, _BT709 = 6, 1
+
+
+@dataclass(frozen=True)
+class OutputPlan:
+    name: str
+    container: Container
+    encoding: Encoding
+    source_path: str
+    source: VideoInfo
+    """The pictures that the writer is given."""
+    stored: VideoInfo
+    """The pictures as they are written."""
+    origin: Fraction
+    """The moment on the source's clock that becomes zero."""
+    cuts_start: bool = False
+    length: Fraction | None = None
+    """Where every track is cut off, on the output's clock."""
+    encoder: "Encoder | None" = None
+    tracks: "tuple[Carried, ...]" = ()
+    warnings: tuple[str, ...] = ()
+
+
+def plan_output(
+    reader: VideoReader,
+    name: str,
+    container: Container,
+    encoding: Encoding,
+    *,
+    threads: int | None = None,
+) -> OutputPlan:
+    info, origin = reader.info, _origin(reader, container)
+    wanted = replace(info.layout, bit_depth=encoding.bit_depth or info.layout.bit_depth)
+    wanted = wanted.known_to_ffmpeg()
+    encoder = None
+    tracks: list[Carried] = []
+    warnings: list[str] = []
+    if info.frames_before_key and reader.start is None:
+        count = info.frames_before_key
+        warnings.append(f"left out {count} undecodable frames before the first key frame")
+    if container.encoders:
+        from vdenoise.video.write.encoders import choose_encoder
+        from vdenoise.video.write.tracks import plan_tracks
+
+        encoder = choose_encoder(container, replace(info, layout=wanted), encoding, threads, name)
+        layout = encoder.layout
+        cut = reader.start is not None or reader.stop is not None
+        tracks, track_warnings = plan_tracks(reader.name, info, container, origin, cut=cut)
+        warnings += track_warnings
+    else:
+        layout = _plain_layout(wanted, name, container, encoding)
+        if left_out := [str(each) for each in info.other_tracks if "timecode" not in each.tags]:
+            warnings.append(f"holds pictures only; left out {', '.join(left_out)}")
+        if encoding.crf is not None:
+            warnings.append("--crf has no effect on this kind of file")
+    if encoding.bit_depth and layout.bit_depth != encoding.bit_depth:
+        holder = encoder.name if encoder else "this kind of file"
+        raise UsageError(f"{holder} cannot hold {encoding.bit_depth} bits of {info.layout}", name)
+    if _loses(wanted, layout) and not encoding.arguments.pixel_format:
+        holder = encoding.codec or "this kind of file"
+        warnings.append(f"converted {wanted} to {layout}, to suit {holder}")
+    elif container.muxer in ("mp4", "webm") and _is_unusual(layout) and encoding == Encoding():
+        hint = '--ffmpeg-args "-pix_fmt yuv420p" makes a file that all do'
+        log.info("%s: kept %s, which some players cannot show; %s", name, layout, hint)
+    stored = replace(
+        info,
+        layout=layout,
+        colour=_stored_colour(info, layout),
+        rate=_stored_rate(info, container),
+        timecode=_timecode(reader),
+    )
+    # Filtering at the greater depth keeps the fractions that averaging gains.
+    deep = replace(info.layout, bit_depth=max(info.layout.bit_depth, wanted.bit_depth))
+    return OutputPlan(
+        name,
+        container,
+        encoding,
+        reader.name,
+        replace(info, layout=deep),
+        stored,
+        origin,
+        cuts_start=reader.start is not None,
+        length=None if reader.stop is None else reader.stop - origin,
+        encoder=encoder,
+        tracks=tuple(tracks),
+        warnings=tuple(warnings),
+    )
+
+
+def _origin(reader: VideoReader, container: Container) -> Fraction:
+    info = reader.info
+    if reader.start is not None or container.muxer in ("avi", "mxf", "dv", "gif"):
+        return reader.first_time
+    start = min(info.start_time, reader.first_time)
+    if info.demuxer == container.muxer == "mpegts":
+        return min(start, _TRANSPORT_DELAY)
+    return start if info.has_loose_clock else min(start, Fraction(0))
+
+
+def _plain_layout(wanted: Layout, name: str, container: Container, encoding: Encoding) -> Layout:
+    """Choose for y4m and images, which vdenoise writes without an encoder."""
+    if encoding.codec or encoding.ffmpeg_args:
+        flag = "--codec" if encoding.codec else "--ffmpeg-args"
+        raise UsageError(f"{flag} does not apply to this kind of file", name)
+    if container is IMAGES:
+        from vdenoise.video.formats.image_files import layouts_for
+
+        layout = nearest(wanted, layouts_for(name))
+        exact = extension(name) not in (".jpg", ".jpeg")
+    else:
+        layout, exact = nearest(wanted, y4m.LAYOUTS), True
+    if encoding.lossless and (not exact or _loses(wanted, layout) or wanted.alpha > layout.alpha):
+        raise UsageError(f"this kind of file cannot hold {wanted} without loss; use .mkv", name)
+    return layout
+
+
+def holds_one_frame(name: str, container: Container) -> bool:
+    return container is IMAGES and not is_sequence(name) and extension(name) not in STACK_EXTENSIONS
+
+
+def _is_unusual(layout: Layout) -> bool:
+    return layout.subsampling != (2, 2) or layout.bit_depth > 10
+
+
+def _loses(wanted: Layout, layout: Layout) -> bool:
+    """Whether samples change. Alpha is judged frame by frame, as it is often opaque."""
+    if wanted.colour == "grey":
+        return layout.bit_depth < wanted.bit_depth
+    same_planes = (layout.colour, layout.subsampling) == (wanted.colour, wanted.subsampling)
+    return layout.bit_depth < wanted.bit_depth or not same_planes
+
+
+def assumed_matrix(info: VideoInfo) -> int:
+    """Return the stated matrix, or the one that players take for this size."""
+    if info.colour.matrix not in (0, UNSPECIFIED):
+        return info.colour.matrix
+    return _BT709 if info.height > 576 or info.width >= 1280 else _BT601
+
+
+def _stored_colour(info: VideoInfo, layout: Layout) -> Colour:
+    colour = info.colour
+    if layout.subsampling != info.layout.subsampling:
+        colour = replace(colour, chroma_siting=None)
+    if layout.colour == "rgb":
+        return replace(colour, range="pc", matrix=0)
+    if info.layout.colour == "rgb":
+        return replace(colour, range="tv", matrix=assumed_matrix(info))
+    return colour
+
+
+def _stored_rate(info: VideoInfo, container: Container) -> Fraction:
+    """Without timestamps, only the mean rate keeps a clip's length."""
+    uneven = info.mean_rate and abs(info.mean_rate / info.rate - 1) > Fraction(1, 100)
+    if container.timing == "none" and info.mean_rate and uneven:
+        return info.mean_rate.limit_denominator(10000)
+    return info.rate
+
+
+def _timecode(reader: VideoReader) -> str | None:
+    info = reader.info
+    if not info.timecode or reader.start is None:
+        return info.timecode
+    skipped = round((reader.start - (info.track.start or 0)) * info.rate)
+    return advance(info.timecode, skipped, info.rate)

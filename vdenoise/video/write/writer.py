@@ -1,0 +1,96 @@
+"""Writing any output from its plan."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from io import FileIO
+from pathlib import Path
+from typing import Protocol
+
+from vdenoise.core.errors import VdenoiseError
+from vdenoise.video.formats.y4m import Y4mWriter
+from vdenoise.video.info import TimedPicture
+from vdenoise.video.write.containers import IMAGES
+from vdenoise.video.write.convert import Converter
+from vdenoise.video.write.plan import OutputPlan
+
+_VISIBLE_MOVE = Fraction(1, 90)
+
+
+class Sink(Protocol):
+    def write(self, frame: TimedPicture) -> None: ...
+
+    def finish(self) -> None:
+        """Complete the file, or raise."""
+
+    def abort(self) -> None:
+        """Stop at once. Another thread may be inside `write`."""
+
+
+class VideoWriter:
+    """Fits frames to the plan, and notes what that costs."""
+
+    def __init__(self, plan: OutputPlan, sink: Sink) -> None:
+        self._plan, self._sink = plan, sink
+        self._convert = Converter(plan)
+        self._previous: Fraction | None = None
+        self._uneven = False
+
+    @property
+    def warnings(self) -> list[str]:
+        timing = ["the frames are unevenly spaced, which this kind of file cannot hold"]
+        return [*self._convert.warnings, *timing * self._uneven]
+
+    def write(self, frame: TimedPicture) -> None:
+        self._check_spacing(frame.time)
+        with write_errors(self._plan.name):
+            self._sink.write(TimedPicture(self._convert(frame.picture), frame.time))
+
+    def finish(self) -> None:
+        with write_errors(self._plan.name):
+            self._sink.finish()
+
+    def abort(self) -> None:
+        self._sink.abort()
+
+    def _check_spacing(self, time: Fraction) -> None:
+        timing, rate = self._plan.container.timing, self._plan.stored.rate
+        if self._previous is not None and timing != "free":
+            periods = (time - self._previous) * rate
+            allowed = max(round(periods), 1) if timing == "grid" else 1
+            self._uneven |= abs(periods - allowed) / rate > _VISIBLE_MOVE
+        self._previous = time
+
+
+@contextmanager
+def write_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise VdenoiseError("the pipe was closed before the last frame", name) from None
+    except OSError as error:
+        raise VdenoiseError(f"cannot be written: {error.strerror or error}", name) from error
+
+
+def open_writer(plan: OutputPlan, path: Path, scratch: Path) -> VideoWriter:
+    """Begin the file at `path`. Numbered images go in the folder of `path`."""
+    with write_errors(plan.name):
+        return VideoWriter(plan, open_sink(plan, path, scratch))
+
+
+def open_sink(plan: OutputPlan, path: Path, scratch: Path) -> Sink:
+    if plan.encoder:
+        from vdenoise.video.write.command import encode_and_mux
+        from vdenoise.video.write.ffmpeg_writer import FfmpegWriter
+
+        return FfmpegWriter(plan, encode_and_mux(plan, path, scratch))
+    if plan.container is IMAGES:
+        from vdenoise.video.formats.images import image_sink
+
+        return image_sink(plan, path)
+    return Y4mWriter(FileIO(path, "w"), plan.stored)
+
+
+def open_stream_writer(plan: OutputPlan, open_file: Callable[[], FileIO]) -> VideoWriter:
+    with write_errors(plan.name):
+        return VideoWriter(plan, Y4mWriter(open_file(), plan.stored))
