@@ -6,13 +6,14 @@ The names below are the public interface. They load on first use, since most nee
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from vdenoise.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from vdenoise.core.errors import UsageError, VdenoiseError
     from vdenoise.jobs.estimate import NoiseEstimate, estimate_noise
     from vdenoise.jobs.file import Result, denoise_file
     from vdenoise.stream.arrays import denoise_frames
 
-__version__ = "0.1.0"
 __all__ = [
     "NoiseEstimate",
     "Result",

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from vdenoise.cli.denoise import command
-from vdenoise.cli.file_options import take_job_options
+from vdenoise.cli.options.job import take_job_options
 from vdenoise.core.errors import UsageError, VdenoiseError
 from vdenoise.core.text_file import SIZE_LIMIT
 from vdenoise.jobs.config import describe, named_configs
@@ -77,10 +77,10 @@ def test_a_profile_is_found_beside_its_config(tmp_path):
         ("method = seqwt", "line 1.*quotes"),
         ("method = \u201cmrf\u201d", "retype the left double quotation mark"),
         ("strength = 99", "strength must be a number from 0 to 10"),
-        ("strength = true", "strength: .* not a valid float"),
-        ("threads = 1.5", "threads: "),
+        ("strength = true", "strength must be a number"),
+        ("threads = 1.5", "threads must be a whole number"),
         ("crf = [1]", "crf takes one value"),
-        ('start = "soon"', "start: "),
+        ('start = "soon"', "start must be seconds"),
         ('method = "seqwt"\n[set]\nalpah = 1', "did you mean 'alpha'"),
         ("[set]\nstrength = 2", r"strength must stand above \[set\]"),
         ("version = 2\nnovelty = 1", "version 2, newer"),

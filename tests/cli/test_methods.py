@@ -12,7 +12,7 @@ def test_every_listed_value_can_be_set(capsys):
     for method in methods:
         name, parameters = method["method"], method["parameters"]
         best = {key: str(parameter["presets"]["best"]) for key, parameter in parameters.items()}
-        typed = FilterSettings(name, "fast", best).method_parameters()
+        typed = FilterSettings(name, "fast", parameters=best).method_parameters()
         assert typed == FilterSettings(name, "best").method_parameters()
 
 

@@ -209,7 +209,7 @@ def test_a_phones_own_tags_and_its_date_stay(tmp_path):
     with av.open(source) as before, av.open(carry(source, tmp_path / "result.mov")) as after:
         assert after.metadata["com.apple.quicktime.model"] == "Phone 9"
         assert set(after.metadata["creation_time"].split(";")) == {tags["creation_time"]}
-        assert after.metadata.keys() == before.metadata.keys()
+        assert after.metadata.keys() == before.metadata.keys() | {"vdenoise"}
 
 
 @pytest.mark.parametrize(

@@ -148,7 +148,7 @@ def test_a_batch_shares_one_cluster(farm, tmp_path):
 
 def test_a_worker_of_another_version(farm, tape, tmp_path, capsys):
     farm.staff(1)
-    statement = "import vdenoise; vdenoise.__version__ = {!r}"
+    statement = "import vdenoise; vdenoise.version.__version__ = {!r}"
     with farm.patched(statement.format("0.0.1"), statement.format(vdenoise.__version__)):
         assert command(tape, tmp_path / "out.mkv", "--scheduler", farm.address) == 1
     (line,) = capsys.readouterr().err.splitlines()

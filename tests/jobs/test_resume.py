@@ -1,10 +1,10 @@
 """Segments give what one stream gives, and outlive a crash."""
 
-import json
 import os
 import random
 import shutil
 import signal
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import av
@@ -30,9 +30,11 @@ from tests.media import (
 )
 from tests.media import vdenoise as command
 from tests.processes import child, wait_for
+from vdenoise.core.settings import setting
 from vdenoise.jobs.segments import long_job
-from vdenoise.jobs.segments.state import content_hash, open_state, segment_length
+from vdenoise.jobs.segments.state import segment_length
 from vdenoise.methods.registry import METHODS
+from vdenoise.stream.settings import FilterSettings
 from vdenoise.video.read.reader import Landmark, open_video
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
@@ -265,15 +267,40 @@ def test_a_failed_join_keeps_the_segments(tape, tmp_path, monkeypatch):
     assert result.frames_reused == result.frames
 
 
-def test_the_first_version_of_the_state_is_still_taken_up(tmp_path):
-    shutil.copytree(FIXTURES / "resume-v1", tmp_path, dirs_exist_ok=True)
+@pytest.mark.parametrize(
+    ("fixture", "options"),
+    [("resume-v1-default", {}), ("resume-v1", {"method": "seqwt", "strength": 0})],
+)
+def test_the_segments_of_the_first_release_are_reused(fixture, options, tmp_path, caplog):
+    shutil.copytree(FIXTURES / fixture, tmp_path, dirs_exist_ok=True)
     source, target = tmp_path / "in.y4m", tmp_path / "out.y4m"
-    record = json.loads((tmp_path / "out.y4m.resume/state.json").read_text())
-    assert record["input"] == content_hash(str(source))
-    state = open_state(tmp_path / "out.y4m.resume", str(source), record["settings"], 256)
-    assert state.frames_done == 128
-    flags = [f"--set={key}={value}" for key, value in record["settings"]["set"].items()]
-    assert pixels(carry(source, target, "--resume", "--method", "seqwt", *flags)) == pixels(source)
+    (piece,) = (path.read_bytes() for path in tmp_path.glob("*.resume/*.piece"))
+    with pytest.raises(vdenoise.VdenoiseError, match="--keep-grain was 0 and is now 1"):
+        vdenoise.denoise_file(source, target, resume=True, keep_grain=1, **options)
+    result = vdenoise.denoise_file(source, target, resume=True, **options)
+    assert result.frames > result.frames_reused == 128
+    frames = np.frombuffer(pixels(target), np.uint8).reshape(result.frames, -1)
+    stored = np.frombuffer(piece, np.uint8).reshape(128, -1)[:, -frames.shape[1] :]
+    np.testing.assert_array_equal(frames[:128], stored)
+    assert caplog.text.count("from an earlier version") == 1
+
+
+def test_a_new_setting_or_parameter_refuses_no_state():
+    @dataclass(frozen=True)
+    class Later(FilterSettings):
+        sharpen: float = setting(0.0, "Not in any release yet.", "X")
+
+    assert Later().fingerprint() == FilterSettings().fingerprint() == {}
+    assert Later(sharpen=1).fingerprint() == {"sharpen": 1}
+    spelled_out = FilterSettings(parameters=asdict(FilterSettings().method_parameters()))
+    assert spelled_out.fingerprint() == {}
+
+
+def test_zero_is_not_the_same_as_no_value(tmp_path, capsys):
+    source, target = make(tmp_path / "in.y4m", size="8x8", seconds=6), tmp_path / "out.mkv"
+    crash(source, target, strength=0)
+    assert command(source, target, "--resume", *UNTOUCHED, "--crf", 0) == 1
+    assert "--crf was not given and is now 0" in capsys.readouterr().err
 
 
 def test_a_state_from_the_future_or_a_garbled_one(tmp_path, capsys):

@@ -5,17 +5,10 @@ from typing import Any
 
 import click
 
-from vdenoise.cli.file_options import (
-    FILE,
-    encoding_options,
-    overwrite_option,
-    part_options,
-    take_encoding,
-    take_part,
-    take_verbosity,
-    verbosity_options,
-)
+from vdenoise.cli.options.flags import FILE, flags, take_verbosity
 from vdenoise.cli.reporting import DAMAGED_INPUT, progress_bar
+from vdenoise.jobs.part import Part
+from vdenoise.video.write.encoding import Encoding
 
 log = logging.getLogger("vdenoise")
 
@@ -52,17 +45,14 @@ log = logging.getLogger("vdenoise")
 @click.option(
     "--seed", type=click.IntRange(0), default=0, metavar="N", help="Picks the noise.  [default: 0]"
 )
-@part_options
-@encoding_options
-@overwrite_option
-@verbosity_options
+@flags([*Part.declared(), *Encoding.declared(), "overwrite"])
 def command(source: str, target: str, overwrite: bool, **options: Any) -> int:
     """Write IN as OUT with noise added to every colour plane. The same seed gives the same noise.
 
     OUT is lossless if its container allows, unless an encoding flag says otherwise.
     """
     take_verbosity(options)
-    encoding, part = take_encoding(options), take_part(options)
+    encoding, part = Encoding.take(options), Part.take(options)
     from vdenoise.jobs.add_noise import add_noise_to_file, recipe_of
     from vdenoise.jobs.io.output import shown_name
 

@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from vdenoise.cli.file_options import FILE, TopicCommand, job_options, take_job_options
-from vdenoise.cli.filter_options import filter_options
+from vdenoise.cli.options.flags import FILE, SETTINGS, TopicCommand, flags
+from vdenoise.cli.options.job import config_option, take_job_options
 from vdenoise.cli.reporting import DAMAGED_INPUT, closing_line, progress_bar
+from vdenoise.jobs.options import Options
 from vdenoise.jobs.progress import Progress
+from vdenoise.jobs.settings_used import settings_used
 
 if TYPE_CHECKING:
     from vdenoise.jobs.batch import Item, Outcome
@@ -66,8 +68,8 @@ class _Tally:
 @click.option(
     "--extension", metavar="EXT", help="The outputs' kind, such as mkv.  [default: as each input]"
 )
-@filter_options
-@job_options
+@flags(SETTINGS)
+@config_option
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object a file.")
 def command(
     inputs: tuple[str, ...], output_dir: str, extension: str | None, as_json: bool, **options: Any
@@ -87,7 +89,7 @@ def command(
         with closing(run_batch(items, job, tally.watch)) as ended:
             for outcome in ended:
                 tally.advance(outcome.item, 1)
-                _report(outcome, as_json)
+                _report(outcome, job, as_json)
                 outcomes.append(outcome)
     counts = Counter(outcome.status for outcome in outcomes)
     log.info("%s", ", ".join(f"{number} {status}" for status, number in counts.items()))
@@ -97,7 +99,7 @@ def command(
     return 1 if counts["failed"] else DAMAGED_INPUT if counts["damaged"] else 0
 
 
-def _report(outcome: "Outcome", as_json: bool) -> None:
+def _report(outcome: "Outcome", options: Options, as_json: bool) -> None:
     item = outcome.item
     if outcome.result:
         log.info("%s", closing_line(item.target, outcome.result))
@@ -107,7 +109,7 @@ def _report(outcome: "Outcome", as_json: bool) -> None:
         log.info("%s: done already", item.target)
     if as_json:
         line = {"file": item.source, "output": item.target, "status": outcome.status}
-        details = asdict(outcome.result) if outcome.result else {}
+        details = asdict(outcome.result) if outcome.result else {"settings": settings_used(options)}
         click.echo(json.dumps(line | details | {"error": outcome.error}))
 
 

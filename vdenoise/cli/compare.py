@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 from vdenoise.cli.each_clip import for_each_clip, rounded
-from vdenoise.cli.file_options import FILE, take_verbosity, verbosity_options
-from vdenoise.cli.filter_options import threads_option
+from vdenoise.cli.options.flags import FILE, flags, take_verbosity
 from vdenoise.cli.reporting import printable, progress_bar
 from vdenoise.core.errors import UsageError
+from vdenoise.stream.settings import Threads
 
 _DIGITS = {"psnr": 2, "ssim": 4, "flicker": 2}
 
@@ -18,17 +18,15 @@ _DIGITS = {"psnr": 2, "ssim": 4, "flicker": 2}
 @click.argument("reference", type=FILE)
 @click.argument("clips", nargs=-1, required=True, type=FILE, metavar="CLIP...")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object for each clip.")
-@threads_option
-@verbosity_options
-def command(
-    reference: str, clips: tuple[str, ...], as_json: bool, threads: int | None, **options: Any
-) -> int:
+@flags(["threads"])
+def command(reference: str, clips: tuple[str, ...], as_json: bool, **options: Any) -> int:
     """Print the PSNR, SSIM and flicker of each plane of each CLIP against REFERENCE.
 
     Each is a mean over the frames. PSNR is in dB, and 100 for a frame with no error. Flicker is the
     mean change of the error from frame to frame, in 8-bit levels; lower is steadier.
     """
     take_verbosity(options)
+    threads = Threads.take(options).threads
     from vdenoise.core.workers import Workers
     from vdenoise.jobs.compare import compare
     from vdenoise.video.names import is_stream

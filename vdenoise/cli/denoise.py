@@ -7,11 +7,11 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
-from vdenoise import __version__
 from vdenoise.cli.commands import COMMANDS
-from vdenoise.cli.file_options import FILE, TopicCommand, job_options, take_job_options
-from vdenoise.cli.filter_options import filter_options
+from vdenoise.cli.options.flags import FILE, SETTINGS, TopicCommand, flags
+from vdenoise.cli.options.job import config_option, take_job_options
 from vdenoise.cli.reporting import DAMAGED_INPUT, closing_line, progress_bar
+from vdenoise.version import __version__
 
 log = logging.getLogger("vdenoise")
 
@@ -39,8 +39,8 @@ def _commands_or_files(_context: Any, _argument: Any, start: str) -> list[Comple
 )
 @click.argument("source", metavar="IN", type=FILE, shell_complete=_commands_or_files)
 @click.argument("target", metavar="OUT", type=FILE)
-@filter_options
-@job_options
+@flags(SETTINGS)
+@config_option
 @click.version_option(__version__, message="vdenoise %(version)s")
 def command(source: str, target: str, **options: Any) -> int:
     """Remove the noise from the video IN, and write it as OUT with all else as it was.

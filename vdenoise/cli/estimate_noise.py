@@ -8,18 +8,12 @@ from typing import Any
 import click
 
 from vdenoise.cli.each_clip import for_each_clip, rounded
-from vdenoise.cli.file_options import (
-    FILE,
-    overwrite_option,
-    part_options,
-    take_part,
-    take_verbosity,
-    verbosity_options,
-)
-from vdenoise.cli.filter_options import threads_option
+from vdenoise.cli.options.flags import FILE, flags, take_verbosity
 from vdenoise.cli.reporting import printable
 from vdenoise.core.errors import UsageError
+from vdenoise.jobs.part import Part
 from vdenoise.noise.registry import DEFAULT_ESTIMATOR, ESTIMATORS
+from vdenoise.stream.settings import Threads
 
 
 @click.command("estimate-noise")
@@ -35,10 +29,7 @@ from vdenoise.noise.registry import DEFAULT_ESTIMATOR, ESTIMATORS
 )
 @click.option("--save-profile", type=FILE, metavar="FILE", help="Save JSON for --noise-profile.")
 @click.option("--plot", type=FILE, metavar="FILE.png", help="Draw the noise; needs vdenoise[plot].")
-@part_options
-@threads_option
-@overwrite_option
-@verbosity_options
+@flags([*Part.declared(), "overwrite", "threads"])
 def command(
     clips: tuple[str, ...],
     as_json: bool,
@@ -46,7 +37,6 @@ def command(
     estimator: str,
     save_profile: str | None,
     plot: str | None,
-    threads: int | None,
     overwrite: bool,
     **options: Any,
 ) -> int:
@@ -56,7 +46,7 @@ def command(
     in a few places. A bad clip does not stop the rest.
     """
     take_verbosity(options)
-    part = take_part(options)
+    part, threads = Part.take(options), Threads.take(options).threads
     _check_outputs(clips, save_profile, plot, overwrite)
     from vdenoise.jobs.estimate import estimate_file
 

@@ -8,17 +8,12 @@ from typing import Any
 import click
 
 from vdenoise.cli.commands import COMMANDS
-from vdenoise.cli.file_options import (
-    FILE,
-    TopicCommand,
-    encoding_options,
-    overwrite_option,
-    part_options,
-    take_job_options,
-    verbosity_options,
-)
-from vdenoise.cli.filter_options import filter_options, typed_config, was_typed
+from vdenoise.cli.options.flags import FILE, TopicCommand, flags
+from vdenoise.cli.options.job import config_option, take_job_options, typed_config, was_typed
 from vdenoise.cli.reporting import DAMAGED_INPUT
+from vdenoise.jobs.part import Part
+from vdenoise.stream.settings import FilterSettings
+from vdenoise.video.write.encoding import Encoding
 
 log = logging.getLogger("vdenoise")
 
@@ -29,22 +24,19 @@ _OF_THE_PREVIEW = ("strength", "start", "duration", "overwrite", "quiet", "verbo
 @click.command("preview", cls=TopicCommand)
 @click.argument("source", metavar="IN", type=FILE)
 @click.argument("target", metavar="OUT.png|OUT.html", type=FILE)
-@filter_options
-@part_options
-@encoding_options
-@overwrite_option
-@verbosity_options
+@flags([*FilterSettings.declared(), *Part.declared(), *Encoding.declared(), "overwrite", "threads"])
+@config_option
 def command(source: str, target: str, **options: Any) -> int:
     """Denoise one frame of IN, and show before, after and what was removed, at 1:1.
 
     The frame is the one at --start, or else one with much noise and something to see. The page adds
     a slider, zoom and several strengths, each with its command, which repeats the flags given here.
     """
-    flags = _typed_flags(click.get_current_context())
+    typed = _typed_flags(click.get_current_context())
     job = take_job_options(options)
     from vdenoise.jobs.preview import write_preview
 
-    words = ["vdenoise", *_names(source), *flags, "--strength"]
+    words = ["vdenoise", *_names(source), *typed, "--strength"]
     shown = write_preview(
         source, target, job, lambda strength: shlex.join([*words, f"{strength:g}"])
     )
@@ -74,6 +66,5 @@ def _typed_flags(context: click.Context) -> list[str]:
         if isinstance(option, click.Option):
             flag, given = max(option.opts, key=len), context.params[name]
             for value in given if option.multiple else [given]:
-                text = f"{value:g}" if isinstance(value, float) else str(value)
-                words += [flag] if option.is_flag else [flag, text]
+                words += [flag] if option.is_flag else [flag, value]
     return words

@@ -6,11 +6,12 @@ from functools import partial
 from typing import Any
 
 from vdenoise.core.errors import UsageError
+from vdenoise.core.settings import number
 from vdenoise.jobs.io.rewrite import Written, rewrite_file
 from vdenoise.jobs.part import Part
 from vdenoise.jobs.progress import Progress
 from vdenoise.noise.synthetic import NoiseRecipe, add_noise
-from vdenoise.stream.settings import checked_number, parse_sigma
+from vdenoise.stream.settings import parse_sigma
 from vdenoise.video.names import extension
 from vdenoise.video.write.encoding import Encoding
 
@@ -30,9 +31,7 @@ def recipe_of(kind: str, seed: int, **flags: Any) -> NoiseRecipe:
         if name not in _FLAGS[kind]:
             own = ", ".join(f"--{flag}" for flag in _FLAGS[kind])
             raise UsageError(f"--{name} is not for --noise {kind}, which takes {own}")
-        given[name] = (
-            parse_sigma(value) if name == "sigma" else checked_number(name, value, _HIGHEST[name])
-        )
+        given[name] = (parse_sigma if name == "sigma" else number(_HIGHEST[name]))(name, value)
     if "amplitude" in given:
         if "sigma" in given:
             raise UsageError("give either --sigma or --amplitude, not both")

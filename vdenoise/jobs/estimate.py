@@ -6,10 +6,11 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import Any
 
 from vdenoise.core.errors import UsageError, VdenoiseError
 from vdenoise.core.frame import Picture, PictureFormat
-from vdenoise.core.times import Time
+from vdenoise.core.keywords import takes_settings
 from vdenoise.core.workers import Workers
 from vdenoise.jobs.io.output import Name, atomic_output
 from vdenoise.jobs.part import Part
@@ -20,7 +21,7 @@ from vdenoise.noise.registry import DEFAULT_ESTIMATOR, load_estimator
 from vdenoise.quality.noise_plot import Curves, check_can_plot, plot_noise
 from vdenoise.stream.arrays import UserFrame, read_arrays
 from vdenoise.stream.measure import measure_pictures
-from vdenoise.stream.settings import check_threads
+from vdenoise.stream.settings import Threads
 from vdenoise.stream.summary import MeanNoise
 from vdenoise.video.damage import Damage, describe
 from vdenoise.video.info import TimedPicture
@@ -67,24 +68,33 @@ class NoiseEstimate:
             draft.write_bytes(plot_noise(curves, title))
 
 
+@takes_settings(Part.declared() | Threads.declared())
 def estimate_noise(
     source: str | os.PathLike[str] | Iterable[UserFrame],
     *,
     estimator: str = DEFAULT_ESTIMATOR,
     per_frame: bool = False,
-    start: Time | None = None,
-    duration: Time | None = None,
-    field_order: str | None = None,
     bit_depth: int | None = None,
-    threads: int | None = None,
+    **options: Any,
 ) -> NoiseEstimate:
-    """Measure the noise of a file, or of frames in any form that `denoise_frames` takes.
+    """Measure the noise of a clip, as `vdenoise estimate-noise` does.
 
-    A long file is sampled in a few places, unless `per_frame` asks for every frame's figures.
-    `start` and `duration` are for files, and `bit_depth` is for arrays.
+    Args:
+        source: A file, or frames in any form that `denoise_frames` takes.
+        estimator: profile, which also measures how the noise varies, or one for white noise.
+        per_frame: Keep every frame's figures. Otherwise a long file is sampled in a few places.
+        bit_depth: For arrays, how many bits of uint16 are in use. Default: all.
+        {settings}
+
+    Raises:
+        VdenoiseError: The file cannot be read, or an option does not fit the source.
+
+    Example:
+        >>> noise = estimate_noise("noisy.mkv", duration=0.4)
+        >>> list(noise.sigma), noise.frames
+        (['y', 'u', 'v'], 10)
     """
-    check_threads(threads)
-    part, found = Part(start, duration, field_order), []
+    part, threads, found = Part.take(options), Threads.take(options).threads, []
 
     def keep(_number: int, _time: float, sigmas: Sigmas) -> None:
         found.append(sigmas)
@@ -94,9 +104,9 @@ def estimate_noise(
             raise UsageError("bit_depth is for arrays; a file states its own")
         estimate = estimate_file(source, estimator, part, threads, keep if per_frame else None)
     else:
-        if start is not None or duration is not None:
+        if part.start is not None or part.duration is not None:
             raise UsageError("start and duration are for files; slice the frames instead")
-        clip = read_arrays(source, bit_depth, interlaced=field_order in ("tff", "bff"))
+        clip = read_arrays(source, bit_depth, interlaced=part.field_order in ("tff", "bff"))
         if clip is None:
             raise UsageError("there are no frames to measure")
         run = (TimedPicture(picture, Fraction(0)) for picture in clip.pictures)

@@ -3,36 +3,35 @@
 import logging
 import os
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
-from fractions import Fraction
+from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from vdenoise.core.errors import UsageError
 from vdenoise.core.frame import Picture, PictureFormat
-from vdenoise.core.parameters import Value
-from vdenoise.core.times import Time
+from vdenoise.core.keywords import takes_settings
+from vdenoise.core.text_file import plain_key
 from vdenoise.core.workers import Workers
 from vdenoise.jobs.io.output import Name
 from vdenoise.jobs.io.rewrite import OpenJob, Written, open_job, stream_through
 from vdenoise.jobs.memory import check_memory, memory_limit
 from vdenoise.jobs.options import Options
-from vdenoise.jobs.part import Part
 from vdenoise.jobs.progress import Progress, no_progress
 from vdenoise.jobs.segments.state import state_folder
-from vdenoise.methods.registry import DEFAULT_METHOD, DEFAULT_PRESET
+from vdenoise.jobs.settings_used import Used, log_settings, record_of, settings_used
 from vdenoise.stream.pipeline import denoise_pictures, memory_needed
-from vdenoise.stream.settings import FilterSettings
 from vdenoise.stream.summary import NoiseSummary
-from vdenoise.video.names import is_stream
-from vdenoise.video.write.encoding import Encoding
+from vdenoise.video.names import files_of, is_stream
 
 if TYPE_CHECKING:
     from vdenoise.jobs.segments.cluster import Cluster
 
 log = logging.getLogger("vdenoise")
+
+_NOTABLE_GROWTH = 1.5
+_COMPACT_CODECS = ("hevc", "av1", "vp9")
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,8 @@ class Result:
     """What the output could not hold."""
     frames_reused: int = 0
     """How many of the frames an earlier run with `resume` had finished."""
+    settings: dict[str, Used] = field(default_factory=dict, compare=False)
+    """Each setting by its flag: the `value` that was used, and its `source`."""
 
 
 def run_job(
@@ -72,7 +73,11 @@ def run_job(
         options.part,
         overwrite=options.overwrite,
         threads=options.threads,
+        keep_dates=options.keep_dates,
+        record=record_of(options),
     ) as job:
+        used = settings_used(options, job.plan)
+        log_settings(used)
         info = job.reader.info
         samples = info.layout.samples(info.width, info.height)
         memory = memory_needed(options.settings, job.reader.format, samples)
@@ -84,6 +89,7 @@ def run_job(
             if job.draft and (state := state_folder(job.target)).is_dir():
                 log.warning("%s: these segments are used only with --resume", state)
             written = _in_one_stream(job, options, summary, progress)
+        _explain_growth(job, used["crf"]["value"])
     return Result(
         written.frames,
         time.monotonic() - began,
@@ -92,7 +98,25 @@ def run_job(
         tuple(written.damage_lines),
         tuple(written.warnings),
         written.frames_reused,
+        used,
     )
+
+
+def _explain_growth(job: OpenJob, crf: float | None) -> None:
+    """Many denoise to save space, and our default quality can cost more than the noise did."""
+    encoder, source = job.plan.encoder, job.plan.source
+    if not (encoder and job.draft) or job.from_pipe or job.plan.encoding.lossless:
+        return
+    before, after = (
+        sum(path.stat().st_size for path in files_of(name))
+        for name in (job.reader.name, job.target)
+    )
+    if after > _NOTABLE_GROWTH * before > 0:
+        advice = f"a --crf above {crf:g}" if crf is not None else "a --codec that takes --crf"
+        if source.track.codec in _COMPACT_CODECS and encoder.codec != source.track.codec:
+            advice += ", or --codec same,"
+        growth = f"{after / before:.1f} times the size of its source"
+        log.info("%s: %s; %s makes it smaller", job.plan.name, growth, advice)
 
 
 def _refuse_pipes(source: str, target: str, options: Options) -> None:
@@ -136,50 +160,35 @@ def _in_segments(
         )
 
 
+@takes_settings(Options.all_declared())
 def denoise_file(
     source: str | os.PathLike[str],
     target: str | os.PathLike[str],
     *,
-    method: str = DEFAULT_METHOD,
-    preset: str = DEFAULT_PRESET,
-    parameters: Mapping[str, Value] | None = None,
-    sigma: float | Sequence[float] | None = None,
-    noise_profile: str | os.PathLike[str] | None = None,
-    strength: float = 1.0,
-    chroma_strength: float | None = None,
-    keep_grain: float = 0.0,
-    start: Time | None = None,
-    duration: Time | None = None,
-    field_order: str | None = None,
-    frame_rate: Fraction | float | str | None = None,
-    codec: str | None = None,
-    crf: float | None = None,
-    lossless: bool = False,
-    bit_depth: int | None = None,
-    ffmpeg_args: str | Sequence[str] | None = None,
-    threads: int | None = None,
-    overwrite: bool = False,
-    resume: bool = False,
-    scheduler: str | None = None,
     progress: Progress | None = None,
+    **settings: Any,
 ) -> Result:
-    """Denoise `source` into `target`, as `vdenoise IN OUT` does.
+    """Denoise a file into another, as `vdenoise IN OUT` does.
 
-    The options are the command's flags, with `parameters` for `--set`. `progress` is called with
-    the frames done and an estimate of all frames, or None. A failure raises `VdenoiseError` and
-    leaves `target` as it was. A damaged input is no failure: see `Result.damage`.
+    Args:
+        source: A video, a y4m pipe, a TIFF stack, or a pattern such as `frames/%04d.png`.
+        target: The file to write. Its extension decides the container.
+        progress: Called with the frames done and an estimate of all frames, or None.
+        {settings}
+
+    Returns:
+        What was done. A damaged input is no failure: see `Result.damage`.
+
+    Raises:
+        VdenoiseError: The job cannot be done. `target` is left as it was.
+
+    Example:
+        >>> result = denoise_file("noisy.mkv", "clean.mp4", preset="fast", duration=0.4)
+        >>> result.frames, result.damage
+        (10, ())
     """
-    settings = FilterSettings(
-        method=method,
-        preset=preset,
-        parameters=parameters or {},
-        sigma=sigma,
-        noise_profile=noise_profile,
-        strength=strength,
-        chroma_strength=chroma_strength,
-        keep_grain=keep_grain,
-    )
-    encoding = Encoding(codec, crf, lossless, bit_depth, ffmpeg_args)
-    part = Part(start, duration, field_order, frame_rate)
-    options = Options(settings, encoding, part, threads, overwrite, resume, scheduler)
+    declared = Options.all_declared()
+    given = [declared[name].flag for name in settings]
+    given += (f"set.{plain_key(key)}" for key in settings.get("parameters") or ())
+    options = Options.of(settings, dict.fromkeys(given, "argument"))
     return run_job(source, target, options, progress or no_progress)

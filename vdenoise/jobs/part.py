@@ -2,58 +2,65 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any
 
-from vdenoise.core.errors import UsageError, unknown
-from vdenoise.core.times import Time, parse_time
-from vdenoise.video.info import FieldOrder, Splices
+from vdenoise.core.errors import UsageError
+from vdenoise.core.settings import Settings, one_of, setting
+from vdenoise.core.times import parse_time
 from vdenoise.video.names import is_image
-from vdenoise.video.read.reader import VideoReader, open_video
+
+if TYPE_CHECKING:
+    from vdenoise.video.info import FieldOrder, Splices
+    from vdenoise.video.read.reader import VideoReader
 
 _RATES = (Fraction(1, 1000), 1000)
+_FIELD_ORDERS = ("auto", "progressive", "tff", "bff")
 
 
-@dataclass(frozen=True)
-class Part:
-    """The input flags, checked on construction."""
-
-    start: Time | None = None
-    duration: Time | None = None
-    field_order: str | None = None
-    frame_rate: Fraction | float | str | None = None
-
-    def __post_init__(self) -> None:
-        orders = ("auto", *get_args(FieldOrder))
-        if self.field_order not in (None, *orders):
-            raise UsageError(unknown("field order", str(self.field_order), orders))
-        checked = {
-            "start": None if self.start is None else parse_time("start", self.start),
-            "duration": None if self.duration is None else parse_time("duration", self.duration),
-            "field_order": None if self.field_order == "auto" else self.field_order,
-            "frame_rate": None if self.frame_rate is None else _parse_rate(self.frame_rate),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
-
-    def fingerprint(self) -> dict[str, Any]:
-        """Return the settings by flag name, as JSON holds them."""
-        return {
-            name.replace("_", "-"): str(value) if value else None
-            for name, value in vars(self).items()
-        }
-
-    def open(self, source: str, splices: Splices | None = None) -> VideoReader:
-        """Open the input. If its clock may jump, find out where, unless `splices` says so."""
-        if self.frame_rate and not is_image(source):
-            raise UsageError("--frame-rate is for images; a video states its own", source)
-        return open_video(source, **vars(self), splices="find" if splices is None else splices)
-
-
-def _parse_rate(given: Fraction | float | str) -> Fraction:
+def _parse_rate(name: str, given: Fraction | float | str) -> Fraction:
     text = str(given)
     try:
         if "e" not in text.lower() and _RATES[0] <= Fraction(text) <= _RATES[1]:
             return Fraction(text).limit_denominator(10000)
     except (ValueError, ZeroDivisionError):
         pass
-    raise UsageError(f"frame-rate must be a number or a ratio from 0.001 to 1000, not {given!r}")
+    raise UsageError(f"{name} must be a number or a ratio from 0.001 to 1000, not {given!r}")
+
+
+def _parse_field_order(name: str, given: Any) -> str | None:
+    order: str = one_of(_FIELD_ORDERS)(name, given)
+    return None if order == "auto" else order
+
+
+@dataclass(frozen=True)
+class Part(Settings):
+    TOPIC = "Input"
+
+    start: Fraction | None = setting(
+        None, "Begin here, in seconds or as [HH:]MM:SS[.fff].", "T", check=parse_time
+    )
+    duration: Fraction | None = setting(
+        None, "Take only this much, of every track.", "T", check=parse_time
+    )
+    field_order: "FieldOrder | None" = setting(
+        None,
+        "Override wrong or missing interlace tags: progressive, tff (top field first) or bff.",
+        "ORDER",
+        check=_parse_field_order,
+        unset="auto",
+        words=_FIELD_ORDERS,
+    )
+    frame_rate: Fraction | None = setting(
+        None, "Frames a second of images.", "R", check=_parse_rate, unset="25"
+    )
+
+    def fingerprint(self) -> dict[str, Any]:
+        return {flag: text for flag, text in super().fingerprint().items() if text != "0"}
+
+    def open(self, source: str, splices: "Splices | None" = None) -> "VideoReader":
+        """Open the input. If its clock may jump, find out where, unless `splices` says so."""
+        from vdenoise.video.read.reader import open_video  # Not needed for --help.
+
+        if self.frame_rate and not is_image(source):
+            raise UsageError("--frame-rate is for images; a video states its own", source)
+        return open_video(source, **vars(self), splices="find" if splices is None else splices)

@@ -12,11 +12,12 @@ import numpy as np
 
 from vdenoise.core.errors import UsageError
 from vdenoise.core.frame import Array, Picture, PictureFormat, subsampling
-from vdenoise.core.times import clock_text, parse_time
+from vdenoise.core.times import clock_text
 from vdenoise.core.workers import Workers
-from vdenoise.jobs.file import Options
 from vdenoise.jobs.io.output import atomic_output
+from vdenoise.jobs.options import Options
 from vdenoise.jobs.sampling import can_sample, stretches
+from vdenoise.jobs.settings_used import log_settings, settings_used
 from vdenoise.noise.mad import median_sigma
 from vdenoise.quality.display import Display
 from vdenoise.quality.preview import Variant, preview_page, preview_png
@@ -56,6 +57,7 @@ def write_preview(
     if extension(target) not in (".png", ".html", ".htm"):
         raise UsageError("the name of a preview must end in .png or .html", target)
     settings, is_page = options.settings, extension(target) != ".png"
+    log_settings(settings_used(options))
     start = options.part.start
     part = options.part if start is None else replace(options.part, start=None, duration=None)
     with (
@@ -63,7 +65,7 @@ def write_preview(
         atomic_output(target, [source], overwrite=options.overwrite) as draft,
         Workers(options.threads) as workers,
     ):
-        frames, centre = _excerpt(reader, None if start is None else parse_time("start", start))
+        frames, centre = _excerpt(reader, start)
         largest = LARGEST_ON_PAGE if is_page else LARGEST
         pictures = [_middle(frame.picture, largest) for frame in frames]
         strengths = _strengths(settings) if is_page else [settings.plane_strengths[0]]

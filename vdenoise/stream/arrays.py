@@ -1,19 +1,18 @@
 """Denoising for Python callers who hold their frames as arrays."""
 
-import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from vdenoise.core.errors import UsageError
 from vdenoise.core.frame import Array, Picture, PictureFormat, subsampling
-from vdenoise.core.parameters import Value
+from vdenoise.core.keywords import takes_settings
 from vdenoise.core.workers import Workers
-from vdenoise.methods.registry import DEFAULT_METHOD, DEFAULT_PRESET
 from vdenoise.stream.pipeline import denoise_pictures
-from vdenoise.stream.settings import FilterSettings, check_threads
+from vdenoise.stream.settings import FilterSettings, Threads
 
 UserFrame = Array | Sequence[Array]
 
@@ -28,41 +27,34 @@ class ArrayClip:
     first: UserFrame
 
 
+@takes_settings(FilterSettings.declared() | Threads.declared())
 def denoise_frames(
     frames: Iterable[UserFrame],
     *,
-    method: str = DEFAULT_METHOD,
-    preset: str = DEFAULT_PRESET,
-    parameters: Mapping[str, Value] | None = None,
-    sigma: float | Sequence[float] | None = None,
-    noise_profile: str | os.PathLike[str] | None = None,
-    strength: float = 1.0,
-    chroma_strength: float | None = None,
-    keep_grain: float = 0.0,
     bit_depth: int | None = None,
     interlaced: bool = False,
-    threads: int | None = None,
+    **options: Any,
 ) -> Iterator[UserFrame]:
     """Yield a denoised frame for each of `frames`, lazily, in the same form and type.
 
-    A frame is a grey array (rows, columns); an array (rows, columns, channels) of grey, grey and
-    alpha, RGB or RGBA; or a tuple of Y, U and V planes, whose chroma may be subsampled. Samples
-    are uint8, uint16, or floats from 0 to 1. `bit_depth` says how many bits of uint16 are in use.
-    The other options are the command's flags; `parameters` is `--set`.
+    Args:
+        frames: Each is a grey array (rows, columns); an array (rows, columns, channels) of grey,
+            grey and alpha, RGB or RGBA; or a tuple of Y, U and V planes, whose chroma may be
+            subsampled. Samples are uint8, uint16, or floats from 0 to 1.
+        bit_depth: How many bits of uint16 are in use. Default: all.
+        interlaced: Whether each frame holds two fields.
+        {settings}
 
-    Raises `UsageError`, a `ValueError`, for a bad option at once and for a bad frame on its turn.
+    Raises:
+        UsageError: For a bad option at once, and for a bad frame on its turn.
+
+    Example:
+        >>> noisy = np.random.default_rng(0).normal(100, 10, (8, 48, 64)).astype(np.uint8)
+        >>> clean = np.array(list(denoise_frames(noisy, preset="fast")))
+        >>> clean.shape, bool(clean.std() < noisy.std() / 4)
+        ((8, 48, 64), True)
     """
-    settings = FilterSettings(
-        method,
-        preset,
-        parameters or {},
-        sigma,
-        noise_profile,
-        strength,
-        chroma_strength,
-        keep_grain,
-    )
-    check_threads(threads)
+    settings, threads = FilterSettings.take(options), Threads.take(options).threads
 
     def results() -> Iterator[UserFrame]:
         if clip := read_arrays(frames, bit_depth, interlaced):

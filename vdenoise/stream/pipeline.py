@@ -155,8 +155,8 @@ def _join_fields(even: _Filtered, odd: _Filtered, heights: list[int]) -> _Filter
 
 def _noise_source(settings: FilterSettings, format: PictureFormat) -> Estimator:
     """Return the default estimator, or one that answers with the noise that the user gave."""
-    if settings.plane_sigmas:
-        given = tuple(map(PlaneNoise, settings.plane_sigmas))
+    if settings.sigma:
+        given = tuple(map(PlaneNoise, settings.sigma))
     elif settings.profile:
         given, measured_on = settings.profile.planes, settings.profile.colour
         if measured_on != format.colour and (measured_on, format.colour) != ("yuv", "grey"):

@@ -75,6 +75,8 @@ class Draft:
     target: str
     scratch: Path
     overwrite: bool
+    dated_like: str | None = None
+    """The input whose modification time the output gets."""
 
     @property
     def path(self) -> Path:
@@ -91,6 +93,8 @@ class Draft:
             moves = {path: final.with_name(path.name) for path in made}
         else:
             moves, earlier = {self.path: final}, []
+        if self.dated_like:
+            _copy_dates(self.dated_like, str(self.path))
         for path, place in moves.items():
             if durable:
                 sync(path)
@@ -105,6 +109,16 @@ class Draft:
                 path.unlink()
         if durable:
             sync(final.parent)
+
+
+def _copy_dates(source: str, target: str) -> None:
+    """An image gets the time of the image of its number, and all else the source's latest."""
+    latest = max((path.stat().st_mtime_ns for path in files_of(source)), default=None)
+    twins = Sequence.of(source).files() if is_sequence(source) else {}
+    made = Sequence.of(target).files() if is_sequence(target) else {-1: Path(target)}
+    for number, path in made.items():
+        if (time := twins[number].stat().st_mtime_ns if number in twins else latest) is not None:
+            os.utime(path, ns=(path.stat().st_atime_ns, time))
 
 
 def sync(path: Path) -> None:

@@ -99,12 +99,16 @@ def open_job(
     *,
     overwrite: bool,
     threads: int | None = None,
+    keep_dates: bool = False,
+    record: str | None = None,
 ) -> Iterator[OpenJob]:
-    """Make every check that needs no work."""
+    """Make every check that needs no work. `record` says, in a tag, how the file was made."""
     source, target = os.fspath(source), os.fspath(target)
     container = container_for(target)
     if target == PIPE and (sys.stdout is None or sys.stdout.isatty()):
         raise UsageError("is a terminal; pipe the y4m stream to a program", shown_name(target))
+    if keep_dates and (is_stream(source) or is_stream(target)):
+        raise UsageError("--keep-dates is for files; a pipe has no date")
     with ExitStack() as stack:
         reader = stack.enter_context(part.open(source))
         check_target(target, [source], overwrite=overwrite)
@@ -113,9 +117,12 @@ def open_job(
             raise UsageError(f"holds only one frame; {hint}", target)
         name = shown_name(target)
         plan = plan_output(reader, name, container, encoding, threads=threads)
+        plan = replace(plan, record=record)
         draft = None
         if not is_stream(target):
             draft = stack.enter_context(draft_of(target, overwrite=overwrite))
+            if keep_dates:
+                draft = replace(draft, dated_like=source)
         for warning in plan.warnings:
             log.warning("%s: %s", name, warning)
         yield OpenJob(reader, plan, target, draft, from_pipe=is_stream(source))

@@ -6,7 +6,6 @@ import time
 from fractions import Fraction
 from typing import Any
 
-from vdenoise import __version__
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.jobs.io.rewrite import OpenJob
 from vdenoise.jobs.progress import Progress
@@ -15,6 +14,7 @@ from vdenoise.jobs.segments.cluster import ANSWER_SECONDS, Cluster
 from vdenoise.jobs.segments.receipts import Bookmark, Receipt
 from vdenoise.jobs.segments.run import Bookmarks, SegmentJob
 from vdenoise.jobs.segments.state import State
+from vdenoise.version import __version__
 from vdenoise.video.names import files_of
 
 log = logging.getLogger("vdenoise")

@@ -4,14 +4,14 @@ import os
 import pickle
 from pathlib import Path
 
-import vdenoise
+import vdenoise.version
 from vdenoise.core.errors import VdenoiseError
 
 
 def problem(version: str, sizes: dict[str, int], beacon: str) -> str | None:
     """Say why this worker cannot take the job, if it cannot."""
-    if vdenoise.__version__ != version:
-        return f"runs vdenoise {vdenoise.__version__}, but this is {version}"
+    if vdenoise.version.__version__ != version:
+        return f"runs vdenoise {vdenoise.version.__version__}, but this is {version}"
     for name, size in sizes.items():
         if not os.access(name, os.R_OK):
             return f"cannot see {name}; workers need it under the same path"

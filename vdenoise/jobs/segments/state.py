@@ -11,11 +11,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from vdenoise import __version__
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.window import RESTART_INTERVAL
 from vdenoise.jobs.io.output import beside, sync
+from vdenoise.jobs.segments.key import changes, stored_key
 from vdenoise.jobs.segments.receipts import Receipt, write_json
+from vdenoise.version import __version__
 from vdenoise.video.names import files_of
 
 log = logging.getLogger("vdenoise")
@@ -111,10 +112,10 @@ def _read(folder: Path) -> dict[str, Any] | None:
             )
         whole = all(isinstance(record[key], kind) for key, kind in shape.items())
         if whole and record["length"] > 0 and record["length"] % RESTART_INTERVAL == 0:
-            return record
+            return record | {"settings": stored_key(record["settings"], record["vdenoise"])}
     except FileNotFoundError:
         return None
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         pass
     log.warning("%s: the state is damaged; starting again", folder)
     return None
@@ -123,44 +124,20 @@ def _read(folder: Path) -> dict[str, Any] | None:
 def _check_unchanged(
     record: dict[str, Any], wanted: dict[str, Any], folder: Path, source: str
 ) -> None:
-    changes = [f"the input {source} has changed"] * (record["input"] != wanted["input"])
-    before, now = record["settings"], wanted["settings"]
-    flags = [flag for flag in now if (before.get(flag) or None) != (now[flag] or None)]
-    if {"method", "preset"} & set(flags):  # The parameters follow from them.
-        flags = [flag for flag in flags if flag != "set"]
-    changes += [_change(flag, before.get(flag), now[flag]) for flag in flags]
-    if changes:
+    found = [f"the input {source} has changed"] * (record["input"] != wanted["input"])
+    found += changes(record["settings"], wanted["settings"])
+    if found:
         advice = "go back to that, or delete this folder to start again"
-        raise VdenoiseError(f"cannot resume: {', '.join(changes)}; {advice}", folder)
-
-
-def _change(flag: str, before: Any, now: Any) -> str:
-    if flag == "noise-profile":
-        return "--noise-profile has changed"
-    if isinstance(before, dict) and isinstance(now, dict):
-        keys = (key for key in now | before if before.get(key) != now.get(key))
-        return ", ".join(_change(f"{flag} {key}", before.get(key), now.get(key)) for key in keys)
-    return f"--{flag} was {_shown(before)} and is now {_shown(now)}"
-
-
-def _shown(value: Any) -> str:
-    if isinstance(value, list) and value:
-        same = len(set(value)) == 1 and isinstance(value[0], float)
-        return " ".join(map(_shown, value[:1] if same else value))
-    if isinstance(value, bool):
-        return "on" if value else "off"
-    return (
-        "not given"
-        if value in (None, [])
-        else f"{value:g}"
-        if isinstance(value, float)
-        else str(value)
-    )
+        raise VdenoiseError(f"cannot resume: {', '.join(found)}; {advice}", folder)
 
 
 def _take_up(folder: Path, record: dict[str, Any]) -> State:
     if record["vdenoise"] != __version__:
-        log.warning("%s: begun by vdenoise %s, whose pixels may differ", folder, record["vdenoise"])
+        log.warning(
+            "%s: reusing segments from an earlier version, vdenoise %s, whose pixels may differ",
+            folder,
+            record["vdenoise"],
+        )
     state = State(folder, record["length"], record["job"])
     keep = {_STATE_FILE}
     for path in sorted(folder.glob("segment-*.json")):

@@ -13,7 +13,7 @@ from vdenoise.video.formats import gif
 from vdenoise.video.info import UNSPECIFIED, VideoInfo
 from vdenoise.video.names import extension
 from vdenoise.video.write.plan import OutputPlan
-from vdenoise.video.write.tags import is_about_the_file, needs_free_tags
+from vdenoise.video.write.tags import is_about_the_file, needs_free_tags, record_tag
 from vdenoise.video.write.track_flags import describe_track, source_input, track_flags
 
 _GRID_CODECS = ("mpeg1video", "mpeg2video", "dvvideo")
@@ -112,13 +112,6 @@ def _encoding(plan: OutputPlan) -> list[str]:
         "enc_time_base": "{}/{}".format(*time_base(plan).as_integer_ratio()),
         **dict(encoder.options),
     }
-    if encoder.name == "libx265" and not program.has_option("-mastering_display"):
-        hdr = {
-            "master-display": info.colour.mastering_display,
-            "max-cll": info.colour.content_light,
-        }
-        stated = [f"{key}={value}" for key, value in hdr.items() if value]
-        options["x265-params"] = ":".join([str(options["x265-params"]), *stated])
     return [*_for_video(options.items()), *_colour(plan)]
 
 
@@ -175,14 +168,17 @@ def _muxing(plan: OutputPlan) -> list[str]:
         ]
     if plan.length is not None and plan.source.demuxer and not plan.source.splices:
         flags += ["-t", f"{float(plan.length):.6f}"]
+    has_cover = any(each.track.kind == "cover" for each in plan.tracks)
+    # FFmpeg writes either tags of any name or cover art.
+    free_tags = needs_free_tags(info.tags, container.muxer) and not has_cover
+    if plan.record and own.value_of("map_metadata") != "-1":
+        any_name = free_tags or "use_metadata_tags" in own.lists.get("movflags", "")
+        if record := record_tag(plan.record, info.tags, container.muxer, any_name=any_name):
+            flags += ["-metadata", record]
     if container.is_quicktime:
-        has_cover = any(each.track.kind == "cover" for each in plan.tracks)
-        # FFmpeg writes either tags of any name or cover art.
-        free_tags = needs_free_tags(info.tags, container.muxer) and not has_cover
-        users = own.movflags or ""
         wanted = {"use_metadata_tags": free_tags, "write_colr": _states_colour(info)}
         ours = "+".join(["faststart", *filter(wanted.get, wanted)])
-        flags += ["-movflags", ours + _signed(users)]
+        flags += ["-movflags", own.merged("movflags", ours) or ours]
     if tag := own.tag or (
         "hvc1" if container.is_quicktime and plan.encoder.codec == "hevc" else None
     ):
@@ -200,10 +196,6 @@ def _states_colour(info: VideoInfo) -> bool:
     colour = info.colour
     codes = {colour.matrix, colour.primaries, colour.transfer}
     return info.layout.colour == "yuv" and (colour.range == "pc" or codes != {UNSPECIFIED})
-
-
-def _signed(flags: str) -> str:
-    return flags if flags[:1] in "+-" else f"+{flags}"
 
 
 def _for_video(options: Iterable[tuple[str, object]]) -> Iterator[str]:

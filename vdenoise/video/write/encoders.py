@@ -1,4 +1,4 @@
-"""Choosing the encoder that keeps most of a picture, and its flags."""
+"""Choosing the encoder that keeps most of a picture."""
 
 import re
 from dataclasses import dataclass, replace
@@ -9,53 +9,21 @@ from vdenoise.video.ffmpeg.av_frames import layout_of
 from vdenoise.video.info import VideoInfo
 from vdenoise.video.layout import Layout, nearest
 from vdenoise.video.write.containers import Container
-from vdenoise.video.write.encoding import Encoding
+from vdenoise.video.write.encoder_options import WITHOUT_FIELDS, check_lossless, options_for
+from vdenoise.video.write.encoding import SAME_CODEC, Encoding
 
 _NICKNAMES = {"h265": "hevc", "x264": "libx264", "x265": "libx265", "avc": "h264"}
 _PREFERRED = {"prores": "prores_ks", "av1": "libsvtav1"}
 _FOR_EDITING = {"prores": "prores_ks", "dvvideo": "dvvideo", "mjpeg": "mjpeg"}
 """A file in one of these codecs comes back in it, since editing programs rely on them."""
-_WITHOUT_FIELDS = ("libx265", "libvpx-vp9")
 _HDR_TRANSFERS = (16, 18)
 _SMALLEST_SIDE = {"libx265": 16, "libsvtav1": 64}
-_DEFAULT_CRF = {"libx264": 16, "libx264rgb": 16, "libx265": 16, "libvpx": 8}
-_OTHER_CRF = 18
-_ALWAYS_LOSSLESS = (
-    "ffv1",
-    "ffvhuff",
-    "huffyuv",
-    "utvideo",
-    "magicyuv",
-    "rawvideo",
-    "png",
-    "qtrle",
-    "v210",
-)
-_LOSSLESS = {
-    "libx264": ("qp", "0"),
-    "libx264rgb": ("qp", "0"),
-    "libvpx-vp9": ("lossless", "1"),
-    "libaom-av1": ("crf", "0"),
-}
 _ONLY_CODECS = {
     "webm": ("vp8", "vp9", "av1"),
     "mpegts": ("h264", "hevc", "vvc", "mpeg1video", "mpeg2video", "mpeg4", "dirac", "avs2"),
     "vob": ("h264", "mpeg1video", "mpeg2video", "mpeg4"),
     "dv": ("dvvideo",),
     "gif": ("gif",),
-}
-_FINEST_SCALE = {"q": "1", "qmin": "1"}
-_DEFAULTS = {
-    "libx264": {"preset": "fast"},
-    "libx264rgb": {"preset": "fast"},
-    "libx265": {"preset": "fast"},
-    "libvpx-vp9": {"b": "0", "cpu-used": "3", "row-mt": "1"},
-    "libvpx": {"b": "200M", "auto-alt-ref": "0"},
-    "libaom-av1": {"b": "0", "cpu-used": "6", "row-mt": "1"},
-    "mpeg2video": _FINEST_SCALE,
-    "mpeg4": _FINEST_SCALE,
-    "mjpeg": _FINEST_SCALE,
-    "ffv1": {"g": "1"},
 }
 
 
@@ -75,8 +43,8 @@ def choose_encoder(
     """Return the first of the container's encoders that holds `info.layout`, or the nearest."""
     available = program.video_encoders()
     wanted = _users_layout(encoding) or _playable(info, container, encoding)
-    if codec := encoding.arguments.codec or encoding.codec:
-        names = _named(codec, available)
+    if codec := _codec_asked(encoding, info, available, name):
+        names = _named(codec, available, lossless=encoding.lossless)
         # Other containers leave it to FFmpeg, which objects at the first frame.
         if available[names[0]] not in _ONLY_CODECS.get(container.muxer, available.values()):
             raise UsageError(f"this kind of file cannot hold {available[names[0]]}", name)
@@ -100,9 +68,23 @@ def choose_encoder(
     if encoding.lossless and not _holds_exactly(encoder.layout, wanted):
         hint = "use .mkv with no --codec"
         raise UsageError(f"{encoder.name} cannot hold {pictures} without loss; {hint}", name)
-    options = _options(encoder, container, info, encoding, threads)
+    options = options_for(encoder.name, encoder.layout, container, info, encoding, threads)
     pixel_format = encoding.arguments.pixel_format or encoder.pixel_format
+    check_lossless(encoder.name, pixel_format, options, encoding)
     return replace(encoder, options=tuple(options.items()), pixel_format=pixel_format)
+
+
+def _codec_asked(
+    encoding: Encoding, info: VideoInfo, available: dict[str, str], name: str
+) -> str | None:
+    codec = encoding.arguments.codec or encoding.codec
+    if codec is None or codec.lower() != SAME_CODEC:
+        return codec
+    if not info.demuxer:
+        raise UsageError("--codec same needs a coded video, not y4m or images; name a codec", name)
+    if info.track.codec not in available.values():
+        raise UsageError(f"--codec same: ffmpeg cannot encode {info.track.codec}", name)
+    return info.track.codec
 
 
 def _playable(info: VideoInfo, container: Container, encoding: Encoding) -> Layout:
@@ -120,9 +102,12 @@ def _users_layout(encoding: Encoding) -> Layout | None:
     return layout_of(name) or layout_of(f"{name}le") if name else None
 
 
-def _named(codec: str, available: dict[str, str]) -> list[str]:
+def _named(codec: str, available: dict[str, str], *, lossless: bool) -> list[str]:
     """Return the encoders meant by an encoder's name, or by a codec's."""
     name = _NICKNAMES.get(codec.lower(), codec.lower())
+    if name == "av1" and "libaom-av1" in available:
+        # SVT-AV1 is much the faster, but takes only 4:2:0 of 64x64 or more.
+        return [*["libsvtav1"] * ("libsvtav1" in available and not lossless), "libaom-av1"]
     if _PREFERRED.get(name) in available:
         return [_PREFERRED[name]]
     if name in available:
@@ -143,7 +128,7 @@ def _defaults(container: Container, info: VideoInfo, encoding: Encoding) -> list
     ):
         return [_FOR_EDITING[info.track.codec]]
     if info.field_order != "progressive":
-        return sorted(container.encoders, key=lambda name: name in _WITHOUT_FIELDS)
+        return sorted(container.encoders, key=lambda name: name in WITHOUT_FIELDS)
     # Players take deep pictures as HEVC, and FFmpeg reads grey H.264 as 4:2:0.
     deep = info.layout.bit_depth > 8 or info.colour.transfer in _HDR_TRANSFERS
     hevc_first = deep or info.layout.colour == "grey"
@@ -198,42 +183,3 @@ def _holds_exactly(layout: Layout, wanted: Layout) -> bool:
         layout.bit_depth >= wanted.bit_depth
         and replace(layout, bit_depth=wanted.bit_depth) == wanted
     )
-
-
-def _options(
-    encoder: Encoder, container: Container, info: VideoInfo, encoding: Encoding, threads: int | None
-) -> dict[str, str]:
-    name = encoder.name
-    options = dict(_DEFAULTS.get(name, {})) | _quality(name, encoding)
-    if threads:
-        options["threads"] = str(threads)
-    if name == "libx265":
-        own = ["log-level=error", "info=0", *[f"pools={threads}"] * bool(threads)]
-        options["x265-params"] = ":".join(own + ["lossless=1"] * encoding.lossless)
-    if name == "prores_ks":
-        options["profile"] = "hq" if encoder.layout.chroma == "422" else "4444"
-    if name == "ffv1" and min(info.width, info.height) >= 64:
-        options["level"] = "3"  # Slices, for threads and checksums.
-    if container.muxer == "avi" and encoder.codec == "h264":
-        options["bf"] = "0"  # AVI cannot say that frames are stored out of order.
-    if info.field_order != "progressive" and name not in _WITHOUT_FIELDS:
-        options["flags"] = "+ildct+ilme"
-    return options
-
-
-def _quality(name: str, encoding: Encoding) -> dict[str, str]:
-    if encoding.lossless:
-        if name not in (*_LOSSLESS, *_ALWAYS_LOSSLESS, "libx265"):
-            raise UsageError(f"{name} has no lossless mode; leave out --codec, or choose ffv1")
-        return dict([_LOSSLESS[name]]) if name in _LOSSLESS else {}
-    takes_crf = "  -crf " in program.encoder_help(name)
-    if encoding.crf is None:
-        own_rate = {"-b:v", "-qp", "-q:v", "-qscale:v"} & set(encoding.arguments.rest)
-        return (
-            {"crf": str(_DEFAULT_CRF.get(name, _OTHER_CRF))} if takes_crf and not own_rate else {}
-        )
-    if not takes_crf:
-        raise UsageError(f"{name} has no --crf; choose a --codec that has, or use --ffmpeg-args")
-    if name.startswith("libx26") and encoding.crf > 51:
-        raise UsageError(f"crf must be a number from 0 to 51 for {name}, not {encoding.crf:g}")
-    return {"crf": f"{encoding.crf:g}"}

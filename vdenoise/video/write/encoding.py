@@ -1,23 +1,27 @@
 """What the user asks of the output."""
 
-import math
+import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from vdenoise.core.errors import UsageError
+from vdenoise.core.settings import Settings, number, setting, whole_number
 from vdenoise.video.layout import BIT_DEPTHS
 
 MAX_CRF = 63
+SAME_CODEC = "same"
 
+_CODECS = ("h264", "hevc", "vp9", "av1", "prores", "ffv1")
 _ALIASES = {
-    "codec": ("-c:v", "-c:v:0", "-codec:v", "-vcodec"),
+    "codec": ("-c:v", "-c:v:0", "-codec:v", "-codec:v:0", "-vcodec"),
     "pixel_format": ("-pix_fmt", "-pix_fmt:v", "-pix_fmt:v:0"),
     "filters": ("-vf", "-filter:v", "-filter:v:0"),
     "tag": ("-tag:v", "-tag:v:0", "-vtag"),
-    "movflags": ("-movflags",),
 }
+_LIST_OPTION = re.compile(r"-(x265-params|svtav1-params|flags|movflags)(:v|:v:0)?")
+"""Each holds several settings, some of them ours, and ffmpeg would heed only the last one."""
 
 
 @dataclass(frozen=True)
@@ -28,60 +32,78 @@ class FfmpegArguments:
     pixel_format: str | None = None
     filters: str | None = None
     tag: str | None = None
-    movflags: str | None = None
+    lists: Mapping[str, str] = field(default_factory=dict)
     rest: tuple[str, ...] = ()
 
     @classmethod
-    def parse(cls, words: Sequence[str]) -> "FfmpegArguments":
+    def parse(cls, words: Sequence[str]) -> Self:
         picked: dict[str, Any] = {}
-        rest, remaining = [], list(words)
+        lists, rest, remaining = {}, [], list(words)
         while remaining:
             word = remaining.pop(0)
             name = next((name for name, flags in _ALIASES.items() if word in flags), None)
             if name and remaining:
                 picked[name] = remaining.pop(0)
+            elif (match := _LIST_OPTION.fullmatch(word)) and remaining:
+                lists[match[1]] = remaining.pop(0)
             else:
                 rest.append(word)
-        return cls(**picked, rest=tuple(rest))
+        return cls(**picked, lists=lists, rest=tuple(rest))
+
+    def merged(self, option: str, ours: str | None) -> str | None:
+        """Return the value for an option that holds a list. The user's entries win."""
+        theirs = self.lists.get(option)
+        if not (ours and theirs):
+            return ours or theirs
+        separator = ":" if option.endswith("params") else "" if theirs[0] in "+-" else "+"
+        return f"{ours}{separator}{theirs}"
+
+    def value_of(self, *options: str) -> str | None:
+        """Return what the other flags give any of these options, for the video or for all."""
+        flags = {f"-{option}{stream}" for option in options for stream in ("", ":v", ":v:0")}
+        pairs = zip(self.rest, self.rest[1:], strict=False)
+        return next((value for flag, value in reversed(list(pairs)) if flag in flags), None)
+
+
+def _split(name: str, given: str | Sequence[str]) -> tuple[str, ...] | None:
+    try:
+        return tuple(shlex.split(given) if isinstance(given, str) else map(str, given)) or None
+    except ValueError as error:
+        raise UsageError(f"{name} cannot be split into words: {error}") from None
 
 
 @dataclass(frozen=True)
-class Encoding:
-    """The encoding flags, checked on construction."""
+class Encoding(Settings):
+    TOPIC = "Output"
 
-    codec: str | None = None
-    crf: float | None = None
-    lossless: bool = False
-    bit_depth: int | None = None
-    ffmpeg_args: str | Sequence[str] | None = None
+    codec: str | None = setting(
+        None,
+        f"{', '.join(_CODECS)}, any encoder of ffmpeg, or {SAME_CODEC} for the input's.",
+        "C",
+        check=lambda _, given: given or None,
+        unset="to suit the file",
+        words=(*_CODECS, SAME_CODEC),
+    )
+    crf: float | None = setting(
+        None,
+        f"The encoder's quality, from 0 to {MAX_CRF}; lower is better.",
+        "N",
+        check=number(MAX_CRF),
+        unset="16 for H.264 and HEVC",
+        rival="lossless",
+    )
+    lossless: bool = setting(False, "Store the denoised pixels exactly.")
+    bit_depth: int | None = setting(
+        None,
+        f"Bits a sample: {', '.join(map(str, BIT_DEPTHS))}.",
+        "N",
+        check=whole_number(BIT_DEPTHS),
+        unset="as the input",
+    )
+    ffmpeg_args: tuple[str, ...] | None = setting(
+        None, "More output flags for ffmpeg. They win.", '"..."', check=_split
+    )
 
-    arguments: FfmpegArguments = field(init=False, repr=False)
-
-    def __post_init__(self) -> None:
-        if self.crf is not None:
-            if not (isinstance(self.crf, int | float) and math.isfinite(self.crf)) or not (
-                0 <= self.crf <= MAX_CRF
-            ):
-                raise UsageError(f"crf must be a number from 0 to {MAX_CRF}, not {self.crf!r}")
-            if self.lossless:
-                raise UsageError("give either --crf or --lossless, not both")
-        if self.bit_depth is not None and self.bit_depth not in BIT_DEPTHS:
-            allowed = ", ".join(map(str, BIT_DEPTHS))
-            raise UsageError(f"bit-depth must be one of {allowed}, not {self.bit_depth!r}")
-        given = self.ffmpeg_args or ()
-        try:
-            words = tuple(shlex.split(given) if isinstance(given, str) else map(str, given))
-        except ValueError as error:
-            raise UsageError(f"ffmpeg-args cannot be split into words: {error}") from None
-        object.__setattr__(self, "ffmpeg_args", words)
-        object.__setattr__(self, "arguments", FfmpegArguments.parse(words))
-
-    def fingerprint(self) -> dict[str, Any]:
-        """Return the settings by flag name, as JSON holds them."""
-        return {
-            "codec": self.codec,
-            "crf": self.crf,
-            "lossless": self.lossless,
-            "bit-depth": self.bit_depth,
-            "ffmpeg-args": list(self.ffmpeg_args or ()),
-        }
+    @property
+    def arguments(self) -> FfmpegArguments:
+        return FfmpegArguments.parse(self.ffmpeg_args or ())

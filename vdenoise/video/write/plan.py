@@ -12,7 +12,7 @@ from vdenoise.video.layout import Layout, nearest
 from vdenoise.video.names import STACK_EXTENSIONS, extension, is_sequence
 from vdenoise.video.read.reader import VideoReader
 from vdenoise.video.write.containers import IMAGES, Container
-from vdenoise.video.write.encoding import Encoding
+from vdenoise.video.write.encoding import SAME_CODEC, Encoding
 from vdenoise.video.write.timecode import advance
 
 if TYPE_CHECKING:
@@ -44,6 +44,8 @@ class OutputPlan:
     encoder: "Encoder | None" = None
     tracks: "tuple[Carried, ...]" = ()
     warnings: tuple[str, ...] = ()
+    record: str | None = None
+    """How the file was made, for a tag."""
 
 
 def plan_output(
@@ -82,7 +84,7 @@ def plan_output(
         holder = encoder.name if encoder else "this kind of file"
         raise UsageError(f"{holder} cannot hold {encoding.bit_depth} bits of {info.layout}", name)
     if _loses(wanted, layout) and not encoding.arguments.pixel_format:
-        holder = encoding.codec or "this kind of file"
+        holder = encoder.codec if encoder and encoding.codec else "this kind of file"
         warnings.append(f"converted {wanted} to {layout}, to suit {holder}")
     elif container.muxer in ("mp4", "webm") and _is_unusual(layout) and encoding == Encoding():
         hint = '--ffmpeg-args "-pix_fmt yuv420p" makes a file that all do'
@@ -124,8 +126,9 @@ def _origin(reader: VideoReader, container: Container) -> Fraction:
 
 def _plain_layout(wanted: Layout, name: str, container: Container, encoding: Encoding) -> Layout:
     """Choose for y4m and images, which vdenoise writes without an encoder."""
-    if encoding.codec or encoding.ffmpeg_args:
-        flag = "--codec" if encoding.codec else "--ffmpeg-args"
+    # So that one batch can hold videos and these, `same` passes.
+    if encoding.codec not in (None, SAME_CODEC) or encoding.ffmpeg_args:
+        flag = "--ffmpeg-args" if encoding.ffmpeg_args else "--codec"
         raise UsageError(f"{flag} does not apply to this kind of file", name)
     if container is IMAGES:
         from vdenoise.video.formats.image_files import layouts_for

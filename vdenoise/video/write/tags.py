@@ -1,7 +1,8 @@
-"""Which tags describe the content, and so must be carried."""
+"""Which tags describe the content, and so must be carried, and where there is room for ours."""
 
 import re
 from collections.abc import Mapping
+from itertools import count
 
 _ABOUT_THE_FILE = re.compile(
     r"encoder|duration|bps|number_of_(frames|bytes)|_statistics_\w+|source_id|alpha_mode|timecode"
@@ -29,6 +30,11 @@ _OWN_TAGS = {
         *("hd_video", "gapless_playback", "compilation", "track", "disc"),
     ),
 }
+_ROOM_FOR_A_RECORD = {
+    "mov": ("comment", "keywords"),
+    "avi": ("encoded_by", "comment"),
+    "mxf": ("comment_vdenoise",),
+}
 
 
 def plain_name(key: str) -> str:
@@ -43,6 +49,19 @@ def is_about_the_file(key: str) -> bool:
 
 def needs_free_tags(tags: Mapping[str, str], muxer: str) -> bool:
     """Whether some tag lacks a place of its own in an MP4 or QuickTime file."""
-    return any(
+    return muxer in _OWN_TAGS and any(
         not is_about_the_file(key) and plain_name(key) not in _OWN_TAGS[muxer] for key in tags
     )
+
+
+def record_tag(record: str, tags: Mapping[str, str], muxer: str, *, any_name: bool) -> str | None:
+    """Return `key=record` with a key that the container holds and `tags` leaves free."""
+    taken = set(map(plain_name, tags))
+    if any_name or muxer in ("matroska", "webm"):
+        numbered = (f"vdenoise_{number}" if number > 1 else "vdenoise" for number in count(1))
+        return f"{next(key for key in numbered if key not in taken)}={record}"
+    if muxer == "mp4":  # Its place for the encoding program, which would else name FFmpeg.
+        earlier = tags.get("encoder", "")
+        return f"encoding_tool={f'{earlier}; ' * earlier.startswith('vdenoise ')}{record}"
+    free = (key for key in _ROOM_FOR_A_RECORD.get(muxer, ()) if key not in taken)
+    return next((f"{key}={record}" for key in free), None)

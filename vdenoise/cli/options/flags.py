@@ -1,0 +1,82 @@
+"""Declared settings as click's options."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+import click
+
+from vdenoise.cli.reporting import set_verbosity
+from vdenoise.core.settings import Setting
+from vdenoise.jobs.options import Options
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+FILE = click.Path(readable=False, allow_dash=True)
+"""Completes names, and leaves the checks to the job."""
+
+SETTINGS = Options.all_declared()
+_OTHER_TOPICS = {"config": "Denoising", "output_dir": "Output", "extension": "Output"}
+
+
+class TopicCommand(click.Command):
+    """Lists its flags by topic."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        topics = {name: each.topic for name, each in SETTINGS.items()} | _OTHER_TOPICS
+        rows: dict[str, list[tuple[str, str]]] = {
+            topic: [] for topic in ("Denoising", "Input", "Output", "Running")
+        }
+        for option in self.get_params(ctx):
+            if isinstance(option, click.Option) and (row := option.get_help_record(ctx)):
+                rows[topics.get(str(option.name), "Running")].append(row)
+        for topic in filter(rows.get, rows):
+            with formatter.section(topic):
+                formatter.write_dl(rows[topic])
+
+
+def flags(names: Iterable[str]) -> Callable[[Command], Command]:
+    """Give a command the flags of these settings, and -q and -v. Their values arrive as typed."""
+    options = [
+        *(_option(SETTINGS[name]) for name in names),
+        click.option("-q", "--quiet", is_flag=True, help="Show only warnings and errors."),
+        click.option(
+            "-v", "--verbose", is_flag=True, help="Show the settings, the ffmpeg command and more."
+        ),
+    ]
+
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def completer(words: Iterable[str]) -> Callable[..., list[str]]:
+    return lambda _context, _option, start: [word for word in words if word.startswith(start)]
+
+
+def take_verbosity(values: dict[str, Any]) -> None:
+    set_verbosity(values.pop("quiet"), values.pop("verbose"))
+
+
+def _option(setting: Setting) -> Callable[[Any], Any]:
+    names = (*[f"-{setting.short}"] * bool(setting.short), f"--{setting.flag}", setting.name)
+    default = f"  [default: {setting.shown_default}]" if setting.shown_default else ""
+    details: dict[str, Any] = {"help": setting.help + default, "metavar": setting.metavar}
+    if setting.metavar is None:
+        return click.option(*names, is_flag=True, **details)
+    if isinstance(setting.default, dict):
+        details["help"] += " Repeatable."
+        return click.option(*names, multiple=True, **details)
+
+    def check(context: click.Context, _option: click.Parameter, text: str | None) -> Any:
+        if text is None or context.resilient_parsing:
+            return setting.default
+        setting.checked(text, f"--{setting.flag}")
+        return text
+
+    if setting.words:
+        details["shell_complete"] = completer(setting.words)
+    kind = click.Path(readable=False) if setting.metavar == "FILE" else str
+    return click.option(*names, type=kind, callback=check, **details)

@@ -1,0 +1,82 @@
+"""Saying which settings a job used: with -v, in its result, and in a tag of the file."""
+
+import logging
+import shlex
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from vdenoise.core.settings import shown
+from vdenoise.core.workers import available_cores
+from vdenoise.jobs.options import Options
+from vdenoise.version import __version__
+
+if TYPE_CHECKING:
+    from vdenoise.video.write.plan import OutputPlan
+
+log = logging.getLogger("vdenoise")
+
+
+class Used(TypedDict):
+    value: Any
+    source: str
+
+
+def settings_used(options: Options, plan: "OutputPlan | None" = None) -> dict[str, Used]:
+    """Return every setting by its flag, with what the plan made of those that were left open."""
+    settings, used = options.settings, {}
+    for group in (settings, options.part, options.encoding, options):
+        for flag, value in group.by_flag().items():
+            used[flag] = Used(value=value, source=options.origins.get(flag, "default"))
+    for name, value in used.pop("set")["value"].items():
+        source = options.origins.get(f"set.{name}", f"preset {settings.preset}")
+        used[f"set.{name}"] = Used(value=value, source=source)
+    found = {
+        "chroma-strength": (settings.strength, "strength"),
+        "threads": (available_cores(), "machine"),
+    }
+    for flag, (value, source) in (found | (_planned(plan) if plan else {})).items():
+        if used[flag]["value"] is None and value is not None:
+            used[flag] = Used(value=value, source=source)
+    if plan and plan.encoder:
+        used["encoder"] = Used(value=plan.encoder.name, source=used["codec"]["source"])
+    return used
+
+
+def _planned(plan: "OutputPlan") -> dict[str, Any]:
+    found: dict[str, Any] = {
+        "field-order": (plan.source.field_order, "input"),
+        "frame-rate": (str(plan.source.rate), "input"),
+        "bit-depth": (plan.stored.layout.bit_depth, "input"),
+    }
+    if encoder := plan.encoder:
+        own = plan.encoding.arguments
+        found["codec"] = (encoder.codec, "ffmpeg-args" if own.codec else "default")
+        crf = own.value_of("crf") or dict(encoder.options).get("crf")
+        with suppress(TypeError, ValueError):
+            found["crf"] = (float(crf or ""), "ffmpeg-args" if own.value_of("crf") else "default")
+    return found
+
+
+def log_settings(used: dict[str, Used]) -> None:
+    unset = {each.flag: each.unset for each in Options.all_declared().values()}
+    for flag, each in used.items():
+        value = unset[flag] if each["value"] is None and flag == "sigma" else each["value"]
+        log.debug("setting: %s = %s (%s)", flag, shown(value), each["source"])
+
+
+def record_of(options: Options) -> str:
+    """Return the version and the flags, for a tag, without what may name the user's folders."""
+    settings = options.settings
+    always = {flag: settings.by_flag()[flag] for flag in ("method", "preset", "strength")}
+    words = ["vdenoise", __version__]
+    for flag, value in (always | options.fingerprint()).items():
+        if flag == "set":
+            words += (f"--set={name}={shown(each)}" for name, each in value.items())
+        elif flag == "noise-profile":
+            words += ["--noise-profile", shlex.quote(Path(settings.noise_profile or "").name)]
+        elif flag == "ffmpeg-args":
+            words += ["--ffmpeg-args", "..."]
+        else:
+            words += [f"--{flag}", *[shown(value).replace(" ", ",")] * (value is not True)]
+    return " ".join(words)
