@@ -1,15 +1,21 @@
 """Small files as cameras and discs write them, and an independent look at what came back."""
 
 import hashlib
+import os
 import shlex
 import subprocess
 import sys
+from unittest import mock
 
 import av
 import imageio_ffmpeg
 import numpy as np
 
 from vdenoise.cli.main import run
+
+with mock.patch.dict(os.environ, IMAGEIO_FFMPEG_EXE=""):
+    FFMPEG = imageio_ffmpeg.get_ffmpeg_exe()
+"""The bundled one, also when IMAGEIO_FFMPEG_EXE puts another under test."""
 
 VDENOISE = [sys.executable, "-m", "vdenoise"]
 UNTOUCHED = ("--strength", "0")
@@ -32,7 +38,7 @@ EVERY_TRACK = (
 
 
 def ffmpeg(*arguments):
-    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-v", "error", "-y"]
+    command = [FFMPEG, "-nostdin", "-v", "error", "-y"]
     done = subprocess.run([*command, *map(str, arguments)], capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
     return done.stdout
@@ -133,6 +139,34 @@ def facts(path):
 
 def summary(path):
     """Return what ffmpeg says of a file and its first frame, for what PyAV does not show."""
-    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-hide_banner", "-nostdin", "-i", f"file:{path}"]
+    command = [FFMPEG, "-hide_banner", "-nostdin", "-i", f"file:{path}"]
     first_frame = ["-map", "0:v:0", "-vf", "showinfo", "-frames:v", "1", "-f", "null", "-"]
     return subprocess.run([*command, *first_frame], capture_output=True).stderr.decode()
+
+
+def joined(target, *pieces):
+    target.write_bytes(b"".join(piece.read_bytes() for piece in pieces))
+    return target
+
+
+def shown(path):
+    """Return the mean colour of each frame, as a player shows it."""
+    average = ("-vf", "format=rgb48le,scale=1:1:flags=area", "-pix_fmt", "rgb24")
+    output = ("-map", "0:v:0", "-fps_mode", "passthrough", *average, "-f", "rawvideo", "-")
+    return np.frombuffer(ffmpeg("-i", f"file:{path}", *output), np.uint8).reshape(-1, 3).astype(int)
+
+
+def heard(path):
+    """Return the pitch of each channel that sounds, near the start and the end."""
+    with av.open(f"file:{path}") as container:
+        frames = list(container.decode(audio=0))
+    ends = np.cumsum([frame.samples / frame.sample_rate for frame in frames])
+    return [_pitches(frames[np.searchsorted(ends, share * ends[-1])]) for share in (0.25, 0.75)]
+
+
+def _pitches(frame):
+    samples = frame.to_ndarray().astype(float)
+    if not frame.format.is_planar:
+        samples = samples.reshape(-1, frame.layout.nb_channels).T
+    spectra = abs(np.fft.rfft(samples * np.hanning(samples.shape[1]), frame.sample_rate))
+    return [int(each.argmax()) for each in spectra if each.max() > spectra.max() / 10]

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -101,3 +102,28 @@ def test_refusals_come_before_any_work(arguments, status, message, tapes, capsys
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert tree(".") == before
+
+
+def test_wildcards_that_no_shell_expanded_name_inputs_but_never_an_output(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("take [1].y4m", "take [2].y4m", "other.y4m"):
+        make(tmp_path / name, seconds=0.04)
+    assert vdenoise("batch", "take [?].y4m", "--output-dir", "out", *UNTOUCHED) == 0
+    assert listing(tmp_path / "out") == ["take [1].y4m", "take [2].y4m"]
+    assert vdenoise("take*.y4m", "both.y4m") == 2
+    assert vdenoise("oth*.y4m", "take [1]*.y4m", "-y", *UNTOUCHED) == 0
+    assert "take [1]*.y4m" in listing(tmp_path)
+
+
+def test_a_video_of_any_name_is_done_and_what_is_passed_over_is_named(tmp_path, capsys):
+    folder = tmp_path / "in"
+    (folder / "real").mkdir(parents=True)
+    (folder / "link").symlink_to(folder / "real")
+    kinds = {"a.h264": "", "b.rec": "-f mpegts", "c.png": "-f apng", "d.mp4": "", "d.lrv": "-f mp4"}
+    for name, options in (kinds | {"still.jpg": "-frames:v 1"}).items():
+        make(folder / name, options, seconds=0.2)
+    (folder / "notes.txt").write_text("not a video " * 500)
+    assert vdenoise("batch", folder, "--output-dir", tmp_path / "out", "-q", *UNTOUCHED) == 0
+    assert listing(tmp_path / "out") == ["a.mkv", "b.mkv", "c.mkv", "d.mp4"]
+    passed_over = re.findall(r"passed over (\S+);", capsys.readouterr().err)
+    assert sorted(passed_over) == ["d.lrv", "link", "still.jpg"]

@@ -1,6 +1,7 @@
 """Real Dask schedulers and workers, on loopback."""
 
 import json
+import re
 import socket
 import subprocess
 import sys
@@ -190,3 +191,21 @@ def test_the_missing_extra_is_named(tape, tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert command(tape, tmp_path / "out.mkv", "--scheduler", "local") == 1
     assert "vdenoise[cluster]" in capsys.readouterr().err
+
+
+def test_a_memory_limit_that_a_segment_would_pass_is_refused_at_once(farm, tmp_path, capsys):
+    farm.staff(1)
+    source = make(tmp_path / "in.y4m", size="1920x1080", seconds=0.04)
+
+    def set_limit(limit, dask_worker):
+        dask_worker.memory_manager.memory_limit = limit
+
+    farm.client.run(set_limit, 10**9)
+    try:
+        assert command(source, tmp_path / "out.mkv", "--scheduler", farm.address) == 1
+        advice = re.search(r"limit of 1 GB.*--memory-limit ([\d.]+)GB", capsys.readouterr().err)
+        assert listing(tmp_path) == ["in.y4m"]
+        farm.client.run(set_limit, float(advice[1]) * 1e9)
+        assert command(source, tmp_path / "out.y4m", "--scheduler", farm.address) == 0
+    finally:
+        farm.client.run(set_limit, 0)

@@ -24,7 +24,7 @@ from tests.media import (
     times,
 )
 from tests.media import vdenoise as command
-from vdenoise.video.read.reader import open_video
+from vdenoise.video.read.opening import open_video
 
 CLEAR_HALF = "format=rgba,geq=r='r(X,Y)':g='g(X,Y)':b='b(X,Y)':a='255*lt(X,W/2)'"
 PLANAR = (

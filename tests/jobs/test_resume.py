@@ -35,7 +35,8 @@ from vdenoise.jobs.segments import long_job
 from vdenoise.jobs.segments.state import segment_length
 from vdenoise.methods.registry import METHODS
 from vdenoise.stream.settings import FilterSettings
-from vdenoise.video.read.reader import Landmark, open_video
+from vdenoise.video.read.opening import open_video
+from vdenoise.video.read.reader import Landmark
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 OPEN_GOPS = "-c:v libx264 -x264-params open-gop=1:keyint=23:bframes=3:b-adapt=0"

@@ -7,7 +7,7 @@ from vdenoise.video.ffmpeg import av_frames
 from vdenoise.video.formats import y4m
 from vdenoise.video.info import Colour, TimedPicture, VideoInfo
 from vdenoise.video.layout import Layout, nearest
-from vdenoise.video.read.reader import open_video
+from vdenoise.video.read.opening import open_video
 
 ALL = sorted({av_frames.layout_of(name) for name in av.video.format.names} - {None}, key=str)
 sides = st.integers(1, 9)

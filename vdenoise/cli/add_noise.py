@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from vdenoise.cli.options.flags import FILE, flags, take_verbosity
+from vdenoise.cli.options.inputs import input_argument
 from vdenoise.cli.reporting import DAMAGED_INPUT, progress_bar
 from vdenoise.jobs.part import Part
 from vdenoise.video.write.encoding import Encoding
@@ -14,7 +15,7 @@ log = logging.getLogger("vdenoise")
 
 
 @click.command("add-noise")
-@click.argument("source", metavar="IN", type=FILE)
+@input_argument("source", metavar="IN")
 @click.argument("target", metavar="OUT", type=FILE)
 @click.option(
     "--noise",

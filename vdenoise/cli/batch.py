@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from vdenoise.cli.options.flags import FILE, SETTINGS, TopicCommand, flags
+from vdenoise.cli.options.flags import SETTINGS, TopicCommand, flags
+from vdenoise.cli.options.inputs import input_argument
 from vdenoise.cli.options.job import config_option, take_job_options
 from vdenoise.cli.reporting import DAMAGED_INPUT, closing_line, progress_bar
 from vdenoise.jobs.options import Options
@@ -57,7 +58,7 @@ class _Tally:
 
 
 @click.command(cls=TopicCommand, no_args_is_help=True)
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=FILE)
+@input_argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 @click.option(
     "--output-dir",
     required=True,

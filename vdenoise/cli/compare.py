@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from vdenoise.cli.each_clip import for_each_clip, rounded
-from vdenoise.cli.options.flags import FILE, flags, take_verbosity
+from vdenoise.cli.options.flags import flags, take_verbosity
+from vdenoise.cli.options.inputs import input_argument
 from vdenoise.cli.reporting import printable, progress_bar
 from vdenoise.core.errors import UsageError
 from vdenoise.stream.settings import Threads
@@ -15,8 +16,8 @@ _DIGITS = {"psnr": 2, "ssim": 4, "flicker": 2}
 
 
 @click.command("compare")
-@click.argument("reference", type=FILE)
-@click.argument("clips", nargs=-1, required=True, type=FILE, metavar="CLIP...")
+@input_argument("reference")
+@input_argument("clips", nargs=-1, required=True, metavar="CLIP...")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object for each clip.")
 @flags(["threads"])
 def command(reference: str, clips: tuple[str, ...], as_json: bool, **options: Any) -> int:
@@ -30,7 +31,7 @@ def command(reference: str, clips: tuple[str, ...], as_json: bool, **options: An
     from vdenoise.core.workers import Workers
     from vdenoise.jobs.compare import compare
     from vdenoise.video.names import is_stream
-    from vdenoise.video.read.reader import open_video
+    from vdenoise.video.read.opening import open_video
 
     if (is_stream(reference) and len(clips) > 1) or [reference, *clips].count("-") > 1:
         raise UsageError("a pipe can be read only once")

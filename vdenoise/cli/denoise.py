@@ -9,6 +9,7 @@ from click.shell_completion import CompletionItem
 
 from vdenoise.cli.commands import COMMANDS
 from vdenoise.cli.options.flags import FILE, SETTINGS, TopicCommand, flags
+from vdenoise.cli.options.inputs import input_argument
 from vdenoise.cli.options.job import config_option, take_job_options
 from vdenoise.cli.reporting import DAMAGED_INPUT, closing_line, progress_bar
 from vdenoise.version import __version__
@@ -37,7 +38,7 @@ def _commands_or_files(_context: Any, _argument: Any, start: str) -> list[Comple
     epilog="Exit status: 0 done, 1 failed, 2 wrong usage, 3 written but the input was damaged, "
     "130 interrupted.",
 )
-@click.argument("source", metavar="IN", type=FILE, shell_complete=_commands_or_files)
+@input_argument("source", metavar="IN", shell_complete=_commands_or_files)
 @click.argument("target", metavar="OUT", type=FILE)
 @flags(SETTINGS)
 @config_option

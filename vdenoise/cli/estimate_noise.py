@@ -9,6 +9,7 @@ import click
 
 from vdenoise.cli.each_clip import for_each_clip, rounded
 from vdenoise.cli.options.flags import FILE, flags, take_verbosity
+from vdenoise.cli.options.inputs import input_argument
 from vdenoise.cli.reporting import printable
 from vdenoise.core.errors import UsageError
 from vdenoise.jobs.part import Part
@@ -17,7 +18,7 @@ from vdenoise.stream.settings import Threads
 
 
 @click.command("estimate-noise")
-@click.argument("clips", nargs=-1, required=True, type=FILE, metavar="CLIP...")
+@input_argument("clips", nargs=-1, required=True, metavar="CLIP...")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object a line.")
 @click.option("--per-frame", is_flag=True, help="Print a line for every frame, with its number.")
 @click.option(

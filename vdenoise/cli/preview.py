@@ -9,6 +9,7 @@ import click
 
 from vdenoise.cli.commands import COMMANDS
 from vdenoise.cli.options.flags import FILE, TopicCommand, flags
+from vdenoise.cli.options.inputs import input_argument
 from vdenoise.cli.options.job import config_option, take_job_options, typed_config, was_typed
 from vdenoise.cli.reporting import DAMAGED_INPUT
 from vdenoise.jobs.part import Part
@@ -22,7 +23,7 @@ _OF_THE_PREVIEW = ("strength", "start", "duration", "overwrite", "quiet", "verbo
 
 
 @click.command("preview", cls=TopicCommand)
-@click.argument("source", metavar="IN", type=FILE)
+@input_argument("source", metavar="IN")
 @click.argument("target", metavar="OUT.png|OUT.html", type=FILE)
 @flags([*FilterSettings.declared(), *Part.declared(), *Encoding.declared(), "overwrite", "threads"])
 @config_option

@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Literal
 from vdenoise.core.errors import UsageError, VdenoiseError
 from vdenoise.jobs.failures import explain
 from vdenoise.jobs.file import Result, run_job
+from vdenoise.jobs.io.folders import is_animated_image, videos_in
 from vdenoise.jobs.options import Options
 from vdenoise.jobs.progress import Progress
-from vdenoise.video.names import IMAGE_EXTENSIONS, STACK_EXTENSIONS, extension, files_of, is_stream
+from vdenoise.video.names import extension, files_of, is_stream
 from vdenoise.video.write.containers import CONTAINERS, container_for
 
 if TYPE_CHECKING:
@@ -23,22 +24,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("vdenoise")
 
-_READ_ONLY = (
-    ".3gp",
-    ".asf",
-    ".dif",
-    ".divx",
-    ".flv",
-    ".m2t",
-    ".m2v",
-    ".mod",
-    ".nut",
-    ".ogv",
-    ".qt",
-    ".tod",
-    ".wmv",
-)
-_VIDEO_EXTENSIONS = {*CONTAINERS, *_READ_ONLY} - set(IMAGE_EXTENSIONS) | set(STACK_EXTENSIONS)
 _FILES_AT_ONCE = 16
 """On a cluster, so that short files keep many workers busy."""
 
@@ -75,8 +60,8 @@ def plan_batch(inputs: Iterable[str], folder: str, new_extension: str | None = N
     for given in inputs:
         if is_stream(given):
             raise UsageError("a batch takes files and folders, not a pipe", given)
-        for source, relative in _videos(given, Path(folder)):
-            writable = extension(source) in CONTAINERS
+        for source, relative in videos_in(given, Path(folder)):
+            writable = extension(source) in CONTAINERS and not is_animated_image(source)
             suffix = new_extension or (relative.suffix if writable else ".mkv")
             item = Item(source, str(Path(folder, relative.parent, relative.stem + suffix)))
             # Case aside, since many file systems ignore it.
@@ -92,35 +77,6 @@ def plan_batch(inputs: Iterable[str], folder: str, new_extension: str | None = N
     if not items:
         raise VdenoiseError("found no video in the folders given")
     return list(items.values())
-
-
-def _videos(given: str, output_folder: Path) -> Iterator[tuple[str, Path]]:
-    """Yield names with their places below the output folder."""
-    if not Path(given).is_dir():
-        yield given, Path(Path(given).name)
-        return
-
-    def report(error: OSError) -> None:
-        unreadable.append(error.filename)
-
-    unreadable: list[str] = []
-    outputs = os.path.realpath(output_folder)
-    for folder, subfolders, names in os.walk(given, onerror=report):
-        subfolders[:] = sorted(
-            name
-            for name in subfolders
-            if not name.startswith(".") and os.path.realpath(Path(folder, name)) != outputs
-        )
-        for name in sorted(names):
-            path = Path(folder, name)
-            if (
-                not name.startswith(".")
-                and extension(name) in _VIDEO_EXTENSIONS
-                and not is_stream(str(path))
-            ):
-                yield str(path), path.relative_to(given)
-    if unreadable:
-        raise VdenoiseError("the folder cannot be read", unreadable[0])
 
 
 Watch = Callable[[Item], AbstractContextManager[Progress]]

@@ -16,12 +16,12 @@ from vdenoise.core.text_file import plain_key
 from vdenoise.core.workers import Workers
 from vdenoise.jobs.io.output import Name
 from vdenoise.jobs.io.rewrite import OpenJob, Written, open_job, stream_through
-from vdenoise.jobs.memory import check_memory, memory_limit
+from vdenoise.jobs.memory import check_memory, memory_limit, memory_of_job
 from vdenoise.jobs.options import Options
 from vdenoise.jobs.progress import Progress, no_progress
 from vdenoise.jobs.segments.state import state_folder
 from vdenoise.jobs.settings_used import Used, log_settings, record_of, settings_used
-from vdenoise.stream.pipeline import denoise_pictures, memory_needed
+from vdenoise.stream.pipeline import denoise_pictures
 from vdenoise.stream.summary import NoiseSummary
 from vdenoise.video.names import files_of, is_stream
 
@@ -78,9 +78,7 @@ def run_job(
     ) as job:
         used = settings_used(options, job.plan)
         log_settings(used)
-        info = job.reader.info
-        samples = info.layout.samples(info.width, info.height)
-        memory = memory_needed(options.settings, job.reader.format, samples)
+        memory = memory_of_job(options.settings, job.reader)
         if options.scheduler in (None, "local"):
             check_memory(memory, job.reader.name)
         if in_segments:

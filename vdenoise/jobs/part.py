@@ -59,7 +59,7 @@ class Part(Settings):
 
     def open(self, source: str, splices: "Splices | None" = None) -> "VideoReader":
         """Open the input. If its clock may jump, find out where, unless `splices` says so."""
-        from vdenoise.video.read.reader import open_video  # Not needed for --help.
+        from vdenoise.video.read.opening import open_video  # Not needed for --help.
 
         if self.frame_rate and not is_image(source):
             raise UsageError("--frame-rate is for images; a video states its own", source)

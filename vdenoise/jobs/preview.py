@@ -27,10 +27,9 @@ from vdenoise.stream.settings import MAX_STRENGTH, FilterSettings
 from vdenoise.stream.summary import NoiseSummary
 from vdenoise.stream.thumbnails import thumbnail
 from vdenoise.video.damage import describe
-from vdenoise.video.info import TimedPicture
+from vdenoise.video.info import TimedPicture, assumed_matrix
 from vdenoise.video.names import extension
 from vdenoise.video.read.reader import VideoReader
-from vdenoise.video.write.plan import assumed_matrix
 
 log = logging.getLogger("vdenoise")
 

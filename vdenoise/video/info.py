@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import Picture
@@ -19,6 +19,7 @@ LOOSE = ("mpegts", "mpeg")
 DEFAULT_RATE = Fraction(25)
 UNSPECIFIED = 2
 """ITU-T H.273's code for primaries, a transfer or a matrix that is not stated."""
+_BT601, _BT709 = 6, 1
 
 FieldOrder = Literal["progressive", "tff", "bff"]
 
@@ -45,6 +46,25 @@ class Colour:
     content_light: str | None = None
 
 
+class Crop(NamedTuple):
+    """The samples at each edge that a container tells players to hide."""
+
+    left: int
+    right: int
+    top: int
+    bottom: int
+
+
+class SoundForm(NamedTuple):
+    channels: int
+    layout: str
+    """FFmpeg's name for the channels."""
+    rate: int
+
+    def __str__(self) -> str:
+        return f"{self.rate} Hz {self.layout}"
+
+
 @dataclass(frozen=True)
 class Track:
     """One stream of a container."""
@@ -58,9 +78,11 @@ class Track:
     """FFmpeg's dispositions: default, forced and so on."""
     start: Fraction | None = None
     lossless: bool = False
-    channels: int = 0
-    sample_rate: int = 0
+    sound: SoundForm | None = None
     sample_bits: int = 0
+    is_float: bool = False
+    is_known: bool = True
+    """If FFmpeg does not know the codec, `codec` is the container's tag for it."""
 
     @property
     def language(self) -> str | None:
@@ -73,7 +95,8 @@ class Track:
         if self.kind == "attachment":
             return f"the attachment {self.tags.get('filename', self.index)!r}"
         details = ", ".join(filter(None, (self.codec, self.language)))
-        return f"{'sound' if self.kind == 'audio' else self.kind} track {self.index} ({details})"
+        name = f"{'sound' if self.kind == 'audio' else self.kind} track {self.index}"
+        return f"{name} ({details})" if details else name
 
 
 @dataclass(frozen=True)
@@ -96,6 +119,7 @@ class VideoInfo:
     rotation: float = 0.0
     """Degrees anticlockwise."""
     mirrored: bool = False
+    crop: Crop | None = None
     demuxer: str = ""
     """Empty unless FFmpeg reads the file."""
     track: Track = field(default_factory=lambda: Track(0, "video", "rawvideo"))
@@ -105,6 +129,8 @@ class VideoInfo:
     timecode: str | None = None
     extras: tuple[str, ...] = ()
     """What rides along with the coded pictures, such as closed captions, in words."""
+    warnings: tuple[str, ...] = ()
+    """What is lost or assumed already in reading."""
     frames_before_key: int = 0
     """The frames at the start that cannot be decoded, as when a broadcast was tuned in to."""
     image_numbers: tuple[int, ...] = ()
@@ -113,6 +139,18 @@ class VideoInfo:
     @property
     def has_loose_clock(self) -> bool:
         return self.demuxer in LOOSE
+
+    @property
+    def is_full_range(self) -> bool:
+        """Without a tag, players take YUV for limited, and grey and RGB for full."""
+        return self.colour.range == "pc" if self.colour.range else self.layout.colour != "yuv"
+
+
+def assumed_matrix(info: VideoInfo) -> int:
+    """Return the stated matrix, or the one that players take for this size."""
+    if info.colour.matrix not in (0, UNSPECIFIED):
+        return info.colour.matrix
+    return _BT709 if info.height > 576 or info.width >= 1280 else _BT601
 
 
 def check_size(width: int, height: int, file: str) -> None:

@@ -21,9 +21,13 @@ def is_image(name: str) -> bool:
     return extension(name) in IMAGE_EXTENSIONS
 
 
+def has_number(name: str) -> bool:
+    return bool(_NUMBER.search(Path(name).name))
+
+
 def is_sequence(name: str) -> bool:
     """Whether the name is a pattern such as `%04d.png`, and not a file that is called so."""
-    return is_image(name) and bool(_NUMBER.search(Path(name).name)) and not os.path.lexists(name)
+    return is_image(name) and has_number(name) and not os.path.lexists(name)
 
 
 def is_stream(name: str) -> bool:

@@ -22,9 +22,11 @@ from vdenoise.video.damage import Damage, describe
 from vdenoise.video.formats import y4m
 from vdenoise.video.info import TimedPicture, VideoInfo
 from vdenoise.video.names import PIPE, is_stream
-from vdenoise.video.read.reader import VideoReader, open_video
+from vdenoise.video.read.opening import open_video
+from vdenoise.video.read.reader import VideoReader
 from vdenoise.video.write.containers import container_for
 from vdenoise.video.write.convert import change_depth
+from vdenoise.video.write.crop import keep_crop
 from vdenoise.video.write.encoding import Encoding
 from vdenoise.video.write.losses import losses
 from vdenoise.video.write.plan import OutputPlan, holds_one_frame, plan_output
@@ -68,6 +70,8 @@ class OpenJob:
     def conclude(self, written: Written, *, durable: bool = False) -> Written:
         """Check the output, put it in its place, and say what was lost."""
         late = list(dict.fromkeys(written.warnings))
+        if self.draft:
+            keep_crop(self.plan, self.draft.path)
         if lost := losses(self.plan, self._as_written()):
             late.append(f"could not keep {', '.join(lost)}")
         if self.draft:
@@ -170,7 +174,7 @@ def stream_through(job: OpenJob, change: Change, progress: Progress) -> Written:
     except BaseException:
         writer.abort()
         raise
-    written.damage, written.warnings = reader.damage, writer.warnings
+    written.damage, written.warnings = reader.damage, reader.warnings + writer.warnings
     return job.conclude(written)
 
 

@@ -1,13 +1,16 @@
 """One file's segments on dask.distributed, over a shared file system."""
 
 import logging
+import math
 import pickle
+import sys
 import time
 from fractions import Fraction
 from typing import Any
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.jobs.io.rewrite import OpenJob
+from vdenoise.jobs.memory import memory_of_job
 from vdenoise.jobs.progress import Progress
 from vdenoise.jobs.segments import cluster_tasks
 from vdenoise.jobs.segments.cluster import ANSWER_SECONDS, Cluster
@@ -52,7 +55,10 @@ class _Run:
         sizes = {str(path): path.stat().st_size for path in (files[0], files[-1])}
         self._beacon = opened.draft.scratch / "beacon"
         self._beacon.mkdir()
-        self._terms = (__version__, sizes, str(self._beacon))
+        frames = self._reader.info.frame_count
+        segments = math.ceil(frames / job.length) if frames else sys.maxsize
+        need = (memory_of_job(job.options.settings, self._reader), segments)
+        self._terms = (__version__, sizes, str(self._beacon), need)
         self._scanned: dict[int, tuple[int, Fraction]] = {}
         self._worker_seen = self._last_census = time.monotonic()
         self._futures: dict[int, Any] = {}

@@ -177,7 +177,7 @@ class _Cutter:
             next_bookmark=self.bookmarks.pop(segment.number + 1, None),
             noise=segment.noise,
             damage=self._new_damage(),
-            warnings=tuple(piece.warnings) if piece else (),
+            warnings=(*self._reader.warnings, *(piece.warnings if piece else ())),
         )
         receipt.save(self._job.folder)
         self._report(receipt)

@@ -1,5 +1,6 @@
 """PyAV's frames to pictures and back."""
 
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -8,7 +9,10 @@ import numpy as np
 from av.video.plane import VideoPlane
 from av.video.reformatter import Interpolation
 
+from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import Array, Picture
+from vdenoise.video.ffmpeg.av_input import ffmpeg_log, open_input
+from vdenoise.video.info import MAX_PIXELS, VideoInfo, assumed_matrix
 from vdenoise.video.layout import Layout
 
 _CAREFUL = (
@@ -18,6 +22,19 @@ _CAREFUL = (
     | Interpolation.FULL_CHR_H_INT
     | Interpolation.FULL_CHR_H_INP
 )
+_COARSEST_ROWS = 4
+"""The most rows that a chroma sample covers."""
+_NOT_HELD = {
+    "f16|f32": "floating-point samples are reduced to 16 bits, and any outside 0 to 1 are clipped",
+    "(gray|gbra?p)32|rgb96|rgba128": "32-bit samples are reduced to 16 bits",
+    "^xyz": "XYZ pictures are converted to RGB, which holds fewer colours",
+    "^bayer": "the Bayer mosaic is converted to RGB",
+}
+
+
+def cost_of_reading(pixel_format: str) -> str | None:
+    """Say what the layout for a format fails to hold of it."""
+    return next((cost for kind, cost in _NOT_HELD.items() if re.search(kind, pixel_format)), None)
 
 
 @cache
@@ -49,14 +66,32 @@ def layout_of_frame(frame: av.VideoFrame) -> Layout | None:
     return Layout("rgb", alpha=bool(np.any(_look_up(frame)[..., 3] != 255)))
 
 
-def to_picture(frame: av.VideoFrame, layout: Layout, *, full_range: bool | None = None) -> Picture:
-    """Return the frame's planes in `layout`: as views, if it has that layout already."""
-    if frame.format.has_palette and replace(layout, alpha=False) == Layout("rgb"):
+def to_picture(frame: av.VideoFrame, layout: Layout) -> Picture:
+    """Return the planes of a frame that `layout` holds: as views, if they are stored so."""
+    if frame.format.has_palette:
         colours = _look_up(frame)
         return tuple(colours[..., channel] for channel in (2, 1, 0, 3)[: 3 + layout.alpha])
     if Layout.from_name(frame.format.name) != layout:
-        frame = rescale(frame, layout, frame.width, frame.height, full_range=full_range)
+        own_range = 2 if frame.format.name.startswith("yuvj") else frame.color_range
+        frame = frame.reformat(
+            format=layout.name,
+            interpolation=_CAREFUL,
+            src_color_range=own_range,
+            dst_color_range=own_range,
+            threads=1,
+        )
     return layout.from_ffmpeg_order(_planes(frame, layout))
+
+
+def read_still(path: str) -> tuple[Picture, Layout]:
+    with open_input(path) as container, ffmpeg_log(av.logging.ERROR):
+        decoder = container.streams.video[0].codec_context
+        decoder.thread_count, decoder.options = 1, {"max_pixels": str(MAX_PIXELS)}
+        frame = next(container.decode(video=0))
+    layout, cost = layout_of_frame(frame), cost_of_reading(frame.format.name)
+    if cost or layout is None:
+        raise VdenoiseError(f"the pixel format {frame.format.name} is not supported", path)
+    return to_picture(frame, layout), layout
 
 
 def to_frame(picture: Picture, layout: Layout) -> av.VideoFrame:
@@ -67,20 +102,41 @@ def to_frame(picture: Picture, layout: Layout) -> av.VideoFrame:
     return frame
 
 
-def rescale(
-    frame: av.VideoFrame, layout: Layout, width: int, height: int, *, full_range: bool | None = None
-) -> av.VideoFrame:
-    """Convert with the frame's own matrix. The range stays unless `full_range` says otherwise."""
-    own_range = 2 if frame.format.name.startswith("yuvj") else frame.color_range
-    return frame.reformat(
-        width,
-        height,
-        layout.name,
+def convert(picture: Picture, old: VideoInfo, new: VideoInfo) -> Picture:
+    """Change the layout and the size. Two fields are two moments, so each is scaled alone."""
+    if old.field_order == "progressive" or min(old.height, new.height) < 2 * _COARSEST_ROWS:
+        return _rescale(picture, old, new)
+    result = [np.empty(each, new.layout.dtype) for each in new.layout.shapes(new.width, new.height)]
+    for parity in (0, 1):
+        own, wanted = (replace(each, height=(each.height + 1 - parity) // 2) for each in (old, new))
+        shapes = own.layout.shapes(own.width, own.height)
+        field = (
+            _with_rows(plane[parity::2], rows)
+            for plane, (rows, _) in zip(picture, shapes, strict=True)
+        )
+        for whole, part in zip(result, _rescale(tuple(field), own, wanted), strict=True):
+            whole[parity::2] = _with_rows(part, len(whole[parity::2]))
+    return tuple(result)
+
+
+def _with_rows(plane: Array, rows: int) -> Array:
+    """A field's chroma may have a row more or less than a picture of its height would."""
+    return plane if len(plane) == rows else plane[np.minimum(np.arange(rows), len(plane) - 1)]
+
+
+def _rescale(picture: Picture, old: VideoInfo, new: VideoInfo) -> Picture:
+    frame = to_frame(picture, old.layout)
+    frame.colorspace = assumed_matrix(new if old.layout.colour == "rgb" else old)
+    frame = frame.reformat(
+        new.width,
+        new.height,
+        new.layout.name,
         interpolation=_CAREFUL,
-        src_color_range=own_range,
-        dst_color_range=own_range if full_range is None else 1 + full_range,
+        src_color_range=1 + old.is_full_range,
+        dst_color_range=1 + new.is_full_range,
         threads=1,
     )
+    return to_picture(frame, new.layout)
 
 
 def _planes(frame: av.VideoFrame, layout: Layout) -> Picture:

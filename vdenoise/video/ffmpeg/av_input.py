@@ -1,8 +1,10 @@
 """Opening a local file with PyAV, and hearing FFmpeg's complaints about it."""
 
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +13,12 @@ import av.logging
 from av.container import InputContainer
 
 from vdenoise.core.errors import VdenoiseError
-from vdenoise.video.formats.ending import broken_box
+from vdenoise.video.boxes import broken_box
 from vdenoise.video.info import MAX_PIXELS
+from vdenoise.video.signatures import is_animated_webp, sure_demuxer
 
 NOT_A_VIDEO = "not a video, or too damaged to open"
+ANIMATED_WEBP = "an animated WebP that is damaged, or needs PyAV 19 or later"
 
 _PLAYLISTS = ("hls", "dash", "concat", "imf", "sdp", "rtsp", "webm_dash_manifest", "avisynth")
 _TEXT_ART = ("tty", "bin", "xbin", "adf", "idf")
@@ -32,6 +36,7 @@ _callers_level: int | None = None
 def open_input(path: str, demuxer: str | None = None) -> InputContainer:
     """Open a file, and never an address, whatever its name or content says."""
     url, protocols = _address(path)
+    demuxer = demuxer or sure_demuxer(path)
     options = {
         "protocol_whitelist": protocols,
         "max_pixels": str(MAX_PIXELS),
@@ -71,8 +76,13 @@ def _probing(demuxer: str | None) -> dict[str, str]:
 def input_flags(path: str, demuxer: str) -> list[str]:
     """Return the flags with which the ffmpeg program opens a file as `open_input` does."""
     url, protocols = _address(path)
-    options = {"protocol_whitelist": protocols, **_probing(demuxer), "i": url}
-    return [word for key, value in options.items() for word in (f"-{key}", value)]
+    options = {
+        "protocol_whitelist": protocols,
+        "f": sure_demuxer(path),
+        **_probing(demuxer),
+        "i": url,
+    }
+    return [word for key, value in options.items() if value for word in (f"-{key}", value)]
 
 
 def summary_of(container: InputContainer) -> str:
@@ -81,10 +91,24 @@ def summary_of(container: InputContainer) -> str:
         return container.dumps_format()  # type: ignore[attr-defined]
 
 
+def late_tracks(container: InputContainer) -> list[str]:
+    """Warn of the tracks that have turned up since the file was opened."""
+    found = re.findall(r"(?m)^ {2,4}Stream #0:(\d+)\S*: (?:Audio|Subtitle)", summary_of(container))
+    late = sorted(index for index in set(map(int, found)) if index >= len(container.streams))
+    return [f"left out track {index}, which begins too late for FFmpeg to find" for index in late]
+
+
+def ratio(given: Any) -> Fraction | None:
+    """Return one of PyAV's ratios as a fraction, or None if it is not set."""
+    return Fraction(given.numerator, given.denominator) if given and given.denominator else None
+
+
 def _why_not(path: str, complaints: list[tuple[int, str, str]]) -> str:
     heard = " ".join(message for _, _, message in complaints)
     if "not on whitelist" in heard:
         return "a playlist, not a video; only local files are read"
+    if is_animated_webp(path):
+        return ANIMATED_WEBP
     if "Picture size" in heard:
         return "the frame size is impossible or past the limit"
     if "moov atom not found" in heard:

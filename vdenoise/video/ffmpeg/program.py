@@ -21,6 +21,8 @@ log = logging.getLogger("vdenoise")
 _QUIET = ("-hide_banner", "-nostdin", "-v", "error")
 _LINES_KEPT = 20
 _ANSWER_SECONDS = 60
+_LIBAVFORMAT = {"5.1": (59, 27), "6.0": (60, 3), "7.0": (61, 1)}
+"""By release. Builds from git, and some vendors', have no release in their own name."""
 
 
 def executable() -> str:
@@ -54,6 +56,24 @@ def _ask(path: str, *question: str) -> str:
     if answer.returncode:
         raise VdenoiseError(f"ffmpeg failed: {_cause(answer.returncode, [answer.stderr])}", path)
     return answer.stdout
+
+
+def is_at_least(release: str) -> bool:
+    found = re.search(r"libavformat +(\d+)\. *(\d+)", _ask(executable(), "-version"))
+    if not found:
+        raise VdenoiseError("this program is not ffmpeg; check IMAGEIO_FFMPEG_EXE", executable())
+    return (int(found[1]), int(found[2])) >= _LIBAVFORMAT[release]
+
+
+def require(release: str, purpose: str) -> None:
+    """Refuse a user's own ffmpeg that is too old for `purpose`."""
+    if not is_at_least(release):
+        version = re.search(r"version (\S+)", _ask(executable(), "-version"))
+        raise VdenoiseError(
+            f"{purpose} needs ffmpeg {release} or later, and this is {version and version[1]}; "
+            "update it, or unset IMAGEIO_FFMPEG_EXE to use the one that comes with vdenoise",
+            executable(),
+        )
 
 
 def video_encoders() -> dict[str, str]:

@@ -82,13 +82,9 @@ def read_image(path: Path) -> tuple[Picture, Layout]:
 
 def read_with_ffmpeg(name: str) -> tuple[Picture, Layout]:
     """For what imageio's default plugin would cut to 8 bits, or cannot read."""
-    from vdenoise.video.read.decoder import DecodedSource
+    from vdenoise.video.ffmpeg.av_frames import read_still  # Most images need no PyAV.
 
-    source = DecodedSource(name, {})
-    try:
-        return next(source.frames(None)).picture, source.info.layout
-    finally:
-        source.close()
+    return read_still(name)
 
 
 def write_image(path: Path, picture: Picture, layout: Layout) -> None:

@@ -7,21 +7,20 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Protocol
 
-import imageio.v3 as iio
-
-from vdenoise.core.errors import UsageError, VdenoiseError
+from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import Picture
 from vdenoise.video.damage import Damage
-from vdenoise.video.formats.image_files import read_image, tiff_options, to_array, write_image
+from vdenoise.video.formats.image_files import (
+    read_image,
+)
 from vdenoise.video.formats.tiff import TiffPages
 from vdenoise.video.info import DEFAULT_RATE, Colour, TimedPicture, VideoInfo
 from vdenoise.video.layout import Layout
 from vdenoise.video.names import STACK_EXTENSIONS, Sequence, extension, is_sequence
-from vdenoise.video.write.plan import OutputPlan
+from vdenoise.video.signatures import is_animation
+from vdenoise.video.source import Source
 
 log = logging.getLogger("vdenoise")
-
-_CLASSIC_TIFF_BYTES = 2**32 - 2**28
 
 
 class _Pages(Protocol):
@@ -46,6 +45,8 @@ class _Files:
     def read(self, index: int) -> tuple[Picture, Layout]:
         path = self._paths[index]
         if extension(path.name) not in STACK_EXTENSIONS:
+            if is_animation(path):
+                raise VdenoiseError("an animation cannot be one image of a sequence", path)
             return read_image(path)
         pages = TiffPages(path)
         try:
@@ -59,10 +60,10 @@ class _Files:
         pass
 
 
-class ImageSource:
+class ImageSource(Source):
     def __init__(self, pages: _Pages, numbers: list[int], rate: Fraction, name: str) -> None:
         self._pages, self._numbers, self._name = pages, numbers, name
-        self.damage: list[Damage] = []
+        self.damage = []
         first = next(filter(None, map(self._read, range(len(pages)))), None)
         if first is None:
             raise VdenoiseError("not an image, or too damaged to open", name)
@@ -108,7 +109,7 @@ class ImageSource:
 
 
 def open_images(name: str, rate: Fraction | None) -> ImageSource | None:
-    """Return None for an animated PNG, which has timestamps and so is a video."""
+    """Return None for an animation, which has timestamps and so is a video."""
     pages: _Pages
     if is_sequence(name):
         files = Sequence.of(name).files()
@@ -118,65 +119,12 @@ def open_images(name: str, rate: Fraction | None) -> ImageSource | None:
     elif extension(name) in STACK_EXTENSIONS:
         pages = TiffPages(Path(name))
         numbers = list(range(1, len(pages) + 1))
+    elif is_animation(Path(name)):
+        return None
     else:
-        with Path(name).open("rb") as file:
-            if b"acTL" in file.read(4096).partition(b"IDAT")[0]:
-                return None
         pages, numbers = _Files([Path(name)]), [1]
     try:
         return ImageSource(pages, numbers, rate or DEFAULT_RATE, name)
     except BaseException:
         pages.close()
         raise
-
-
-class _ImageSink:
-    """Writes a file a frame. Images that came with numbers keep them, and others count from 1."""
-
-    def __init__(self, plan: OutputPlan, path: Path) -> None:
-        self._plan, self._path, self._count = plan, path, 0
-        self._sequence = Sequence.of(plan.name) if is_sequence(plan.name) else None
-
-    def write(self, frame: TimedPicture) -> None:
-        self._count += 1
-        path, source = self._path, self._plan.source
-        if self._sequence:
-            numbers = source.image_numbers
-            number = numbers[round(frame.time * source.rate)] if numbers else self._count
-            path = path.with_name(self._sequence.name(number))
-        elif self._count > 1:
-            hint = f"use a pattern such as %04d{extension(self._plan.name)}, or a .tif stack"
-            raise UsageError(f"holds only one frame; {hint}", self._plan.name)
-        write_image(path, frame.picture, self._plan.stored.layout)
-
-    def finish(self) -> None:
-        pass
-
-    def abort(self) -> None:
-        pass
-
-
-class _StackSink:
-    def __init__(self, plan: OutputPlan, path: Path) -> None:
-        info = plan.stored
-        frame_bytes = info.layout.samples(info.width, info.height) * info.layout.dtype.itemsize
-        big = not info.frame_count or info.frame_count * frame_bytes > _CLASSIC_TIFF_BYTES
-        self._file = path.open("wb")
-        self._stack = iio.imopen(self._file, "w", plugin="tifffile", bigtiff=big)  # type: ignore[call-overload]
-        self._options = tiff_options(info.layout)
-
-    def write(self, frame: TimedPicture) -> None:
-        self._stack.write(to_array(frame.picture), **self._options)
-
-    def finish(self) -> None:
-        self._stack.close()
-        self._file.close()
-
-    def abort(self) -> None:
-        pass
-
-
-def image_sink(plan: OutputPlan, path: Path) -> _ImageSink | _StackSink:
-    if extension(plan.name) in STACK_EXTENSIONS and not is_sequence(plan.name):
-        return _StackSink(plan, path)
-    return _ImageSink(plan, path)

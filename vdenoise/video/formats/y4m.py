@@ -24,6 +24,7 @@ from vdenoise.video.info import (
     check_size,
 )
 from vdenoise.video.layout import BIT_DEPTHS, Layout
+from vdenoise.video.source import Source
 
 MAGIC = b"YUV4MPEG2"
 _MARK = b"FRAME\n"
@@ -58,6 +59,11 @@ def parse_header(line: bytes, name: str) -> VideoInfo:
     if layout is None:
         raise VdenoiseError(f"the y4m header names an unknown colour layout, {chroma!r}", name)
     rate = _ratio(tags.get("F", "")) or DEFAULT_RATE
+    warnings = []
+    if not (_ratio(tags.get("F", "")) or tags.get("F", "0:0") == "0:0"):
+        warnings.append(f"the y4m header's frame rate, {tags['F']!r}, makes no sense; took {rate}")
+    if tags.get("I") == "m":
+        warnings.append("the y4m stream mixes field orders; took all frames for progressive")
     stated_range = extensions.get("COLORRANGE")
     return VideoInfo(
         width,
@@ -67,6 +73,7 @@ def parse_header(line: bytes, name: str) -> VideoInfo:
         time_base=1 / rate,
         sample_aspect=_ratio(tags.get("A", "")),
         field_order=_FIELD_ORDERS.get(tags.get("I", "p"), "progressive"),
+        warnings=tuple(warnings),
         colour=Colour(
             range="pc" if stated_range == "FULL" else "tv" if stated_range == "LIMITED" else None,
             chroma_siting=_SITINGS.get(chroma),
@@ -75,10 +82,9 @@ def parse_header(line: bytes, name: str) -> VideoInfo:
 
 
 def _ratio(text: str) -> Fraction | None:
-    match = re.fullmatch(r"([0-9]{1,9}):([0-9]{1,9})", text)
-    return (
-        Fraction(int(match[1]), int(match[2])) if match and int(match[1]) * int(match[2]) else None
-    )
+    match = re.fullmatch(r"([0-9]{1,40}(?:\.[0-9]{1,40})?)(?::([0-9]{1,40}))?", text)
+    top, bottom = (Fraction(match[1]), int(match[2] or 1)) if match else (Fraction(0), 0)
+    return top / bottom if top and bottom else None
 
 
 def header(info: VideoInfo) -> bytes:
@@ -96,12 +102,12 @@ def header(info: VideoInfo) -> bytes:
     return MAGIC + f" {' '.join(fields)}\n".encode()
 
 
-class Y4mSource:
+class Y4mSource(Source):
     """Reads without a buffer: frames go straight into arrays, and no lock is held on a pipe."""
 
     def __init__(self, file: FileIO, name: str) -> None:
         self._file = file
-        self.damage: list[Damage] = []
+        self.damage = []
         start = self._read(len(MAGIC))
         if start != MAGIC:
             raise VdenoiseError("not a y4m stream" if start else "the stream is empty", name)

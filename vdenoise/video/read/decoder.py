@@ -1,97 +1,38 @@
-"""Decoding with PyAV: all that can be decoded, from any moment, with a record of the damage."""
+"""Decoding with PyAV: all that can be decoded, with a record of the damage."""
 
 import logging
 from collections.abc import Generator, Iterator
-from dataclasses import replace
 from fractions import Fraction
 from itertools import chain
+from typing import NamedTuple
 
 import av
 from av.container import InputContainer
 
 from vdenoise.core.errors import VdenoiseError
-from vdenoise.core.frame import Picture
 from vdenoise.video.damage import Damage
-from vdenoise.video.ffmpeg import av_frames
-from vdenoise.video.ffmpeg.av_input import ffmpeg_log, open_input, packets
-from vdenoise.video.formats.ending import missing_end
-from vdenoise.video.info import LOOSE, MAX_PIXELS, Splices, TimedPicture, check_size
-from vdenoise.video.read.probe import main_stream, probe, start_time, usual_rate
-from vdenoise.video.read.timestamps import DecodeOrderTimes, increasing
+from vdenoise.video.ffmpeg.av_input import ffmpeg_log, open_input, packets, ratio
+from vdenoise.video.info import LOOSE, MAX_PIXELS, Splices
+from vdenoise.video.read.ending import missing_end
+from vdenoise.video.read.frame_facts import FrameFacts
+from vdenoise.video.read.probe import main_stream, start_time, usual_rate
+from vdenoise.video.read.timestamps import FAR_BACK, DecodeOrderTimes, increasing
 
 log = logging.getLogger("vdenoise")
 
-_SEEK_MARGINS = (0, 1, 4, 16, 64)
-"""Seconds. Some demuxers land after the moment asked for, or between key frames."""
 _REORDER_SPAN = 18
 """A lost packet shows as a gap within this many frames."""
 _HARMLESS = ("APP fields", "timecode", "SEI", "mmco", "co located POCs", "reference frames")
 """FFmpeg reports these as errors, though they are common in whole files and cost no picture."""
 
-Decoded = tuple[av.VideoFrame, Fraction]
+
+class Decoded(NamedTuple):
+    frame: av.VideoFrame
+    facts: FrameFacts
+    time: Fraction
 
 
-class DecodedSource:
-    def __init__(self, path: str, splices: Splices) -> None:
-        self._path, self._splices = path, splices
-        self._run = _Run(path, splices)
-        try:
-            first = next(self._run.frames, None)
-            if first is None:
-                raise VdenoiseError("no frame of the video can be decoded", path)
-            with ffmpeg_log(av.logging.ERROR):
-                info = probe(self._run.container, self._run.stream, first[0], path)
-        except BaseException:
-            self.close()
-            raise
-        if splices:  # FFmpeg's duration is the last timestamp less the first.
-            info = replace(info, splices=splices, duration=None, frame_count=None)
-        self.info = replace(info, frames_before_key=self._run.frames_before_key)
-        self._first_time = first[1]
-        self._unread: Decoded | None = first
-
-    @property
-    def damage(self) -> list[Damage]:
-        return self._run.damage
-
-    def frames(self, since: Fraction | None) -> Iterator[TimedPicture]:
-        for frame, time in self._decode(since):
-            yield TimedPicture(self._picture(frame), time)
-
-    def close(self) -> None:
-        self._run.close()
-
-    def _decode(self, since: Fraction | None) -> Iterator[Decoded]:
-        unread, self._unread = self._unread, None
-        for margin in _SEEK_MARGINS:
-            if since is None or self._splices or since - margin <= self._first_time:
-                break
-            unread = None
-            self._restart(since - margin)
-            first = next(self._run.frames, None)
-            if first and first[1] <= since:
-                return chain([first], self._run.frames)
-        if unread:
-            return chain([unread], self._run.frames)
-        self._restart(None)
-        return self._run.frames
-
-    def _restart(self, near: Fraction | None) -> None:
-        self._run.close()
-        self._run = _Run(self._path, self._splices, near)
-
-    def _picture(self, frame: av.VideoFrame) -> Picture:
-        check_size(frame.width, frame.height, self._path)
-        layout = self.info.layout
-        full_range = self.info.colour.range == "pc" if layout.colour == "yuv" else None
-        try:
-            return av_frames.to_picture(frame, layout, full_range=full_range)
-        except av.FFmpegError:
-            cause = f"frames in {frame.format.name} cannot be converted to {layout}"
-            raise VdenoiseError(cause, self._path) from None
-
-
-class _Run:
+class DecoderRun:
     """One pass through a file, from its start or from a seek.
 
     It uses one thread: with more, FFmpeg hides errors and conceals them differently each time.
@@ -101,14 +42,15 @@ class _Run:
         self._path, self._near = path, near
         self.container: InputContainer = open_input(path)
         self.damage: list[Damage] = []
+        self.clock_was_reset = False
         try:
             self.stream = main_stream(self.container, path)
         except VdenoiseError:
             self.container.close()
             raise
         self._decoder = _decoder_for(self.stream)
-        self._shifts = splices.get(self.stream.index, {})
-        self._time_base = Fraction(self.stream.time_base or 1)
+        self._shifts, self._is_spliced = splices.get(self.stream.index, {}), bool(splices)
+        self._time_base = ratio(self.stream.time_base) or Fraction(1)
         self._period = 1 / usual_rate(self.stream)
         self._zero = start_time(self.container)
         self._now = self._reached = float(self._zero)
@@ -128,17 +70,21 @@ class _Run:
                 self.container.seek(int(self._near / self._time_base), stream=self.stream)
             except (av.FFmpegError, OverflowError):
                 return
-        previous = None
+        previous, frames_behind = None, 0
         period = float(self._period / self._time_base)
-        for frame, ticks in increasing(self._stamped_frames(), period, self._latest_tick()):
+        stamped = ((each, each[2]) for each in self._stamped_frames())
+        for (frame, facts, stamp), ticks in increasing(stamped, period, self._latest_tick()):
             time = ticks * self._time_base
+            behind = stamp is not None and ticks - stamp > FAR_BACK * period
+            frames_behind = frames_behind + 1 if behind else 0
+            self.clock_was_reset |= frames_behind > FAR_BACK
             if self._suspect_frames and previous is not None:
                 self._suspect_frames -= 1
                 if (lost := round((time - previous) / self._period) - 1) > 0:
                     start, stop = previous + self._period - self._zero, time - self._zero
                     self.damage.append(Damage("picture", float(start), float(stop), lost))
             previous = time
-            yield frame, time
+            yield Decoded(frame, facts, time)
         if previous is not None:
             self._check_end(previous + self._period)
 
@@ -148,7 +94,7 @@ class _Run:
             return float(end / self._time_base)
         return float("inf")
 
-    def _stamped_frames(self) -> Iterator[tuple[av.VideoFrame, int | None]]:
+    def _stamped_frames(self) -> Iterator[tuple[av.VideoFrame, FrameFacts, int | None]]:
         order = DecodeOrderTimes() if self.container.format.name == "avi" else None
         for packet in chain(self._video_packets(), [None]):
             frames = self._decode(packet)
@@ -158,7 +104,8 @@ class _Run:
                 self._started = True
                 if frame.is_corrupt:
                     self._note("picture", frame.time)
-                yield frame, order.next_frame() if order else frame.best_effort_timestamp
+                facts = FrameFacts.of(frame, self._decoder, self._path)
+                yield frame, facts, order.next_frame() if order else frame.best_effort_timestamp
             if order:
                 order.forget_all_but(self._decoder.reorder_depth)
 
@@ -193,7 +140,7 @@ class _Run:
             yield packet
 
     def _pass_over(self, packet: av.Packet) -> None:
-        if packet.stream.type == "audio" and self._is_broken(packet) and not self._shifts:
+        if packet.stream.type == "audio" and self._is_broken(packet) and not self._is_spliced:
             self._note("sound", packet.pts and float(packet.pts * packet.time_base))
         self._reach(packet)
 

@@ -1,40 +1,24 @@
-"""Opening any input: a container, a y4m file or pipe, an image sequence or a TIFF stack."""
+"""The frames of any input, or of a part of it."""
 
-import os
-import stat
-import sys
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from io import FileIO
 from itertools import chain, dropwhile, takewhile
-from typing import Literal, Protocol, Self
+from typing import Self
 
 import numpy as np
 
 from vdenoise.core.errors import UsageError, VdenoiseError
 from vdenoise.core.frame import PictureFormat
-from vdenoise.core.times import Time, clock_text, parse_time
+from vdenoise.core.times import clock_text
 from vdenoise.video.damage import Damage
-from vdenoise.video.formats import y4m
-from vdenoise.video.info import FieldOrder, Splices, TimedPicture, VideoInfo
-from vdenoise.video.names import PIPE, is_image, is_sequence
+from vdenoise.video.info import TimedPicture, VideoInfo
+from vdenoise.video.source import Source
 
 _ROUNDING = Fraction(1, 1500)
 """Matroska rounds times to milliseconds. A frame this near to a cut counts as lying on it."""
-
-
-class Source(Protocol):
-    info: VideoInfo
-
-    @property
-    def damage(self) -> list[Damage]: ...
-
-    def frames(self, since: Fraction | None) -> Iterator[TimedPicture]:
-        """Yield frames to the end, beginning with the one at `since` or an earlier one."""
-
-    def close(self) -> None: ...
+_NOTICEABLE = Fraction(1, 5)
 
 
 @dataclass(frozen=True)
@@ -68,6 +52,10 @@ class VideoReader:
                 raise VdenoiseError("the video has no whole frame", name)
             length = f", at {clock_text(info.duration)}" if info.duration else ""
             raise UsageError(f"--start {clock_text(start)} is past the last frame{length}", name)
+        if start:
+            first = source.describe_by(first)
+            info = source.info
+        info = _with_late_start(info, first.time, start or Fraction(0), duration, name)
         self._frames = chain([first], frames)
         self.first_time = first.time
         self.start = first.time if start else None
@@ -90,7 +78,12 @@ class VideoReader:
 
     @property
     def can_seek(self) -> bool:
-        return not isinstance(self._source, y4m.Y4mSource) or self._source.can_seek
+        return self._source.can_seek
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the frames read so far have lost."""
+        return self._source.warnings
 
     @property
     def damage(self) -> list[Damage]:
@@ -149,78 +142,17 @@ class VideoReader:
             raise VdenoiseError(f"cannot be read: {error.strerror}", self.name) from error
 
 
-def open_video(
-    path: str | os.PathLike[str],
-    *,
-    start: Time | None = None,
-    duration: Time | None = None,
-    field_order: FieldOrder | None = None,
-    frame_rate: Fraction | None = None,
-    splices: Splices | Literal["find"] | None = None,
-) -> VideoReader:
-    """Open a file, or `-` for standard input, and decode as far as the first wanted frame.
-
-    `field_order` overrides the file's own. `frame_rate` is for images, which state none.
-    To "find" the `splices` of a broadcast or disc stream takes a quick pass through it.
-    """
-    name = os.fspath(path)
-    shown = "standard input" if name == PIPE else name
-    start = None if start is None else parse_time("start", start)
-    duration = None if duration is None else parse_time("duration", duration)
-    if duration == 0:
-        raise UsageError("duration must be more than 0")
-    try:
-        source = _open_source(name, shown, frame_rate, {} if splices == "find" else splices or {})
-        if splices == "find" and source.info.has_loose_clock:
-            source = _mend_clock(source, name, duration and (start or 0) + duration)
-    except FileNotFoundError:
-        raise VdenoiseError("no such file", shown) from None
-    except OSError as error:
-        raise VdenoiseError(f"cannot be read: {error.strerror}", shown) from error
-    try:
-        if field_order:
-            source.info = replace(source.info, field_order=field_order)
-        return VideoReader(source, shown, start, duration)
-    except BaseException:
-        source.close()
-        raise
-
-
-def _mend_clock(source: Source, name: str, until: Fraction | None) -> Source:
-    from vdenoise.video.read.decoder import DecodedSource
-    from vdenoise.video.read.splices import find_splices
-
-    splices = find_splices(name, source.info.track.index, until)
-    if not splices:
-        return source
-    source.close()
-    return DecodedSource(name, splices)
-
-
-def _open_source(name: str, shown: str, frame_rate: Fraction | None, splices: Splices) -> Source:
-    if name == PIPE:
-        if sys.stdin is None or sys.stdin.isatty():
-            raise UsageError("expected a y4m stream, not a terminal", shown)
-        return y4m.Y4mSource(FileIO(sys.stdin.fileno(), closefd=False), shown)
-    if not is_sequence(name):
-        status = os.stat(name)  # noqa: PTH116 - an empty name is not the current folder
-        if stat.S_ISDIR(status.st_mode):
-            hint = "use `vdenoise batch`, or a pattern such as %04d.png for numbered images"
-            raise VdenoiseError(f"a folder, not a video; {hint}", name)
-        if not stat.S_ISREG(status.st_mode):
-            return y4m.Y4mSource(FileIO(name), name)
-        if not status.st_size:
-            raise VdenoiseError("the file is empty", name)
-        with FileIO(name) as file:
-            is_y4m = file.read(len(y4m.MAGIC)) == y4m.MAGIC
-        if is_y4m:
-            return y4m.Y4mSource(FileIO(name), name)
-    # Imported late, so that y4m waits for neither imageio nor PyAV.
-    if is_image(name):
-        from vdenoise.video.formats.images import open_images
-
-        if images := open_images(name, frame_rate):
-            return images
-    from vdenoise.video.read.decoder import DecodedSource
-
-    return DecodedSource(name, splices)
+def _with_late_start(
+    info: VideoInfo, first_time: Fraction, start: Fraction, duration: Fraction | None, name: str
+) -> VideoInfo:
+    """Refuse a part that ends before the picture starts, and warn of one that begins late."""
+    first = first_time - info.start_time
+    picture_starts = (info.track.start or info.start_time) - info.start_time
+    is_very_first = not start or picture_starts >= first - _NOTICEABLE
+    if duration is not None and first >= start + max(duration, _NOTICEABLE) and is_very_first:
+        cause = f"the picture starts at {float(first):.4g} s, after the end of this part"
+        raise UsageError(cause, name)
+    if start and first - start > max(_NOTICEABLE, 2 / info.rate):
+        late = f"the part begins at {clock_text(first)}, with the first frame after --start"
+        return replace(info, warnings=(*info.warnings, late))
+    return info

@@ -1,115 +1,137 @@
-"""Broadcast and disc streams that were joined end to end, so that their clocks jump."""
+"""One running clock for broadcast and disc streams, whose own may jump.
 
-import logging
-import re
-from dataclasses import dataclass, field
-from fractions import Fraction
+A jump that is soon undone is a stray, and only its own packets move. One that lasts is a join of
+two recordings. All streams of a recording get the same shift, so they stay in step.
+"""
 
-from vdenoise.video.ffmpeg.av_input import open_input, packets, summary_of
+from bisect import bisect_right
+from collections import defaultdict
+from itertools import accumulate, pairwise
+
 from vdenoise.video.info import Splices
+from vdenoise.video.read.stretches import LONGEST_GAP, SMALLEST_JUMP, Stream, Stretch
 
-log = logging.getLogger("vdenoise")
-
-_LONGEST_GAP = 10
-_JITTER = Fraction(1, 10)
-
-
-@dataclass
-class _Stretch:
-    """Packets of one stream between two jumps. Times are in seconds."""
-
-    first_packet: int
-    position: int
-    start: Fraction
-    stop: Fraction
+_MOST_STRAYS_IN_A_ROW = 16
+_MUX_DELAY = 2
+"""Seconds by which a recording's sound may lie before its first picture in the file."""
 
 
-@dataclass
-class _Stream:
-    time_base: Fraction
-    steady: bool
-    """Whether packets follow each other without gaps, unlike subtitles."""
-    count: int = 0
-    last_dts: Fraction = Fraction(0)
-    stretches: list[_Stretch] = field(default_factory=list)
-
-
-def find_splices(path: str, video_index: int, until: Fraction | None = None) -> Splices:
-    """Read the packets, up to a length of `until`, and return the shifts that make time run on.
-
-    All streams of one recording get the same shift, so they stay in step.
-    """
-    streams = _survey(path, video_index, until)
+def find_splices(streams: dict[int, Stream], video_index: int) -> Splices:
+    """Return the shifts that make time run on."""
     video = streams.get(video_index)
-    if video is None or len(video.stretches) == 1:
+    if video is None or not video.stretches:
         return {}
-    alike = [
-        each
-        for each in streams.values()
-        if each.steady and len(each.stretches) == len(video.stretches)
-    ]
-    shifts = [Fraction(0)]
-    for number in range(1, len(video.stretches)):
-        stop = max(each.stretches[number - 1].stop for each in alike) + shifts[-1]
-        shift = stop - min(each.stretches[number].start for each in alike)
-        packets_between = (
-            video.stretches[number].first_packet - video.stretches[number - 1].first_packet
-        )
-        # After one garbled timestamp, the clock is simply what it was before.
-        garbled = number > 1 and packets_between == 1 and abs(shift - shifts[-2]) < 1
-        shifts.append(shifts[-2] if garbled else shift)
+    others = [each for each in streams.values() if each is not video]
+    steady = [each for each in streams.values() if each.steady]
+    for stream in steady:
+        _mend_strays(stream.stretches)
+    recordings = _Recordings(video.stretches)
+    for stream in others:
+        recordings.assign(stream)
+    shifts = recordings.shifts([each for each in others if each.steady])
     splices = {}
     for index, stream in streams.items():
-        own = shifts if stream in alike else _nearest_shifts(stream, video, shifts)
-        splices[index] = {
-            stretch.first_packet: round(shift / stream.time_base)
-            for stretch, shift in zip(stream.stretches, own, strict=True)
-        }
+        ticks = (
+            (each.first_packet, round((shifts[each.recording] + each.correction) / stream.tick))
+            for each in stream.stretches
+        )
+        steps = pairwise([(0, 0), *ticks])
+        if changes := {number: new for (_, old), (number, new) in steps if new != old}:
+            splices[index] = changes
     return splices
 
 
-def _nearest_shifts(stream: _Stream, video: _Stream, shifts: list[Fraction]) -> list[Fraction]:
-    """Give each stretch the shift of the pictures that it overlaps in time and lies nearest to."""
+def _mend_strays(stretches: list[Stretch]) -> None:
+    first = 1
+    while first < len(stretches):
+        run = _excursion(stretches[first : first + _MOST_STRAYS_IN_A_ROW + 1])
+        away = 0.0
+        for stray, following in pairwise(run):
+            away += stray.jump
+            stray.correction, stray.step, stray.restarts = -away, 0, False
+            if following is run[-1]:
+                following.step, following.jump = following.step + away, following.jump + away
+                following.restarts = False
+        first += max(len(run), 1)
 
-    def shift_of(stretch: _Stretch) -> Fraction:
-        def distance(number: int) -> tuple[bool, int]:
-            own, *later = video.stretches[number : number + 2]
-            apart = not own.start - _LONGEST_GAP <= stretch.start <= own.stop + _LONGEST_GAP
-            past = stretch.position - later[0].position if later else 0
-            return apart, max(own.position - stretch.position, past, 0)
 
-        return shifts[min(range(len(shifts)), key=distance)]
+def _excursion(stretches: list[Stretch]) -> list[Stretch]:
+    """Return the stretches up to the one that brings the clock back, if one soon does."""
+    tolerance = min(max(abs(stretches[0].jump) / 4, SMALLEST_JUMP), 1)
+    lengths = accumulate((each.stop - each.start for each in stretches), initial=0.0)
+    totals = accumulate(each.jump for each in stretches)
+    for count, (length, total) in enumerate(zip(lengths, totals, strict=False), 1):
+        run = stretches[:count]
+        # Frames that are merely uneven never step back.
+        steps_back = min(run[0].step, run[-1].step) <= 0
+        if count > 1 and length < LONGEST_GAP and abs(total) < tolerance and steps_back:
+            return run
+    return []
 
-    return [shift_of(stretch) for stretch in stream.stretches]
 
+class _Recordings:
+    """As the video shows them."""
 
-def _survey(path: str, video_index: int, until: Fraction | None) -> dict[int, _Stream]:
-    streams: dict[int, _Stream] = {}
-    position, length = 0, Fraction(0)
-    with open_input(path) as container:
-        for packet in filter(None, packets(container)):
-            steady = packet.stream.type in ("video", "audio")
-            stream = streams.setdefault(packet.stream_index, _Stream(packet.time_base, steady))
-            stream.count += 1
-            position = packet.pos or position
-            if packet.dts is None:
+    def __init__(self, video: list[Stretch]) -> None:
+        self._video: list[list[Stretch]] = []
+        for stretch in video:
+            if stretch.breaks or not self._video:
+                self._video.append([])
+            stretch.recording = len(self._video) - 1
+            self._video[-1].append(stretch)
+        self._positions = [first.position for first, *_ in self._video]
+
+    def assign(self, stream: Stream) -> None:
+        """Give each stretch to the recording that it lies in or next to, and agrees with."""
+        previous = None
+        for stretch in stream.stretches:
+            here = max(bisect_right(self._positions, stretch.position) - 1, 0)
+            fitting = [
+                each for each in (here, here + 1, here - 1) if self._fits(stretch, each, here)
+            ]
+            if previous and stream.steady:
+                last = previous.recording
+                later = [each for each in fitting if each > last]
+                goes_on = [last] * (last in fitting)
+                fitting = later + goes_on if stretch.breaks or last < here else goes_on + later
+                if not fitting:  # Its clock goes its own way.
+                    fitting = [last]
+                    if stretch.breaks or not stretch.correction:
+                        stretch.correction += previous.correction - stretch.jump * stretch.breaks
+            stretch.recording, previous = next(iter(fitting), here), stretch
+
+    def _fits(self, stretch: Stretch, number: int, here: int) -> bool:
+        if not 0 <= number < len(self._video):
+            return False
+        now = self._video[here][0].dts
+        if stretch.beside and stretch.beside[0].recording == here:
+            now = stretch.beside[1] + stretch.beside[0].correction
+        if number > here:
+            wait, now = self._video[here][-1].stop - now, self._video[number][0].dts
+        elif number < here:
+            wait, now = now - self._video[here][0].dts, self._video[number][-1].stop
+        else:
+            wait = 0
+        return wait < _MUX_DELAY and abs(stretch.dts + stretch.correction - now) < LONGEST_GAP
+
+    def shifts(self, others: list[Stream]) -> list[float]:
+        """Return the seconds to add to each recording, so that it follows the one before."""
+        members = defaultdict(list)
+        for stretch in (each for stream in others for each in stream.stretches):
+            members[stretch.recording].append(stretch)
+        shifts, own = [0.0], 0.0
+        earlier = self._video[0] + members[0]
+        for number, video in enumerate(self._video[1:], 1):
+            runs_through = any(each.last_position > video[0].position for each in earlier)
+            if runs_through and not any(each.breaks for each in members[number]):
+                # The picture's clock alone has moved. After a small step, its word still holds.
+                own -= video[0].jump * (abs(video[0].jump) >= LONGEST_GAP)
+                for stretch in video:
+                    stretch.correction += own
+                shifts.append(shifts[-1])
+                earlier += video + members[number]
                 continue
-            dts = packet.dts * stream.time_base
-            start = dts if packet.pts is None else packet.pts * stream.time_base
-            stop = start + (packet.duration or 0) * stream.time_base
-            step, stream.last_dts = dts - stream.last_dts, dts
-            # A subtitle stream may miss a jump altogether, so each of its packets stands alone.
-            if not (stream.stretches and steady and -_JITTER < step < _LONGEST_GAP):
-                stream.stretches.append(_Stretch(stream.count - 1, position, start, stop))
-                continue
-            last = stream.stretches[-1]
-            last.start, last.stop = min(last.start, start), max(last.stop, stop)
-            if packet.stream_index == video_index:
-                length += step
-                if until is not None and length > until + _LONGEST_GAP:
-                    break
-        late = len(re.findall(r"(?m)^  Stream #.*: (Audio|Subtitle)", summary_of(container)))
-        late -= len(container.streams.audio) + len(container.streams.subtitles)
-    if late > 0:
-        log.warning("%s: left out %d tracks that begin too late for FFmpeg to find", path, late)
-    return streams
+            stop = max(each.stop + each.correction for each in earlier)
+            earlier, own = video + members[number], 0.0
+            shifts.append(shifts[-1] + stop - min(each.start + each.correction for each in earlier))
+        return shifts

@@ -1,11 +1,16 @@
 """Giving every decoded frame a time that is later than the one before."""
 
 import heapq
+from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import chain, pairwise
+from itertools import islice
 from typing import TypeVar
 
 Item = TypeVar("Item")
+
+FAR_BACK = 8
+"""Frames. A clock that steps back further has been reset, and is not waited for."""
+_LOOK_AHEAD = 12
 
 
 def increasing(
@@ -15,22 +20,34 @@ def increasing(
 
     `period` is a frame's usual length, and no timestamp can be past `latest`. All are in ticks.
     """
+    rest = iter(stamped)
+    ahead = deque(islice(rest, 1))
     previous: float | None = None
-    for (item, time), (_, following) in pairwise(chain(stamped, [(None, None)])):
+    while ahead:
+        item, time = ahead.popleft()
         if time is not None and time > latest:
             time = None
+        leaps = time is not None and previous is not None and time > previous + FAR_BACK * period
+        ahead.extend(islice(rest, max((_LOOK_AHEAD if leaps else 1) - len(ahead), 0)))
+        following = ahead[0][1] if ahead else None
         if previous is None:
             previous = time or 0
-        elif time is None:
+        elif time is None or (leaps and _is_undone(previous, time, [each for _, each in ahead])):
             previous += max(period, 1)
         elif following is not None and previous + 1 < following < time:
             previous = (round(previous) + following) // 2
         elif time > round(previous):
             previous = time
         else:
-            # Half steps catch up with a clock that stalled. One that went far back is left behind.
-            previous += max(period if previous - time > 8 * period else period / 2, 1)
-        yield item, round(previous)  # type: ignore[misc]
+            # Half steps catch up with a clock that stalled.
+            previous += max(period if previous - time > FAR_BACK * period else period / 2, 1)
+        yield item, round(previous)
+
+
+def _is_undone(previous: float, leap: int, later: list[int | None]) -> bool:
+    """Whether the clock soon comes back to go on from where it leapt."""
+    back = (each for each in later if each is not None and previous < each < leap)
+    return len(list(back)) >= 2
 
 
 class DecodeOrderTimes:

@@ -1,4 +1,4 @@
-"""The flags for ffmpeg. Input 0 is our pipe of video; input 1 is the source, for all the rest.
+"""The flags for ffmpeg. Input 0 is our pipe of video; the others are the source.
 
 The pipe is NUT, which keeps timestamps exactly but drops colour, field order, aspect, rotation
 and HDR data. They are stated again here.
@@ -12,11 +12,10 @@ from vdenoise.video.ffmpeg import program
 from vdenoise.video.formats import gif
 from vdenoise.video.info import UNSPECIFIED, VideoInfo
 from vdenoise.video.names import extension
-from vdenoise.video.write.plan import OutputPlan
+from vdenoise.video.write.plan import OutputPlan, within_32_bits
 from vdenoise.video.write.tags import is_about_the_file, needs_free_tags, record_tag
-from vdenoise.video.write.track_flags import describe_track, source_input, track_flags
+from vdenoise.video.write.track_flags import describe_track, source_inputs, track_flags
 
-_GRID_CODECS = ("mpeg1video", "mpeg2video", "dvvideo")
 _MPEG4_TICKS = 60000
 _STATE_ANY_ASPECT = ("h264", "hevc")
 
@@ -24,19 +23,19 @@ _STATE_ANY_ASPECT = ("h264", "hevc")
 def time_base(plan: OutputPlan) -> Fraction:
     """Return the unit of the output's timestamps."""
     assert plan.encoder
-    if plan.container.timing != "free" or plan.encoder.codec in _GRID_CODECS:
+    if plan.timing != "free":
         return 1 / plan.stored.rate
     if plan.encoder.codec == "mpeg4" and plan.source.time_base.denominator > _MPEG4_TICKS:
         return Fraction(1, _MPEG4_TICKS)
     if plan.encoder.codec == "gif":
         return Fraction(1, 100)
-    return plan.source.time_base
+    return within_32_bits(plan.source.time_base)
 
 
 def encode_and_mux(plan: OutputPlan, path: Path, scratch: Path) -> list[str]:
     return [
         *_pipe_input(plan.stored, raw=True),
-        *source_input(plan),
+        *source_inputs(plan, scratch),
         *track_flags(plan, scratch),
         *_encoding(plan),
         *_muxing(plan),
@@ -58,6 +57,7 @@ def encode_piece(plan: OutputPlan, path: Path) -> list[str]:
 def mux_pieces(plan: OutputPlan, path: Path, scratch: Path, lead_in: list[Fraction]) -> list[str]:
     """`lead_in` holds the decoding times of the packets that come before any frame is shown."""
     assert plan.encoder
+    program.require("7.0", "joining the segments of --resume or --scheduler")
     info, aspect = plan.stored, []
     if info.sample_aspect and plan.encoder.codec not in _STATE_ANY_ASPECT:
         shape = info.sample_aspect * Fraction(info.width, info.height)
@@ -71,7 +71,7 @@ def mux_pieces(plan: OutputPlan, path: Path, scratch: Path, lead_in: list[Fracti
     return [
         *("-bsf:v", f"setts=pts=PTS:dts={decoding_time}:duration=round({period})"),
         *_pipe_input(plan.stored, raw=False),
-        *source_input(plan),
+        *source_inputs(plan, scratch),
         *track_flags(plan, scratch),
         *_colour(plan),
         *aspect,
@@ -86,7 +86,9 @@ def _pipe_input(info: VideoInfo, *, raw: bool) -> list[str]:
     flags = ["-y", "-copyts", "-max_error_rate", "1", "-f", "nut", "-noautorotate"]
     if raw:
         flags += ["-probesize", "32"]
-    if info.rotation or info.mirrored:
+    if info.mirrored:
+        program.require("6.0", "a mirrored clip")
+    if (info.rotation or info.mirrored) and program.is_at_least("6.0"):
         flags += ["-display_rotation", f"{info.rotation:g}", *["-display_hflip"] * info.mirrored]
     hdr = {
         "-mastering_display": info.colour.mastering_display,
@@ -161,6 +163,8 @@ def _muxing(plan: OutputPlan) -> list[str]:
         for flag, tags in stale:
             for key in filter(is_about_the_file, tags):
                 flags += [flag, f"{key}="]
+    if info.rotation and not program.is_at_least("6.0"):
+        flags += ["-metadata:s:v:0", f"rotate={info.rotation:g}"]
     if info.timecode:
         flags += [
             "-metadata:s:v:0" if container.is_quicktime else "-metadata",

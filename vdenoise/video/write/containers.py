@@ -6,6 +6,9 @@ from typing import Literal
 from vdenoise.core.errors import UsageError, unknown
 from vdenoise.video.names import IMAGE_EXTENSIONS, extension, is_stream
 
+Timing = Literal["free", "grid", "gapless", "none"]
+"""Frames have any times, lie on multiples of a period, fill all those, or have no times."""
+
 
 @dataclass(frozen=True)
 class Container:
@@ -13,12 +16,12 @@ class Container:
     encoders: tuple[str, ...] = ()
     """The defaults, most widely played first. Empty if vdenoise writes the file itself."""
     lossless_encoders: tuple[str, ...] = ()
-    timing: Literal["free", "grid", "gapless", "none"] = "free"
-    """Frames have any times, lie on multiples of a period, fill all those, or have no times."""
+    timing: Timing = "free"
     sound: tuple[str, ...] | None = ()
     """The codecs that may be copied. None leaves the answer to FFmpeg."""
     lossy_sound: str | None = None
-    lossless_sound: str | None = None
+    lossless_sound: tuple[str, ...] = ()
+    """The first that holds a track is taken, or else the last."""
     sound_rate: int | None = None
     subtitles: tuple[str, ...] = ()
     text_subtitles: str | None = None
@@ -34,6 +37,7 @@ class Container:
 
 _H26X = ("libx264", "libx264rgb", "libx265")
 _PCM = ("pcm_s16le", "pcm_s24le")
+_ANY_PCM = (*_PCM, "pcm_s32le", "pcm_f32le", "pcm_f64le")
 
 Y4M = Container("y4m", timing="none")
 IMAGES = Container("images", timing="none")
@@ -43,7 +47,7 @@ _MP4 = Container(
     (*_H26X, "libvpx-vp9", "ffv1"),
     sound=None,
     lossy_sound="aac",
-    lossless_sound="alac",
+    lossless_sound=("alac", "flac", *_ANY_PCM),
     subtitles=("mov_text", "dvd_subtitle"),
     text_subtitles="mov_text",
     data=("bin_data",),
@@ -55,6 +59,7 @@ _MOV = replace(
     muxer="mov",
     encoders=(*_H26X, "prores_ks", "mpeg4", "png"),
     lossless_encoders=(*_H26X, "png", "ffv1"),
+    lossless_sound=("alac", *_ANY_PCM),
     subtitles=("mov_text", "eia_608"),
     cover=None,
 )
@@ -64,7 +69,7 @@ _MKV = Container(
     ("ffv1",),
     sound=None,
     lossy_sound="aac",
-    lossless_sound="flac",
+    lossless_sound=("flac", *_ANY_PCM),
     subtitles=("subrip", "ass", "webvtt", "dvd_subtitle", "dvb_subtitle", "hdmv_pgs_subtitle"),
     text_subtitles="subrip",
     cover="attachment",
@@ -85,7 +90,7 @@ _AVI = Container(
     ("ffv1",),
     timing="grid",
     sound=(
-        *_PCM,
+        *_ANY_PCM,
         "pcm_u8",
         "pcm_alaw",
         "pcm_mulaw",
@@ -97,7 +102,7 @@ _AVI = Container(
         "aac",
         "dts",
     ),
-    lossless_sound="pcm",
+    lossless_sound=_ANY_PCM,
 )
 _TS = Container(
     "mpegts",
@@ -130,11 +135,11 @@ _MXF = Container(
     ("ffv1",),
     timing="gapless",
     sound=_PCM,
-    lossless_sound="pcm",
+    lossless_sound=_PCM,
     sound_rate=48000,
 )
 _DV = Container(
-    "dv", ("dvvideo",), timing="gapless", sound=_PCM[:1], lossless_sound=_PCM[0], sound_rate=48000
+    "dv", ("dvvideo",), timing="gapless", sound=_PCM[:1], lossless_sound=_PCM[:1], sound_rate=48000
 )
 
 CONTAINERS = {

@@ -1,14 +1,16 @@
 """Fitting pictures to an output that cannot hold them as they are."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from vdenoise.core.frame import Array, Picture
 from vdenoise.video.info import VideoInfo
 from vdenoise.video.layout import Layout
+from vdenoise.video.recolour import Coding, recolour
 from vdenoise.video.write.containers import IMAGES
-from vdenoise.video.write.plan import OutputPlan, assumed_matrix
+from vdenoise.video.write.plan import OutputPlan
 
 
 def change_depth(picture: Picture, info: VideoInfo, bit_depth: int) -> Picture:
@@ -16,8 +18,6 @@ def change_depth(picture: Picture, info: VideoInfo, bit_depth: int) -> Picture:
     layout = info.layout
     if bit_depth == layout.bit_depth:
         return picture
-    stated = info.colour.range
-    full = stated == "pc" or (stated is None and layout.colour != "yuv")
     kinds = ["luma", *{"grey": (), "yuv": ("chroma",) * 2, "rgb": ("luma",) * 2}[layout.colour]]
     target = replace(layout, bit_depth=bit_depth)
     stretch = (2**bit_depth - 1) / (2**layout.bit_depth - 1)
@@ -25,7 +25,7 @@ def change_depth(picture: Picture, info: VideoInfo, bit_depth: int) -> Picture:
 
     def convert(plane: Array, kind: str) -> Array:
         centre = 2 ** (layout.bit_depth - 1) if kind == "chroma" else 0
-        factor = stretch if full or kind == "alpha" else shift
+        factor = stretch if info.is_full_range or kind == "alpha" else shift
         levels = (np.arange(np.iinfo(plane.dtype).max + 1) - centre) * factor + centre * shift
         return np.clip(np.rint(levels), 0, 2**bit_depth - 1).astype(target.dtype)[plane]
 
@@ -51,25 +51,28 @@ class Converter:
             if np.any(picture[-1] != 2**layout.bit_depth - 1):
                 self.warnings["left out the transparency, which this codec cannot hold"] = None
             picture, layout = picture[:-1], replace(layout, alpha=False)
+        own = replace(self._source, width=width, height=height, layout=layout)
+        wanted = replace(self._stored, width=size[0], height=size[1])
         if layout.colour == "grey" and target.colour != "grey":
-            picture, layout = _coloured(picture, layout, target)
-        if size == (width, height) and replace(layout, bit_depth=target.bit_depth) == target:
-            return change_depth(picture, replace(self._source, layout=layout), target.bit_depth)
-        return self._rescale(picture, layout, *size)
+            picture, coloured = _coloured(picture, layout, target)
+            stated: Literal["pc", "tv"] = "pc" if own.is_full_range else "tv"
+            own = replace(own, layout=coloured, colour=replace(own.colour, range=stated))
+        if size != (width, height) or replace(own.layout, bit_depth=target.bit_depth) != target:
+            return _rescale(picture, own, wanted)
+        picture = change_depth(picture, own, target.bit_depth)
+        if target.colour == "rgb":  # Grey keeps its values as images, whatever its tag.
+            return picture
+        return recolour(picture, target, Coding(own.is_full_range), Coding(wanted.is_full_range))
 
-    def _rescale(self, picture: Picture, layout: Layout, width: int, height: int) -> Picture:
-        from vdenoise.video.ffmpeg import av_frames
 
-        known = layout.known_to_ffmpeg()
-        if known.subsampling != layout.subsampling:  # FFmpeg knows 4:1:1 at 8 bits only.
-            known = replace(layout, bit_depth=8)
-        picture = change_depth(picture, replace(self._source, layout=layout), known.bit_depth)
-        frame = av_frames.to_frame(picture, known)
-        frame.colorspace = assumed_matrix(self._source)
-        frame.color_range = 2 if layout.colour == "rgb" or self._source.colour.range == "pc" else 1
-        target, full_range = self._stored.layout, self._stored.colour.range == "pc"
-        frame = av_frames.rescale(frame, target, width, height, full_range=full_range)
-        return av_frames.to_picture(frame, target)
+def _rescale(picture: Picture, own: VideoInfo, wanted: VideoInfo) -> Picture:
+    from vdenoise.video.ffmpeg import av_frames  # y4m need not wait for PyAV.
+
+    known = own.layout.known_to_ffmpeg()
+    if known.subsampling != own.layout.subsampling:  # FFmpeg knows 4:1:1 at 8 bits only.
+        known = replace(own.layout, bit_depth=8)
+    picture = change_depth(picture, own, known.bit_depth)
+    return av_frames.convert(picture, replace(own, layout=known), wanted)
 
 
 def _coloured(picture: Picture, layout: Layout, target: Layout) -> tuple[Picture, Layout]:

@@ -11,8 +11,8 @@ from vdenoise.video.layout import Layout
 from vdenoise.video.write.containers import Container
 from vdenoise.video.write.encoding import Encoding
 
-WITHOUT_FIELDS = ("libx265", "libvpx-vp9")
-
+_CODE_FIELDS = ("libx264", "h264_", "mpeg2", "mpeg4", "libxvid", "prores", "dnxhd", "dvvideo")
+"""Some of the other encoders refuse the flags for it."""
 _DEFAULT_CRF = {"libx264": 16, "libx264rgb": 16, "libx265": 16, "libvpx": 8}
 _OTHER_CRF = 18
 _ALWAYS_LOSSLESS = (
@@ -65,7 +65,7 @@ def options_for(
         options["level"] = "3"  # Slices, for threads and checksums.
     if container.muxer == "avi" and name.startswith("libx264"):
         options["bf"] = "0"  # AVI cannot say that frames are stored out of order.
-    if info.field_order != "progressive" and name not in WITHOUT_FIELDS:
+    if info.field_order != "progressive" and name.startswith(_CODE_FIELDS):
         options["flags"] = "+ildct+ilme"
     for option in ("x265-params", "svtav1-params", "flags"):
         if merged := encoding.arguments.merged(option, options.get(option)):

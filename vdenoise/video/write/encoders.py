@@ -9,13 +9,14 @@ from vdenoise.video.ffmpeg.av_frames import layout_of
 from vdenoise.video.info import VideoInfo
 from vdenoise.video.layout import Layout, nearest
 from vdenoise.video.write.containers import Container
-from vdenoise.video.write.encoder_options import WITHOUT_FIELDS, check_lossless, options_for
+from vdenoise.video.write.encoder_options import check_lossless, options_for
 from vdenoise.video.write.encoding import SAME_CODEC, Encoding
 
 _NICKNAMES = {"h265": "hevc", "x264": "libx264", "x265": "libx265", "avc": "h264"}
 _PREFERRED = {"prores": "prores_ks", "av1": "libsvtav1"}
 _FOR_EDITING = {"prores": "prores_ks", "dvvideo": "dvvideo", "mjpeg": "mjpeg"}
 """A file in one of these codecs comes back in it, since editing programs rely on them."""
+_WITHOUT_FIELDS = ("libx265", "libvpx-vp9")
 _HDR_TRANSFERS = (16, 18)
 _SMALLEST_SIDE = {"libx265": 16, "libsvtav1": 64}
 _ONLY_CODECS = {
@@ -41,6 +42,7 @@ def choose_encoder(
     container: Container, info: VideoInfo, encoding: Encoding, threads: int | None, name: str
 ) -> Encoder:
     """Return the first of the container's encoders that holds `info.layout`, or the nearest."""
+    program.require("5.1", "writing this kind of file")
     available = program.video_encoders()
     wanted = _users_layout(encoding) or _playable(info, container, encoding)
     if codec := _codec_asked(encoding, info, available, name):
@@ -128,7 +130,7 @@ def _defaults(container: Container, info: VideoInfo, encoding: Encoding) -> list
     ):
         return [_FOR_EDITING[info.track.codec]]
     if info.field_order != "progressive":
-        return sorted(container.encoders, key=lambda name: name in WITHOUT_FIELDS)
+        return sorted(container.encoders, key=lambda name: name in _WITHOUT_FIELDS)
     # Players take deep pictures as HEVC, and FFmpeg reads grey H.264 as 4:2:0.
     deep = info.layout.bit_depth > 8 or info.colour.transfer in _HDR_TRANSFERS
     hevc_first = deep or info.layout.colour == "grey"

@@ -6,7 +6,6 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
-import numpy as np
 from av.container import OutputContainer
 
 from vdenoise.core.errors import VdenoiseError
@@ -16,6 +15,7 @@ from vdenoise.video.formats.y4m import write_all
 from vdenoise.video.info import TimedPicture
 from vdenoise.video.write import command
 from vdenoise.video.write.plan import OutputPlan
+from vdenoise.video.write.raw_video import RawVideo
 
 _BUFFER_BYTES = 2**18
 _TAKE_NEW_HEADERS = ("h264", "hevc", "mpeg4", "mpeg2video", "mpeg1video")
@@ -70,24 +70,14 @@ class FfmpegWriter:
         self._last_tick = -1 if previous is None else self._tick(previous)
         self.frames_written = 0
         self._pipe = _NutPipe(arguments, plan.name)
-        info = plan.stored
-        self._stream = self._pipe.container.add_stream("rawvideo", info.rate)
-        self._stream.width, self._stream.height = info.width, info.height
-        self._stream.pix_fmt = info.layout.name
-        self._stream.time_base = self._stream.codec_context.time_base = self._time_base
+        self._raw = RawVideo(self._pipe.container, plan.stored, self._time_base)
 
     def write(self, frame: TimedPicture) -> None:
-        planes = self._plan.stored.layout.in_ffmpeg_order(frame.picture)
-        samples = np.concatenate(planes, axis=None).view(np.uint8)
         tick = max(self._tick(frame.time), self._last_tick + 1)
         # Where a container has no gaps, repeats keep the sound in step.
         gapless = self._plan.container.timing == "gapless"
         for each in range(self._last_tick + 1 if gapless else tick, tick + 1):
-            packet: av.Packet = av.Packet(samples.data)
-            packet.stream, packet.time_base = self._stream, self._time_base
-            packet.pts = packet.dts = each
-            packet.is_keyframe = True
-            self._pipe.send(packet)
+            self._pipe.send(self._raw.packet(frame.picture, each))
             self.frames_written += 1
         self._last_tick = tick
 
@@ -132,11 +122,9 @@ def _stream_like(source: av.VideoStream, container: OutputContainer) -> av.Video
     except ValueError:
         # PyAV refuses codecs that NUT does not list, such as ProRes. ffmpeg goes by the tag alone.
         stream = container.add_stream("rawvideo")
-        stream.width, stream.height, stream.time_base = (
-            source.width,
-            source.height,
-            source.time_base,
-        )
+        stream.time_base = source.time_base
+        stream.codec_context.width = source.codec_context.width
+        stream.codec_context.height = source.codec_context.height
         stream.codec_context.codec_tag = source.codec_context.codec_tag
         return stream
 

@@ -5,8 +5,11 @@ from dataclasses import replace
 from fractions import Fraction
 
 from vdenoise.video.info import UNSPECIFIED, Track, VideoInfo
+from vdenoise.video.write.carried import Carried
 from vdenoise.video.write.plan import OutputPlan
+from vdenoise.video.write.sound import plain_layout
 from vdenoise.video.write.tags import is_about_the_file, plain_name
+from vdenoise.video.write.tracks import is_rebuilt
 
 _COLOUR_WORDS = {
     "matrix": "the colour matrix",
@@ -29,6 +32,8 @@ def losses(plan: OutputPlan, written: VideoInfo) -> list[str]:
     if plan.source.layout.colour == "rgb":  # Then the matrix is the one that players assume.
         meant = replace(meant, colour=replace(meant.colour, matrix=UNSPECIFIED))
     found = [*_of_pictures(meant, written), *_of_tracks(plan, written)]
+    if plan.encoder and not plan.encoding.ffmpeg_args and _holds_less(written, meant):
+        found.append(f"{meant.layout}, which became {written.layout}")
     if meant.timecode and meant.timecode != written.timecode:
         found.append("the timecode")
     spans = ((start - plan.origin, stop - plan.origin) for start, stop in meant.chapters)
@@ -40,15 +45,23 @@ def losses(plan: OutputPlan, written: VideoInfo) -> list[str]:
     return found
 
 
+def _holds_less(written: VideoInfo, meant: VideoInfo) -> bool:
+    old, new = meant.layout, written.layout
+    coarser = any(a > b for a, b in zip(new.subsampling, old.subsampling, strict=True))
+    return new.bit_depth < old.bit_depth or (coarser and old.colour != "grey")
+
+
 def _of_pictures(meant: VideoInfo, written: VideoInfo) -> Iterator[str]:
     if abs(float(meant.sample_aspect or 1) / float(written.sample_aspect or 1) - 1) > 0.005:
         yield "the aspect ratio"
     if (round(meant.rotation), meant.mirrored) != (round(written.rotation), written.mirrored):
         yield "the rotation"
+    if meant.crop and meant.crop != written.crop:
+        yield "the container's cropping"
     if meant.field_order not in ("progressive", written.field_order):
         yield "the field order"
     is_rgb = written.layout.colour == "rgb"
-    if meant.colour.range == "pc" and written.colour.range != "pc" and not is_rgb:
+    if meant.colour.range == "pc" and not (written.is_full_range or is_rgb):
         yield "the full-range flag"
     for name, words in _COLOUR_WORDS.items():
         before, after = getattr(meant.colour, name), getattr(written.colour, name)
@@ -62,14 +75,17 @@ def _of_tracks(plan: OutputPlan, written: VideoInfo) -> Iterator[str]:
     if not plan.encoder:
         return
     yield from _of_track(plan.source.track, written.track)
-    remaining = list(written.other_tracks)
-    for track in (each.track for each in plan.tracks):
+    remaining = [each for each in written.other_tracks if not is_rebuilt(each, written)]
+    for carried in plan.tracks:
+        track = carried.track
         twin = next((each for each in remaining if each.kind == track.kind), None)
         if twin is None:
             yield str(track)
             continue
         remaining.remove(twin)
         yield from _of_track(track, twin)
+        if not plan.encoding.ffmpeg_args:
+            yield from _of_sound(carried, twin)
         if track.kind == "audio" and _out_of_step(plan, track, twin, written):
             yield f"the offset of {track}"
 
@@ -87,6 +103,18 @@ def _of_track(before: Track, after: Track) -> Iterator[str]:
     own = {key: text for key, text in before.tags.items() if key.lower() not in _TRACK_TAGS_ASIDE}
     if tags := _missing_tags(own, after.tags):
         yield f"the tags {tags} of {before}"
+
+
+def _of_sound(carried: Carried, written: Track) -> Iterator[str]:
+    old, new = carried.sound or carried.track.sound, written.sound
+    if not (old and new):
+        return
+    layouts = {plain_layout(old), plain_layout(new)}
+    is_named = old.channels > 2 and "channels" not in old.layout
+    if old.channels > new.channels or (is_named and len(layouts) > 1):
+        yield f"the {old.layout} of {carried.track}, which became {new.layout}"
+    if new.rate < old.rate and carried.encoder != "copy":
+        yield f"the {old.rate} Hz of {carried.track}, which became {new.rate}"
 
 
 def _title(track: Track) -> str | None:

@@ -24,6 +24,7 @@ _JOINABLE = (
     *("h264", "hevc", "av1", "vp8", "vp9", "mpeg1video", "mpeg2video", "mpeg4"),
     *("ffv1", "prores", "dvvideo", "mjpeg", "png"),
 )
+_FINEST_TIME = 2**32
 _FRAME_HEADER = struct.Struct("<qqii")
 """A raw frame's time as a ratio, its width and its height. Its planes follow."""
 
@@ -41,7 +42,8 @@ class RawPiece:
 
     def write(self, frame: TimedPicture) -> None:
         height, width = frame.picture[0].shape
-        header = _FRAME_HEADER.pack(*frame.time.as_integer_ratio(), width, height)
+        time = frame.time.limit_denominator(_FINEST_TIME)
+        header = _FRAME_HEADER.pack(*time.as_integer_ratio(), width, height)
         with write_errors(self._name):
             write_all(self._file, memoryview(header))
             for plane in frame.picture:
@@ -83,14 +85,16 @@ def open_piece(plan: OutputPlan, path: Path, previous: Fraction | None) -> Piece
 
 
 def rehearse(plan: OutputPlan, first_time: Fraction, path: Path, scratch: Path) -> None:
-    """Write one black frame, so that whatever ffmpeg would refuse at the join is refused now."""
+    """Join one black frame, so that whatever ffmpeg would refuse at the end is refused now."""
     if plan.encoder is None:
         return
     info = plan.source
     shapes = info.layout.shapes(info.width, info.height)
     black = TimedPicture(tuple(np.zeros(shape, info.layout.dtype) for shape in shapes), first_time)
     brief = replace(plan, length=first_time - plan.origin + 2 / info.rate)
-    _write_frames(brief, [black], path, scratch)
+    piece = scratch / "rehearsal"
+    _write_all(open_piece(brief, piece, None), [black])
+    join(brief, [piece], path, scratch)
 
 
 def join(plan: OutputPlan, pieces: Sequence[Path], path: Path, scratch: Path) -> list[str]:
@@ -101,13 +105,10 @@ def join(plan: OutputPlan, pieces: Sequence[Path], path: Path, scratch: Path) ->
         join_pieces(plan, pieces, path, scratch)
         return []
     frames = (frame for piece in pieces for frame in _raw_frames(piece, plan.source.layout))
-    return _write_frames(plan, frames, path, scratch)
+    return _write_all(open_writer(plan, path, scratch), frames)
 
 
-def _write_frames(
-    plan: OutputPlan, frames: Iterable[TimedPicture], path: Path, scratch: Path
-) -> list[str]:
-    writer = open_writer(plan, path, scratch)
+def _write_all(writer: VideoWriter | RawPiece, frames: Iterable[TimedPicture]) -> list[str]:
     try:
         for frame in frames:
             writer.write(frame)

@@ -7,23 +7,25 @@ from typing import TYPE_CHECKING
 
 from vdenoise.core.errors import UsageError
 from vdenoise.video.formats import y4m
-from vdenoise.video.info import UNSPECIFIED, Colour, VideoInfo
+from vdenoise.video.info import Colour, VideoInfo, assumed_matrix
 from vdenoise.video.layout import Layout, nearest
 from vdenoise.video.names import STACK_EXTENSIONS, extension, is_sequence
 from vdenoise.video.read.reader import VideoReader
-from vdenoise.video.write.containers import IMAGES, Container
+from vdenoise.video.write.containers import IMAGES, Y4M, Container, Timing
 from vdenoise.video.write.encoding import SAME_CODEC, Encoding
 from vdenoise.video.write.timecode import advance
 
 if TYPE_CHECKING:
+    from vdenoise.video.write.carried import Carried
     from vdenoise.video.write.encoders import Encoder
-    from vdenoise.video.write.tracks import Carried
 
 log = logging.getLogger("vdenoise")
 
 _TRANSPORT_DELAY = Fraction(7, 5)
 """FFmpeg adds this to every timestamp of a transport stream."""
-_BT601, _BT709 = 6, 1
+_GRID_CODECS = ("mpeg1video", "mpeg2video", "dvvideo")
+_STATE_THEIR_RANGE = ("h264", "hevc", "av1", "vp9", "mjpeg")
+_ALWAYS_LIMITED = (*_GRID_CODECS, "prores", "dnxhd")
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,10 @@ class OutputPlan:
     record: str | None = None
     """How the file was made, for a tag."""
 
+    @property
+    def timing(self) -> Timing:
+        return _timing(self.container, self.encoder)
+
 
 def plan_output(
     reader: VideoReader,
@@ -61,7 +67,7 @@ def plan_output(
     wanted = wanted.known_to_ffmpeg()
     encoder = None
     tracks: list[Carried] = []
-    warnings: list[str] = []
+    warnings = list(info.warnings)
     if info.frames_before_key and reader.start is None:
         count = info.frames_before_key
         warnings.append(f"left out {count} undecodable frames before the first key frame")
@@ -71,8 +77,7 @@ def plan_output(
 
         encoder = choose_encoder(container, replace(info, layout=wanted), encoding, threads, name)
         layout = encoder.layout
-        cut = reader.start is not None or reader.stop is not None
-        tracks, track_warnings = plan_tracks(reader.name, info, container, origin, cut=cut)
+        tracks, track_warnings = plan_tracks(reader, container, origin)
         warnings += track_warnings
     else:
         layout = _plain_layout(wanted, name, container, encoding)
@@ -89,11 +94,21 @@ def plan_output(
     elif container.muxer in ("mp4", "webm") and _is_unusual(layout) and encoding == Encoding():
         hint = '--ffmpeg-args "-pix_fmt yuv420p" makes a file that all do'
         log.info("%s: kept %s, which some players cannot show; %s", name, layout, hint)
+    colour = _stored_colour(info, layout)
+    if (
+        colour.range == "pc"
+        and layout.colour == "yuv"
+        and not _holds_full_range(container, encoder, encoding)
+    ):
+        colour = replace(colour, range="tv")
+        warnings.append("converted full range to limited, the only one that this file can state")
+    if container is Y4M and layout.colour == "grey":
+        colour = info.colour
     stored = replace(
         info,
         layout=layout,
-        colour=_stored_colour(info, layout),
-        rate=_stored_rate(info, container),
+        colour=colour,
+        rate=_stored_rate(reader, container, encoder),
         timecode=_timecode(reader),
     )
     # Filtering at the greater depth keeps the fractions that averaging gains.
@@ -110,7 +125,7 @@ def plan_output(
         length=None if reader.stop is None else reader.stop - origin,
         encoder=encoder,
         tracks=tuple(tracks),
-        warnings=tuple(warnings),
+        warnings=tuple(dict.fromkeys(warnings)),
     )
 
 
@@ -158,13 +173,6 @@ def _loses(wanted: Layout, layout: Layout) -> bool:
     return layout.bit_depth < wanted.bit_depth or not same_planes
 
 
-def assumed_matrix(info: VideoInfo) -> int:
-    """Return the stated matrix, or the one that players take for this size."""
-    if info.colour.matrix not in (0, UNSPECIFIED):
-        return info.colour.matrix
-    return _BT709 if info.height > 576 or info.width >= 1280 else _BT601
-
-
 def _stored_colour(info: VideoInfo, layout: Layout) -> Colour:
     colour = info.colour
     if layout.subsampling != info.layout.subsampling:
@@ -173,15 +181,41 @@ def _stored_colour(info: VideoInfo, layout: Layout) -> Colour:
         return replace(colour, range="pc", matrix=0)
     if info.layout.colour == "rgb":
         return replace(colour, range="tv", matrix=assumed_matrix(info))
-    return colour
+    # Most codecs would state untagged grey as limited, and players would then clip it.
+    return replace(colour, range="pc") if info.is_full_range else colour
 
 
-def _stored_rate(info: VideoInfo, container: Container) -> Fraction:
-    """Without timestamps, only the mean rate keeps a clip's length."""
+def _holds_full_range(container: Container, encoder: "Encoder | None", encoding: Encoding) -> bool:
+    if encoder is None or encoding.lossless or encoder.codec in _STATE_THEIR_RANGE:
+        return True
+    return container.muxer in ("matroska", "mp4") and encoder.codec not in _ALWAYS_LIMITED
+
+
+def _timing(container: Container, encoder: "Encoder | None") -> Timing:
+    on_a_grid = encoder and encoder.codec in _GRID_CODECS and container.timing == "free"
+    return "grid" if on_a_grid else container.timing
+
+
+def _stored_rate(reader: VideoReader, container: Container, encoder: "Encoder | None") -> Fraction:
+    info, timing = reader.info, _timing(container, encoder)
+    if timing != "free" and container is not IMAGES and info.demuxer:
+        from vdenoise.video.read.rates import with_true_rates
+
+        info = with_true_rates(info, reader.name, reader.start, reader.stop)
+    # Without timestamps, only the mean rate keeps a clip's length.
     uneven = info.mean_rate and abs(info.mean_rate / info.rate - 1) > Fraction(1, 100)
-    if container.timing == "none" and info.mean_rate and uneven:
-        return info.mean_rate.limit_denominator(10000)
-    return info.rate
+    if timing == "none" and info.mean_rate and uneven:
+        return info.mean_rate.limit_denominator(10000) or info.mean_rate
+    return within_32_bits(info.rate) if encoder else info.rate
+
+
+def within_32_bits(ratio: Fraction) -> Fraction:
+    """Return the nearest ratio that FFmpeg can hold."""
+    if max(ratio.as_integer_ratio()) < 2**31:
+        return ratio
+    if ratio > 1:
+        return 1 / within_32_bits(1 / ratio)
+    return ratio.limit_denominator(10**6) or Fraction(1, 10**6)
 
 
 def _timecode(reader: VideoReader) -> str | None:

@@ -3,10 +3,12 @@
 from collections import Counter
 from pathlib import Path
 
+from vdenoise.video.ffmpeg import program
 from vdenoise.video.ffmpeg.av_input import input_flags, open_input, packets
 from vdenoise.video.info import Track
+from vdenoise.video.write.carried import Carried
+from vdenoise.video.write.packet_filters import packet_filters
 from vdenoise.video.write.plan import OutputPlan
-from vdenoise.video.write.tracks import Carried
 
 _LETTERS = {
     "video": "v",
@@ -18,25 +20,41 @@ _LETTERS = {
 }
 _LEAD_IN = 60
 """Seconds to read before a cut, for the subtitles that are showing at it."""
+_LONGEST_ARGUMENT = 1000
+"""Windows allows 32,767 characters for a whole command."""
 _QUICKTIME_LANGUAGES = {"deu": "ger", "fre": "fra", "nld": "dut", "ell": "gre", "zho": "chi"}
 """Of a language's two codes, FFmpeg knows only one for QuickTime."""
 _COVER_TYPES = {"mjpeg": ("jpg", "image/jpeg"), "png": ("png", "image/png")}
 
 
-def source_input(plan: OutputPlan) -> list[str]:
+def source_inputs(plan: OutputPlan, scratch: Path) -> list[str]:
     if not plan.source.demuxer:
         return []
+    inputs = range(1, 1 + max((_input_of(each) for each in plan.tracks), default=1))
+    return [word for number in inputs for word in _source_input(plan, number, scratch)]
+
+
+def _input_of(carried: Carried) -> int:
+    """Sparse tracks are read apart: to find their next packet, ffmpeg would run the sound ahead."""
+    return 2 if carried.track.kind in ("subtitle", "data") else 1
+
+
+def _source_input(plan: OutputPlan, number: int, scratch: Path) -> list[str]:
     flags = ["-itsoffset", f"{float(-plan.origin):.6f}"]
-    if (
-        plan.cuts_start
-        and plan.origin > plan.source.start_time + _LEAD_IN
-        and not plan.source.splices
-    ):
+    is_far_in = plan.cuts_start and plan.origin > plan.source.start_time + _LEAD_IN
+    if is_far_in and not plan.source.splices:
         moment = f"{float(plan.origin - _LEAD_IN):.6f}"
         flags += ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", moment]
     for each in plan.tracks:
-        if filters := _packet_filters(each, plan):
-            flags += [f"-bsf:{each.track.index}", ",".join(f.replace(",", r"\,") for f in filters)]
+        if _input_of(each) != number or not (filters := packet_filters(each, plan)):
+            continue
+        program.require("7.0", f"cutting or retiming {each.track}")
+        if len(filters) < _LONGEST_ARGUMENT:
+            flags += [f"-bsf:{each.track.index}", filters]
+        else:
+            path = scratch / f"filters-{each.track.index}"
+            path.write_text(filters, "ascii")
+            flags += [f"-/bsf:{each.track.index}", f"file:{path}"]
     return [*flags, *input_flags(plan.source_path, plan.source.demuxer)]
 
 
@@ -47,7 +65,7 @@ def track_flags(plan: OutputPlan, scratch: Path) -> list[str]:
     mapped = [each for each in plan.tracks if each.track not in covers]
     pictures = (each.track.index for each in mapped if _LETTERS[each.track.kind] == "v")
     place = min([plan.source.track.index, *pictures])
-    maps = [f"1:{each.track.index}" for each in mapped]
+    maps = [f"{_input_of(each)}:{each.track.index}" for each in mapped]
     maps.insert(sum(each.track.index < place for each in mapped), "0:0")
     flags = [word for source in maps for word in ("-map", source)]
     counts = Counter({"v": 1})
@@ -94,37 +112,6 @@ def _carry(carried: Carried, stream: str, plan: OutputPlan) -> list[str]:
     if carried.track.kind == "attachment" and "mimetype" not in carried.track.tags:
         flags += [f"-metadata:s:{stream}", "mimetype=application/octet-stream"]
     return flags
-
-
-def _packet_filters(carried: Carried, plan: OutputPlan) -> list[str]:
-    """Return bitstream filters. They see timestamps on the output's clock."""
-    track, filters = carried.track, []
-    if track.kind in ("cover", "attachment"):
-        return []
-    shifts, steps, previous = plan.source.splices.get(track.index, {}), [], 0
-    for first_packet, shift in shifts.items():
-        if shift != previous:
-            steps.append(f"gte(N,{first_packet})*({shift - previous})")
-        previous = shift
-    if steps:
-        total = f"({'+'.join(steps)})"
-        filters.append(f"setts=pts=PTS+{total}:dts=DTS+{total}")
-    # A packet that spans the cut stays if it can be trimmed, or hidden by an edit list.
-    spans = track.kind == "subtitle" or (
-        track.kind == "audio" and (carried.encoder != "copy" or plan.container.is_quicktime)
-    )
-    drops = []
-    if plan.cuts_start or (plan.container.muxer in ("avi", "mxf", "dv") and plan.origin):
-        drops.append("lt(pts,0)*lte(pts+duration,0)" if spans else "lt(pts,0)")
-    end = None if plan.length is None else f"{float(plan.length):.6f}"
-    if end and track.kind != "video":
-        drops.append(f"gte(pts*tb,{end})")
-    if drops:
-        filters.append(f"noise=amount=0:drop={'+'.join(drops)}")
-    if drops and track.kind == "subtitle":
-        stop = f"min(PTS+DURATION,{end}/TB)" if end else "PTS+DURATION"
-        filters.append(f"setts=ts=max(TS,0):duration={stop}-max(PTS,0)")
-    return filters
 
 
 def _attach(cover: Track, stream: str, source_path: str, scratch: Path) -> list[str]:

@@ -15,6 +15,8 @@ from vdenoise.video.write.convert import Converter
 from vdenoise.video.write.plan import OutputPlan
 
 _VISIBLE_MOVE = Fraction(1, 90)
+_VISIBLE_DRIFT = 1
+"""Frames."""
 
 
 class Sink(Protocol):
@@ -34,7 +36,7 @@ class VideoWriter:
         self._plan, self._sink = plan, sink
         self._convert = Converter(plan)
         self._previous: Fraction | None = None
-        self._uneven = False
+        self._uneven, self._drift = False, Fraction(0)
 
     @property
     def warnings(self) -> list[str]:
@@ -54,11 +56,12 @@ class VideoWriter:
         self._sink.abort()
 
     def _check_spacing(self, time: Fraction) -> None:
-        timing, rate = self._plan.container.timing, self._plan.stored.rate
+        timing, rate = self._plan.timing, self._plan.stored.rate
         if self._previous is not None and timing != "free":
             periods = (time - self._previous) * rate
-            allowed = max(round(periods), 1) if timing == "grid" else 1
-            self._uneven |= abs(periods - allowed) / rate > _VISIBLE_MOVE
+            move = (max(round(periods), 1) if timing == "grid" else 1) - periods
+            self._drift += move
+            self._uneven |= abs(move) / rate > _VISIBLE_MOVE or abs(self._drift) > _VISIBLE_DRIFT
         self._previous = time
 
 
@@ -85,7 +88,7 @@ def open_sink(plan: OutputPlan, path: Path, scratch: Path) -> Sink:
 
         return FfmpegWriter(plan, encode_and_mux(plan, path, scratch))
     if plan.container is IMAGES:
-        from vdenoise.video.formats.images import image_sink
+        from vdenoise.video.write.images import image_sink  # y4m need not wait for imageio.
 
         return image_sink(plan, path)
     return Y4mWriter(FileIO(path, "w"), plan.stored)

@@ -26,3 +26,10 @@ def test_sound_timestamps_stay(times):
 @pytest.mark.parametrize("stray", [None, 0, 80, 9000, 10**9])
 def test_one_bad_timestamp_leaves_no_drift(stray):
     assert repaired([0, 40, 80, stray, 160, 200])[-2:] == [160, 200]
+
+
+@pytest.mark.parametrize("count", [2, 5])
+def test_a_few_frames_stamped_late_leave_no_drift(count):
+    right = list(range(0, 1200, 40))
+    given = [time + 5000 * (10 <= number < 10 + count) for number, time in enumerate(right)]
+    assert repaired(given) == right

@@ -6,6 +6,8 @@ from pathlib import Path
 import av
 from av.container import InputContainer
 
+from vdenoise.video.boxes import broken_box
+
 _SLACK = 0.5
 """Seconds by which a whole file may fall short of the duration in its header."""
 _BLOCK_SIZES = {"mpegts": (188, 192, 204), "dv": (120_000, 144_000)}
@@ -49,21 +51,6 @@ def missing_end(
     elif demuxer == "gif" and not _tail(path, 16).rstrip(b"\0\r\n").endswith(_GIF_TRAILER):
         return 0.0
     return None
-
-
-def broken_box(path: str) -> tuple[bytes, int]:
-    """Return the kind and the start of the box inside which an MP4 file ends, if it does."""
-    size, start = Path(path).stat().st_size, 0
-    with Path(path).open("rb") as file:
-        while len(header := file.read(16)) >= 8 and (start or header[4:8] == b"ftyp"):
-            length = int.from_bytes(header[:4])
-            length = int.from_bytes(header[8:]) if length == 1 else length
-            if length < 8:
-                break
-            if start + length > size:
-                return header[4:8], start
-            start = file.seek(start + length)
-    return b"", size
 
 
 def _stated_matroska_size(path: str) -> int:

@@ -1,0 +1,73 @@
+"""A container's crop stays a crop."""
+
+import re
+import struct
+from fractions import Fraction
+
+import pytest
+
+from tests.media import (
+    EVERY_TRACK,
+    SOUND,
+    carry,
+    facts,
+    make,
+    pixels,
+    summary,
+)
+from vdenoise.video.read.opening import open_video
+
+
+def as_shown(path):
+    """WebM states the shown size in whole pixels, which rounds the aspect."""
+    aspect, size = re.search(r" sar:(\S+) s:(\d+x\d+) ", summary(path)).groups()
+    return round(float(Fraction(aspect)), 1), size
+
+
+@pytest.fixture(scope="module", params=["1", "4/3"])
+def cropped(request, tmp_path_factory):
+    """96x64, of which a player shows 80x56, off centre."""
+    path = tmp_path_factory.mktemp("crop") / "in.mov"
+    options = f"-c:v v210 {EVERY_TRACK} -c:s mov_text"
+    data = bytearray(
+        make(path, options, size="96x64", filters=f"setsar={request.param}").read_bytes()
+    )
+    struct.pack_into(">8i", data, data.rfind(b"clap") + 4, 80, 1, 56, 1, -4, 1, 2, 1)
+    path.write_bytes(data)
+    assert as_shown(path)[1] == "80x56"
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("out.mov", ()),
+        ("out.mov", ("--codec", "v210")),
+        ("out.mp4", ("--resume",)),
+        ("out.mkv", ()),
+        ("out.webm", ()),
+    ],
+)
+def test_the_same_part_of_the_picture_is_shown(name, flags, cropped, tmp_path, capsys):
+    result = carry(cropped, tmp_path / name, "--lossless", *flags)
+    assert "crop" not in capsys.readouterr().err.replace(str(tmp_path), "")
+    assert as_shown(result) == as_shown(cropped)
+    assert pixels(result) == pixels(cropped)
+    assert facts(result)["size"] == (96, 64)
+    assert name == "out.webm" or facts(result)["sound"] == facts(cropped)["sound"]
+    assert as_shown(carry(result, tmp_path / "again.mp4")) == as_shown(cropped)
+
+
+def test_a_crop_that_cannot_be_kept_is_named(cropped, tmp_path, capsys):
+    carry(cropped, tmp_path / "out.ts")
+    assert "the container's cropping" in capsys.readouterr().err
+
+
+def test_each_field_of_the_summary_is_found_in_a_real_file(cropped, tmp_path):
+    """FFmpeg words its summary as it likes, so this fails when a release changes a word."""
+    with open_video(cropped) as reader:
+        assert reader.info.crop == (4, 12, 6, 2)
+    options = f"{SOUND} -c:a flac -sample_fmt s32 -chroma_sample_location topleft"
+    with open_video(make(tmp_path / "in.mkv", options, seconds=0.2)) as reader:
+        assert reader.info.colour.chroma_siting == "topleft"
+        assert reader.info.other_tracks[0].sample_bits == 24

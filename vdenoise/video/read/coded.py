@@ -1,0 +1,142 @@
+"""A file that FFmpeg decodes, as a source of pictures from any moment on."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from itertools import chain
+from typing import Literal
+
+import av
+
+from vdenoise.core.errors import VdenoiseError
+from vdenoise.video.ffmpeg.av_input import ANIMATED_WEBP, ffmpeg_log
+from vdenoise.video.info import LOOSE, FieldOrder, Splices, TimedPicture
+from vdenoise.video.read.changes import Conformer
+from vdenoise.video.read.decoder import Decoded, DecoderRun
+from vdenoise.video.read.probe import probe
+from vdenoise.video.read.rates import with_likely_rate
+from vdenoise.video.read.splices import find_splices
+from vdenoise.video.read.stretches import survey
+from vdenoise.video.signatures import is_animated_webp
+from vdenoise.video.source import Source
+
+_SEEK_MARGINS = (0, 1, 4, 16, 64)
+"""Seconds. Some demuxers land after the moment asked for, or between key frames."""
+
+
+class CodedSource(Source):
+    def __init__(
+        self, path: str, splices: Splices | Literal["find"], seconds_wanted: Fraction | None
+    ) -> None:
+        self._path, self._follows_fields = path, True
+        self._splices = {} if splices == "find" else splices
+        self._run = DecoderRun(path, self._splices)
+        self.damage = self._run.damage
+        try:
+            warnings = self._mend_clock(seconds_wanted) if splices == "find" else []
+            self._describe(warnings)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def warnings(self) -> list[str]:
+        has_sound = any(track.kind == "audio" for track in self.info.other_tracks)
+        reset = "the timestamps go back; the picture runs on, and may be out of step with the sound"
+        return [*self._conform.warnings, *[reset] * (self._run.clock_was_reset and has_sound)]
+
+    def frames(self, since: Fraction | None) -> Iterator[TimedPicture]:
+        for decoded in self._decode(since):
+            self._latest = decoded
+            yield self._conformed(decoded)
+
+    def close(self) -> None:
+        self._run.close()
+
+    def override_fields(self, order: FieldOrder) -> None:
+        super().override_fields(order)
+        self._follows_fields = False
+        self._conform_to(self._latest)
+
+    def describe_by(self, latest: TimedPicture) -> TimedPicture:
+        old, new, info = self._first_facts, self._latest.facts, self.info
+        colour = replace(
+            new.colour,
+            chroma_siting=info.colour.chroma_siting if new.layout == old.layout else None,
+            mastering_display=new.colour.mastering_display or old.colour.mastering_display,
+            content_light=new.colour.content_light or old.colour.content_light,
+        )
+        info = replace(info, layout=new.layout, colour=colour)
+        if new.aspect != old.aspect:
+            info = replace(info, sample_aspect=new.aspect)
+        if new.field_order not in (old.field_order, "progressive") and self._follows_fields:
+            info = replace(info, field_order=new.field_order)
+        extras = tuple(dict.fromkeys(old.extras + new.extras))
+        self.info = replace(info, extras=extras)
+        facts = replace(new, orientation=old.orientation, extras=extras)
+        if new.field_order == "progressive":
+            facts = replace(facts, field_order=old.field_order)
+        self._conform_to(self._latest._replace(facts=facts))
+        return self._conformed(self._latest)
+
+    def _mend_clock(self, seconds: Fraction | None) -> list[str]:
+        if self._run.container.format.name not in LOOSE:
+            return []
+        index = self._run.stream.index
+        streams, warnings = survey(self._path, index, None if seconds is None else float(seconds))
+        self._splices = find_splices(streams, index)
+        if self._splices:
+            self._restart(None)
+        return warnings
+
+    def _describe(self, warnings: list[str]) -> None:
+        first = next(self._run.frames, None)
+        if first is None:
+            is_webp = is_animated_webp(self._path)
+            cause = ANIMATED_WEBP if is_webp else "no frame of the video can be decoded"
+            raise VdenoiseError(cause, self._path)
+        with ffmpeg_log(av.logging.ERROR):
+            info = probe(self._run.container, self._run.stream, first.frame, first.facts)
+        if self._splices:  # FFmpeg's duration is the last timestamp less the first.
+            info = replace(info, splices=self._splices, duration=None, frame_count=None)
+        if not self._run.stream.frames:  # An index of all frames gives a true rate.
+            with ffmpeg_log(av.logging.ERROR):
+                info = with_likely_rate(info, self._path)
+        self.info = replace(
+            info,
+            frames_before_key=self._run.frames_before_key,
+            warnings=(*info.warnings, *warnings),
+        )
+        self._first_time, self._first_facts, self._latest = first.time, first.facts, first
+        self._unread: Decoded | None = first
+        self._conform_to(first)
+
+    def _conform_to(self, model: Decoded) -> None:
+        self._conform = Conformer(self.info, model.facts, follows_fields=self._follows_fields)
+
+    def _conformed(self, decoded: Decoded) -> TimedPicture:
+        try:
+            return TimedPicture(self._conform(decoded.frame, decoded.facts), decoded.time)
+        except av.FFmpegError:
+            kinds = f"{decoded.frame.format.name} cannot be converted to {self.info.layout}"
+            raise VdenoiseError(f"frames in {kinds}", self._path) from None
+
+    def _decode(self, since: Fraction | None) -> Iterator[Decoded]:
+        unread, self._unread = self._unread, None
+        for margin in _SEEK_MARGINS:
+            if since is None or self._splices or since - margin <= self._first_time:
+                break
+            unread = None
+            self._restart(since - margin)
+            first = next(self._run.frames, None)
+            if first and first.time <= since:
+                return chain([first], self._run.frames)
+        if unread:
+            return chain([unread], self._run.frames)
+        self._restart(None)
+        return self._run.frames
+
+    def _restart(self, near: Fraction | None) -> None:
+        self._run.close()
+        self._run = DecoderRun(self._path, self._splices, near)
+        self.damage = self._run.damage

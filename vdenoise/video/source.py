@@ -1,0 +1,36 @@
+"""What every kind of input offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+from vdenoise.video.damage import Damage
+from vdenoise.video.info import FieldOrder, TimedPicture, VideoInfo
+
+
+class Source(ABC):
+    info: VideoInfo
+    damage: list[Damage]
+
+    @abstractmethod
+    def frames(self, since: Fraction | None) -> Iterator[TimedPicture]:
+        """Yield frames to the end, beginning with the one at `since` or an earlier one."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @property
+    def can_seek(self) -> bool:
+        return True
+
+    @property
+    def warnings(self) -> list[str]:
+        return []
+
+    def override_fields(self, order: FieldOrder) -> None:
+        self.info = replace(self.info, field_order=order)
+
+    def describe_by(self, latest: TimedPicture) -> TimedPicture:
+        """Make `info` describe the frame just given, and return that frame as it then is."""
+        return latest
