@@ -116,7 +116,8 @@ def test_what_is_shown_and_played_stays_or_a_warning_names_the_change(tmp_path_f
     def is_named(*words):
         return any(word in said for word in words)
 
-    before, after = shown(source), shown(result)
+    # Each recording alone, since ffmpeg itself misses some changes.
+    before, after = np.concatenate([shown(part) for part in parts]), shown(result)
     assert abs(len(after) - len(before)) <= (2 if is_named("unevenly") else 0)
     assert abs(after[[2, -3]] - before[[2, -3]]).max() <= 4 or is_named("keep the colour matrix")
     assert abs(np.ptp(times(result)) - 0.4 * len(parts)) < 0.1

@@ -175,6 +175,8 @@ def _works(name: str, codec: str, layout: Layout, info: VideoInfo, container: Co
         rows, columns = layout.subsampling
         rows *= 2 if info.field_order != "progressive" and codec == "h264" else 1
         return not (layout.alpha or info.height % rows or info.width % columns)
+    if codec == "vp9" and container.is_quicktime and layout.chroma == "440":
+        return False
     if codec in ("vp8", "vp9") and layout.alpha:
         return container.muxer == "webm" and layout.name == "yuva420p"
     return True

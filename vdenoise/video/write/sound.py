@@ -86,6 +86,8 @@ class SoundPlanner:
             return can_copy(self.source, track, container)
         if container.muxer == "dv" and form.channels != 2:
             return False
+        if form.channels > 6 and not can_copy(self.source, track, container):
+            return False
         return track.codec in container.sound and container.sound_rate in (None, form.rate)
 
     def _copy_may_break(self, track: Track) -> bool:
