@@ -18,10 +18,16 @@ from benchmarks.clips import load
 from vdenoise.core.frame import Array, Frame
 from vdenoise.core.workers import Workers
 from vdenoise.methods.mrf.parameters import MrfParameters
-from vdenoise.motion.flow_tracks import follow
-from vdenoise.motion.optical_flow import FlowSettings
-from vdenoise.noise.mad import median_sigma
-from vdenoise.noise.parzen_density import GRID, HISTORY, NoiseSamples, learn_density, sample_noise
+from vdenoise.motion.flow.estimate import FlowSettings
+from vdenoise.motion.flow.tracks import follow
+from vdenoise.noise.estimators.mad import median_sigma
+from vdenoise.noise.estimators.parzen_density import (
+    GRID,
+    HISTORY,
+    NoiseSamples,
+    learn_density,
+    sample_noise,
+)
 from vdenoise.quality.metrics import PlaneScores
 
 DISTRIBUTIONS = {

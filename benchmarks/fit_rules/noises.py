@@ -7,8 +7,8 @@ from benchmarks.noise import compress
 from vdenoise.core.frame import Array, Frame
 from vdenoise.core.workers import Workers
 from vdenoise.noise.clipping import mean_after_clipping
+from vdenoise.noise.estimators.profile import PROBE, probe
 from vdenoise.noise.model import PlaneNoise
-from vdenoise.noise.profile import PROBE, probe
 
 
 def add_noise(clean: Array, random: np.random.Generator) -> tuple[Array, PlaneNoise, Array]:

@@ -10,8 +10,8 @@ from vdenoise.methods.mrf.inference import PlaneProblem
 from vdenoise.methods.mrf.neighbourhood import BORDER, SIZE
 from vdenoise.methods.mrf.noise_scale import noise_scale
 from vdenoise.methods.mrf.parameters import MrfParameters
+from vdenoise.noise.estimators.parzen_density import GAUSSIAN
 from vdenoise.noise.model import PlaneNoise
-from vdenoise.noise.parzen_density import GAUSSIAN
 
 _CHOICES = 32
 

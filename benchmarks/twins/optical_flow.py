@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.twins import Twin
-from vdenoise.motion import flow_kernels, flow_reference
+from vdenoise.motion.flow import kernels, reference
 
 
 def _flow(frames):
@@ -15,13 +15,11 @@ def _pair(frames):
 
 
 def _system(frames):
-    return flow_kernels.motion_tensor(*_pair(frames)), _flow(frames), 5.0, 6
+    return kernels.motion_tensor(*_pair(frames)), _flow(frames), 5.0, 6
 
 
 TWINS = [
-    Twin(
-        f"flow {name}", arguments, getattr(flow_kernels, name), getattr(flow_reference, name), most
-    )
+    Twin(f"flow {name}", arguments, getattr(kernels, name), getattr(reference, name), most)
     for name, arguments, most in (
         ("blur", lambda frames: (frames[0], 2.5), 0.01),
         # Places are float32, which is coarser on the far side of a large frame.

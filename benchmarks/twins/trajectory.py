@@ -11,9 +11,10 @@ from vdenoise.methods.trajectory.averaging import add_weights
 from vdenoise.methods.trajectory.filtering import StackFilter, taper
 from vdenoise.methods.trajectory.rule import load_rule
 from vdenoise.methods.trajectory.stacks import BLOCKS, DEPTH, Stacks, tile_starts
-from vdenoise.motion import matching, track_reference
-from vdenoise.motion.guide import MARGIN, build_guide
-from vdenoise.motion.track_smoothing import ENDED, smooth_tracks
+from vdenoise.motion.tiles import matching
+from vdenoise.motion.tiles import reference as track_reference
+from vdenoise.motion.tiles.guide import MARGIN, build_guide
+from vdenoise.motion.tiles.smoothing import ENDED, smooth_tracks
 from vdenoise.noise.model import PlaneNoise
 from vdenoise.simd.kernel import kernel
 from vdenoise.simd.vector import pointer

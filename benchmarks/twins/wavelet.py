@@ -12,8 +12,8 @@ from vdenoise.methods.shrinkage.kernels import (
     shrink_reference,
 )
 from vdenoise.methods.shrinkage.prior import Prior, signal_odds
-from vdenoise.motion.block import block_errors, compensate
-from vdenoise.motion.block_kernels import block_errors_reference, bordered, compensate_reference
+from vdenoise.motion.blocks.kernels import block_errors_reference, bordered, compensate_reference
+from vdenoise.motion.blocks.search import block_errors, compensate
 from vdenoise.transforms.wavelet_kernels import (
     analyse_level,
     analyse_reference,

@@ -9,8 +9,8 @@ from benchmarks.clips import ffmpeg
 from tests.stream.scenery import noisy
 from tests.tool_helpers import noisy_clip, vdenoise, write_clip
 from vdenoise import UsageError, estimate_noise
+from vdenoise.noise.estimators.registry import ESTIMATORS
 from vdenoise.noise.profile_file import load_profile
-from vdenoise.noise.registry import ESTIMATORS
 
 
 @pytest.fixture

@@ -19,7 +19,7 @@ from vdenoise.cli.file_options import (
 from vdenoise.cli.filter_options import threads_option
 from vdenoise.cli.reporting import printable
 from vdenoise.core.errors import UsageError
-from vdenoise.noise.registry import DEFAULT_ESTIMATOR, ESTIMATORS
+from vdenoise.noise.estimators.registry import DEFAULT_ESTIMATOR, ESTIMATORS
 
 
 @click.command("estimate-noise")

@@ -14,9 +14,9 @@ from vdenoise.core.workers import Workers
 from vdenoise.jobs.output import Name, atomic_output
 from vdenoise.jobs.part import Part
 from vdenoise.jobs.sampling import can_sample, stretches
+from vdenoise.noise.estimators.registry import DEFAULT_ESTIMATOR, load_estimator
 from vdenoise.noise.model import NoiseModel
 from vdenoise.noise.profile_file import PLANE_NAMES, NoiseProfile
-from vdenoise.noise.registry import DEFAULT_ESTIMATOR, load_estimator
 from vdenoise.quality.noise_plot import Curves, check_can_plot, plot_noise
 from vdenoise.stream.arrays import UserFrame, read_arrays
 from vdenoise.stream.measure import measure_pictures

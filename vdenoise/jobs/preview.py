@@ -17,7 +17,7 @@ from vdenoise.core.workers import Workers
 from vdenoise.jobs.file import Options
 from vdenoise.jobs.output import atomic_output
 from vdenoise.jobs.sampling import can_sample, stretches
-from vdenoise.noise.mad import median_sigma
+from vdenoise.noise.estimators.mad import median_sigma
 from vdenoise.quality.display import Display
 from vdenoise.quality.preview import Variant, preview_page, preview_png
 from vdenoise.stream.levels import to_levels

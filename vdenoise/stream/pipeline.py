@@ -11,8 +11,8 @@ from vdenoise.core.frame import Frame, Picture, PictureFormat, Planes
 from vdenoise.core.window import ALL_FRAMES, widen
 from vdenoise.core.workers import Workers
 from vdenoise.methods.registry import load_method
+from vdenoise.noise.estimators.registry import DEFAULT_ESTIMATOR, load_estimator
 from vdenoise.noise.model import Estimator, NoiseModel, NoisyFrame, PlaneNoise
-from vdenoise.noise.registry import DEFAULT_ESTIMATOR, load_estimator
 from vdenoise.stream import scenes
 from vdenoise.stream.blas import one_blas_thread
 from vdenoise.stream.combing import blend

@@ -1,7 +1,7 @@
 """A motion-compensated recursive filter, followed or preceded by wavelet shrinkage.
 
 After the sequel to the seqwt paper, which takes its motion from a video coder. Its section II is
-in `shrinkage/`, section III in `temporal.py`, and section IV there and in `motion/block.py`.
+in `shrinkage/`, section III in `temporal.py`, and section IV there and in `motion/blocks/`.
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,7 +18,7 @@ from vdenoise.methods.method import Method
 from vdenoise.methods.recursion import Recursion
 from vdenoise.methods.shrinkage.batch import WaveletFilter, bytes_per_sample
 from vdenoise.methods.shrinkage.noise import NoisyPlane, noisy_planes
-from vdenoise.motion.block import pyramid
+from vdenoise.motion.blocks.search import pyramid
 from vdenoise.noise.model import NoisyFrame
 
 WARM_UP = 24

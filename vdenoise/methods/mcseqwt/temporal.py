@@ -8,7 +8,7 @@ from vdenoise.core.frame import Array, Plane, Planes, subsampling
 from vdenoise.methods.mcseqwt.blend import blend
 from vdenoise.methods.mcseqwt.parameters import Parameters
 from vdenoise.methods.shrinkage.noise import NoisyPlane, band_sigmas, bounded_sigma
-from vdenoise.motion.block import (
+from vdenoise.motion.blocks.search import (
     Pyramid,
     block_errors,
     compensate,

@@ -1,7 +1,7 @@
 """A spatio-temporal Markov random field (Chen and Tang, CVPR 2007).
 
-Optical flow ties each frame to those around it (`motion.optical_flow`, equation 4), and its surest
-tracks teach the distribution of the noise (`noise.parzen_density`, section 3). Then, for each
+Optical flow ties each frame to those around it (`motion.flow.estimate`, equation 4), and its surest
+tracks teach the distribution of the noise (`noise.estimators.parzen_density`, section 3). Then, for each
 plane: `motion_field` is section 4.1, `likelihood` section 4.2, and `inference` section 4.3, which
 `expansion` and `maxflow` minimise.
 """
@@ -18,10 +18,9 @@ from vdenoise.methods.mrf.inference import PlaneProblem, tiles
 from vdenoise.methods.mrf.motion_field import Witness, align
 from vdenoise.methods.mrf.noise_scale import NoiseScale, flow_sigma, noise_scale
 from vdenoise.methods.mrf.parameters import PRESETS, MrfParameters
-from vdenoise.motion.flow_tracks import Tracks, follow
-from vdenoise.motion.optical_flow import FlowSettings, at_samples
-from vdenoise.noise.model import NoisyFrame
-from vdenoise.noise.parzen_density import (
+from vdenoise.motion.flow.estimate import FlowSettings, at_samples
+from vdenoise.motion.flow.tracks import Tracks, follow
+from vdenoise.noise.estimators.parzen_density import (
     GAUSSIAN,
     HISTORY,
     NO_SAMPLES,
@@ -29,6 +28,7 @@ from vdenoise.noise.parzen_density import (
     learn_density,
     sample_noise,
 )
+from vdenoise.noise.model import NoisyFrame
 
 
 def _history(parameters: MrfParameters) -> int:

@@ -9,7 +9,7 @@ from vdenoise.core.frame import Array, Plane
 from vdenoise.methods.mrf.motion_field import Witness, motion_probabilities
 from vdenoise.methods.mrf.neighbourhood import CENTRE, SIDE, Tile, with_border
 from vdenoise.methods.mrf.parameters import MrfParameters
-from vdenoise.noise.parzen_density import GRID
+from vdenoise.noise.estimators.parzen_density import GRID
 from vdenoise.simd.kernel import kernel
 from vdenoise.simd.vector import LANES, load, pointer, splat, store
 

@@ -9,14 +9,14 @@ from vdenoise.core.frame import Array, Plane
 from vdenoise.methods.mrf.neighbourhood import OFFSETS
 from vdenoise.methods.mrf.noise_scale import DETAIL_SCALE, NoiseScale
 from vdenoise.methods.mrf.parameters import MrfParameters
-from vdenoise.motion.flow_kernels import blur, warp
-from vdenoise.motion.optical_flow import (
+from vdenoise.motion.flow.estimate import (
     Flow,
     flow_energy,
     smooth_gradient,
     stays_inside,
     warp_to_nearest,
 )
+from vdenoise.motion.flow.kernels import blur, warp
 
 _ENERGY_WINDOW = 2.0
 _GRADIENT_SCALE = 0.85

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vdenoise.core.frame import Plane
-from vdenoise.motion.flow_kernels import blur, gaussian_taps
-from vdenoise.motion.optical_flow import PRESMOOTHING, at_samples
+from vdenoise.motion.flow.estimate import PRESMOOTHING, at_samples
+from vdenoise.motion.flow.kernels import blur, gaussian_taps
 from vdenoise.noise.model import PlaneNoise
 
 DETAIL_SCALE = 1.0

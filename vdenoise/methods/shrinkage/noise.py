@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane, subsampling
-from vdenoise.motion.block import halve, spread
+from vdenoise.motion.blocks.search import halve, spread
 from vdenoise.noise.model import NoisyFrame, PlaneNoise
 from vdenoise.transforms.wavelet import RESPONSE_FREQUENCIES, band_responses
 

@@ -18,9 +18,9 @@ from vdenoise.methods.trajectory.rule import Rule
 from vdenoise.methods.trajectory.schedule import rounds
 from vdenoise.methods.trajectory.slot import Contribution, Slot
 from vdenoise.methods.trajectory.stacks import Stacks, place_stacks, tile_starts
-from vdenoise.motion.field import measure_field
-from vdenoise.motion.guide import build_guide, smoothing_gain
-from vdenoise.motion.tracks import Tracks, follow_tiles
+from vdenoise.motion.tiles.field import measure_field
+from vdenoise.motion.tiles.guide import build_guide, smoothing_gain
+from vdenoise.motion.tiles.tracks import Tracks, follow_tiles
 from vdenoise.transforms.shift import FRACTIONS
 
 _HARMLESS_COST = 20.0

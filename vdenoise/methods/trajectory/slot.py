@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from vdenoise.core.frame import Array, Planes, subsampling
 from vdenoise.methods.trajectory.stacks import Stacks, block_sigmas
-from vdenoise.motion.guide import Guide
+from vdenoise.motion.tiles.guide import Guide
 from vdenoise.noise.model import NoisyFrame
 
 _NEGLIGIBLE_SIGMA = 1e-4

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.motion.guide import MARGIN, SCALE
-from vdenoise.motion.tracks import Tracks, nearest_tiles
+from vdenoise.motion.tiles.guide import MARGIN, SCALE
+from vdenoise.motion.tiles.tracks import Tracks, nearest_tiles
 from vdenoise.noise.clipping import left_by_clipping
 from vdenoise.noise.model import PlaneNoise
 from vdenoise.simd.kernel import kernel

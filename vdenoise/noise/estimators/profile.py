@@ -13,9 +13,9 @@ import numpy as np
 
 from vdenoise.core.frame import Frame
 from vdenoise.core.workers import Workers
+from vdenoise.noise.estimators.profile_fit import fit_noise
+from vdenoise.noise.estimators.profile_samples import sample_blocks
 from vdenoise.noise.model import Estimator, NoiseModel, NoisyFrame, PlaneNoise, blend
-from vdenoise.noise.profile_fit import fit_noise
-from vdenoise.noise.profile_samples import sample_blocks
 
 STRETCH = 32
 PROBE = 8

@@ -7,8 +7,14 @@ from scipy.ndimage import gaussian_filter
 
 from vdenoise.core.frame import Frame
 from vdenoise.core.workers import Workers
-from vdenoise.noise.parzen import ESTIMATOR
-from vdenoise.noise.parzen_density import GRID, NO_SAMPLES, SPACING, learn_density, sample_noise
+from vdenoise.noise.estimators.parzen import ESTIMATOR
+from vdenoise.noise.estimators.parzen_density import (
+    GRID,
+    NO_SAMPLES,
+    SPACING,
+    learn_density,
+    sample_noise,
+)
 
 SHAPES = {
     "gaussian": stats.norm(),

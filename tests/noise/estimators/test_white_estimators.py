@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from vdenoise.core.frame import Frame
 from vdenoise.core.workers import Workers
-from vdenoise.noise.gradient import analyse
-from vdenoise.noise.registry import load_estimator
+from vdenoise.noise.estimators.gradient import analyse
+from vdenoise.noise.estimators.registry import load_estimator
 
 both = pytest.mark.parametrize("name", ["gradient", "mad"])
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.noise.clipping import left_by_clipping
+from vdenoise.noise.estimators.profile_samples import Samples
 from vdenoise.noise.model import BRIGHTNESS, PlaneNoise, temporal_variances
-from vdenoise.noise.profile_samples import Samples
 from vdenoise.transforms.dct import BLOCK
 
 _STILL_SHARE = 0.15

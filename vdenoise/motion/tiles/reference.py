@@ -3,9 +3,9 @@
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
-from vdenoise.motion import track_smoothing as smoothing
-from vdenoise.motion.guide import MARGIN, SCALE, Guide
-from vdenoise.motion.matching import SIDE
+from vdenoise.motion.tiles import smoothing
+from vdenoise.motion.tiles.guide import MARGIN, SCALE, Guide
+from vdenoise.motion.tiles.matching import SIDE
 
 
 def build_guide(luma: Plane) -> Guide:

@@ -13,11 +13,11 @@ from statistics import median
 from vdenoise.core.frame import Frame, Plane, subsampling
 from vdenoise.core.window import ALL_FRAMES, widen
 from vdenoise.core.workers import Workers
-from vdenoise.motion.flow_tracks import Tracks, follow
-from vdenoise.motion.optical_flow import FlowSettings
-from vdenoise.noise.mad import median_sigma
+from vdenoise.motion.flow.estimate import FlowSettings
+from vdenoise.motion.flow.tracks import Tracks, follow
+from vdenoise.noise.estimators.mad import median_sigma
+from vdenoise.noise.estimators.parzen_density import HISTORY, NO_SAMPLES, sample_noise
 from vdenoise.noise.model import Estimator, NoisyFrame, PlaneNoise
-from vdenoise.noise.parzen_density import HISTORY, NO_SAMPLES, sample_noise
 
 RADIUS = 2
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
-from vdenoise.motion.block_kernels import (
+from vdenoise.motion.blocks.kernels import (
     BLOCK,
     BORDER,
     bordered,

@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 from vdenoise.core.frame import Frame, Plane
 from vdenoise.core.window import sliding_window
 from vdenoise.core.workers import Workers
-from vdenoise.motion.optical_flow import (
+from vdenoise.motion.flow.estimate import (
     Flow,
     FlowSettings,
     Pyramid,

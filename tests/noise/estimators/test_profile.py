@@ -8,7 +8,7 @@ from tests.pictures import panning, with_noise
 from vdenoise.core.frame import Frame
 from vdenoise.core.workers import Workers
 from vdenoise.noise.clipping import left_by_clipping, mean_after_clipping
-from vdenoise.noise.profile import ESTIMATOR
+from vdenoise.noise.estimators.profile import ESTIMATOR
 from vdenoise.transforms.dct_basis import dct_matrix
 
 SCENE = panning(8, (128, 160), (0.5, 1.5), blur=2)

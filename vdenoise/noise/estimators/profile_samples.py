@@ -9,9 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from vdenoise.core.frame import Array, Frame, Plane, subsampling
 from vdenoise.core.workers import Workers
-from vdenoise.motion.field import measure_field
-from vdenoise.motion.guide import build_guide
-from vdenoise.motion.tracks import Tracks, follow_tiles, nearest_tiles
+from vdenoise.motion.tiles.field import measure_field
+from vdenoise.motion.tiles.guide import build_guide
+from vdenoise.motion.tiles.tracks import Tracks, follow_tiles, nearest_tiles
 from vdenoise.noise.live_area import live_area
 from vdenoise.transforms.dct import BLOCK
 from vdenoise.transforms.dct_basis import dct_matrix

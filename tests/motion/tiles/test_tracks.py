@@ -5,10 +5,10 @@ import pytest
 
 from tests.pictures import panning, texture, with_noise
 from vdenoise.core.workers import Workers
-from vdenoise.motion.field import measure_field
-from vdenoise.motion.guide import build_guide
-from vdenoise.motion.track_smoothing import ENDED
-from vdenoise.motion.tracks import follow_tiles
+from vdenoise.motion.tiles.field import measure_field
+from vdenoise.motion.tiles.guide import build_guide
+from vdenoise.motion.tiles.smoothing import ENDED
+from vdenoise.motion.tiles.tracks import follow_tiles
 
 
 def track(frames, anchor, corners, thorough=True):

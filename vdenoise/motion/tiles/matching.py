@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from vdenoise.motion.guide import MARGIN
+from vdenoise.motion.tiles.guide import MARGIN
 from vdenoise.simd.kernel import inline, routine
 from vdenoise.simd.vector import Pointer, load, prefetch, splat, store, total
 

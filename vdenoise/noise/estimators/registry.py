@@ -12,4 +12,4 @@ DEFAULT_ESTIMATOR = "profile"
 def load_estimator(name: str) -> Estimator:
     if name not in ESTIMATORS:
         raise UsageError(unknown("estimator", name, ESTIMATORS))
-    return import_module(f"vdenoise.noise.{name}").ESTIMATOR
+    return import_module(f"vdenoise.noise.estimators.{name}").ESTIMATOR

@@ -1,10 +1,10 @@
-"""Plain NumPy twins of `flow_kernels`."""
+"""Plain NumPy twins of `kernels`."""
 
 import numpy as np
 from scipy.ndimage import correlate1d
 
 from vdenoise.core.frame import Array, Plane
-from vdenoise.motion.flow_kernels import CUBIC_SHARPNESS, OVER_RELAXATION, gaussian_taps
+from vdenoise.motion.flow.kernels import CUBIC_SHARPNESS, OVER_RELAXATION, gaussian_taps
 
 
 def blur(plane: Plane, deviation: float) -> Plane:

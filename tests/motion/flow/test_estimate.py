@@ -6,9 +6,9 @@ from scipy.ndimage import gaussian_filter, shift
 
 from vdenoise.core.frame import Frame
 from vdenoise.core.workers import Workers
-from vdenoise.motion import flow_kernels, flow_reference
-from vdenoise.motion.flow_tracks import follow
-from vdenoise.motion.optical_flow import FlowSettings, build_pyramid, estimate_flow, flow_energy
+from vdenoise.motion.flow import kernels, reference
+from vdenoise.motion.flow.estimate import FlowSettings, build_pyramid, estimate_flow, flow_energy
+from vdenoise.motion.flow.tracks import follow
 
 SETTINGS = FlowSettings(smoothness=25.0, warps=2)
 INNER = np.s_[..., 20:-20, 20:-20]
@@ -33,7 +33,7 @@ def test_energy_marks_what_the_flow_cannot_explain():
     first, second = view(0, 0), view(0, 0, 1)
     second[40:52, 50:62] = 0
     flow = estimate_flow(build_pyramid(first), build_pyramid(second), 5, SETTINGS)
-    energy = flow_energy(first, flow_kernels.warp(second, flow), 2.0)
+    energy = flow_energy(first, kernels.warp(second, flow), 2.0)
     assert energy[42:50, 52:60].mean() > 10 * np.median(energy)
 
 
@@ -53,12 +53,12 @@ def test_tracks_follow_a_shaking_camera_both_ways_in_every_plane():
 def test_kernels_agree_with_their_twins_at_any_size(rows, columns):
     values = np.random.default_rng(0).normal(0, 2, (4, rows, columns)).astype(np.float32)
     first, second, flow = values[0], values[1], values[2:]
-    tensor = flow_kernels.motion_tensor(first, second, flow)
+    tensor = kernels.motion_tensor(first, second, flow)
     for name, arguments in {
         "blur": (first, 2.5),
         "warp": (first, flow),
         "motion_tensor": (first, second, flow),
         "relax": (tensor, flow, 2.0, 3),
     }.items():
-        tuned, plain = (getattr(twin, name)(*arguments) for twin in (flow_kernels, flow_reference))
+        tuned, plain = (getattr(twin, name)(*arguments) for twin in (kernels, reference))
         np.testing.assert_allclose(tuned, plain, atol=1e-3, err_msg=name)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.motion.guide import MARGIN, Guide
-from vdenoise.motion.matching import (
+from vdenoise.motion.tiles.guide import MARGIN, Guide
+from vdenoise.motion.tiles.matching import (
     SIDE,
     TEMPLATE_SIZE,
     challenge,

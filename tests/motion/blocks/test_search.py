@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from vdenoise.motion.block import compensate, estimate_motion, pyramid
-from vdenoise.motion.block_kernels import compensate_reference
+from vdenoise.motion.blocks.kernels import compensate_reference
+from vdenoise.motion.blocks.search import compensate, estimate_motion, pyramid
 
 GRAIN = np.random.default_rng(0).normal(size=(260, 300))
 SCENE = 128 + 100 * ndimage.gaussian_filter(GRAIN, 1.5) + 400 * ndimage.gaussian_filter(GRAIN, 6)

@@ -11,9 +11,9 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.core.workers import Workers, strips
-from vdenoise.motion.field import CELL
-from vdenoise.motion.guide import MARGIN, SCALE
-from vdenoise.motion.matching import (
+from vdenoise.motion.tiles.field import CELL
+from vdenoise.motion.tiles.guide import MARGIN, SCALE
+from vdenoise.motion.tiles.matching import (
     SIDE,
     TEMPLATE_SIZE,
     TENSOR,
@@ -25,7 +25,7 @@ from vdenoise.motion.matching import (
     descend,
     refine,
 )
-from vdenoise.motion.track_smoothing import ENDED, smooth_tracks
+from vdenoise.motion.tiles.smoothing import ENDED, smooth_tracks
 from vdenoise.simd.addresses import addresses, floats_at, uint16s_at
 from vdenoise.simd.kernel import inline, kernel, routine
 from vdenoise.simd.vector import LANES, Pointer, pointer

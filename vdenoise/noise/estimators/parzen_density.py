@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 
 from vdenoise.core.frame import Array, Plane
-from vdenoise.motion.flow_kernels import blur, warp
-from vdenoise.motion.optical_flow import (
+from vdenoise.motion.flow.estimate import (
     Flow,
     flow_energy,
     smooth_gradient,
     stays_inside,
     warp_to_nearest,
 )
+from vdenoise.motion.flow.kernels import blur, warp
 
 GRID = np.linspace(-10.0, 10.0, 401)
 """The values of the noise, in its own deviations, at which a density is given."""

@@ -1,0 +1,1 @@
+"""One vector for each block of a frame, for mcseqwt."""

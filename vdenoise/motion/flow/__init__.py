@@ -1,0 +1,1 @@
+"""Optical flow: one vector for each sample, for mrf and the Parzen estimator."""

@@ -1,0 +1,1 @@
+"""The ways to measure noise. `registry` names them."""
