@@ -32,7 +32,7 @@ def _added(add_mixture, table, level, *others):
 
 def _field(frames):
     plane = frames[0, :32, :48] / 8
-    noise = noise_scale(PlaneNoise(10.0), plane, plane.shape)
+    noise = noise_scale(PlaneNoise(10.0), np.ones_like(plane))
     problem = PlaneProblem(plane, [], noise, GAUSSIAN, MrfParameters(smoothness=0.1))
     field, _ = problem.field((slice(0, plane.shape[0]), slice(0, plane.shape[1])))
     return field, field.first + 5 + (plane % 6).astype(np.int32)

@@ -1,6 +1,9 @@
-"""The noise model that serves every method: a level by plane, brightness and spatial frequency."""
+"""The noise model that serves every method: a level by plane, place, brightness and frequency.
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+Each frame has its own. Filters ask `map.NoiseMap` for its level at a place.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -30,6 +33,15 @@ class PlaneNoise:
     """The relative deviation of each 8x8 DCT coefficient. Positive, with a mean square of 1."""
     persistence: float = 0.0
     """The correlation of the noise with that of the next frame, as a codec leaves it."""
+    by_place: Array = field(default_factory=lambda: np.ones((1, 1)))
+    """A further factor on the deviation, in each of any number of equal cells that span the plane.
+
+    It may be zero. Being free of the plane's size, one grid serves a frame and its fields.
+    """
+
+    @property
+    def depends_on_place(self) -> bool:
+        return bool(np.any(self.by_place != 1))
 
     @property
     def depends_on_brightness(self) -> bool:
@@ -58,18 +70,9 @@ class PlaneNoise:
         return replace(self, sigma=self.sigma * factor)
 
 
-def blend(noises: Sequence[PlaneNoise], weights: Sequence[float] | Array) -> PlaneNoise:
-    """Return a weighted mean. Each shape counts by its deviation too, so zero has no say in it."""
-    sigmas = np.array([noise.sigma for noise in noises])
-    if not (say := sigmas * weights).any():
-        return PlaneNoise(0.0)
-    power = np.average([noise.by_frequency**2 for noise in noises], 0, say)
-    return PlaneNoise(
-        float(np.average(sigmas, 0, weights)),
-        np.average([noise.by_brightness for noise in noises], 0, say),
-        np.sqrt(power),
-        float(np.average([noise.persistence for noise in noises], 0, say)),
-    )
+def cells_under(places: Array, count: int) -> Array:
+    """Return which of `count` equal cells holds each place, given as a share of their length."""
+    return np.clip((places * count).astype(np.intp), 0, count - 1)
 
 
 def temporal_variances(persistence: float, length: int) -> Array:

@@ -5,6 +5,8 @@ blacks too light and whites too dark. The bias follows from the filtered value a
 It is averaged over 9x9 samples first, since otherwise it would amplify the noise that is left.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from vdenoise.core.frame import Array
@@ -17,6 +19,15 @@ _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-3)
 _MEAN = np.float32(1 / SPAN**2)
 _BIAS_AT_END = np.float32((2 * np.pi) ** -0.5)
 _BIAS_DECAY = np.float32(1 / 3.7)
+
+
+class Ends(NamedTuple):
+    """The ends of a plane's range and the noise there, in stored units."""
+
+    level_size: np.float32
+    peak: np.float32
+    dark_sigma: np.float32
+    bright_sigma: np.float32
 
 
 @exact_routine
@@ -40,15 +51,17 @@ def has_clipped(stored: Array, peak: int) -> bool:
 
 
 @exact_routine
-def sum_bias_along_row(values: Array, numbers: Array, padded: Array, sums: Array) -> None:
-    """`numbers` begins with the size of a level, the peak, and the deviation at both ends."""
-    size, peak, dark, bright = numbers[0], numbers[1], numbers[2], numbers[3]
-    per_dark, per_bright = _ONE / max(dark, _TINY), _ONE / max(bright, _TINY)
+def sum_bias_along_row(
+    values: Array, ends: Ends, levels: Array, padded: Array, sums: Array
+) -> None:
+    """`levels` holds the relative noise of each place in the row."""
     width = len(values)
+    per_dark, per_bright = _ONE / max(ends.dark_sigma, _TINY), _ONE / max(ends.bright_sigma, _TINY)
     for x in range(width):
-        value = values[x] * size
-        bias = dark * _bias(value * per_dark) - bright * _bias((peak - value) * per_bright)
-        padded[x + REACH] = bias
+        value, per_level = values[x] * ends.level_size, _ONE / levels[x]
+        dark = ends.dark_sigma * _bias(value * per_dark * per_level)
+        bright = ends.bright_sigma * _bias((ends.peak - value) * per_bright * per_level)
+        padded[x + REACH] = (dark - bright) * levels[x]
     for x in range(REACH):
         padded[x], padded[width + REACH + x] = padded[REACH], padded[width + REACH - 1]
     for x in range(width):

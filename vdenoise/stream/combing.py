@@ -9,6 +9,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Planes
 from vdenoise.core.workers import Workers
+from vdenoise.noise.map import NoiseMap
 from vdenoise.noise.model import NoiseModel
 from vdenoise.simd.kernel import exact_kernel
 from vdenoise.stream.levels import by_strips, read_only
@@ -24,12 +25,15 @@ HALVING_COMB = 0.6
 
 def blend(by_field: Planes, as_frame: Planes, noise: NoiseModel, workers: Workers) -> Planes:
     planes = tuple(np.empty_like(plane) for plane in by_field)
+    levels = list(map(NoiseMap(by_field, noise).by_row, range(len(planes))))
 
     def blend_strip(number: int, rows: slice) -> None:
         fields, frame = read_only(by_field[number]), read_only(as_frame[number])
-        halving = np.float32(SPAN * (HALVING_COMB * noise[number].sigma) ** 2 + 1e-12)
+        lines, line_of_row = levels[number]
+        usual = SPAN * (HALVING_COMB * noise[number].sigma) ** 2
+        halvings = (usual * lines.astype(float) ** 2 + 1e-12).astype(np.float32)
         comb = np.zeros(fields.shape[1] + SPAN - 1, np.float32)
-        _blend(fields, frame, halving, rows.start, rows.stop, comb, planes[number])
+        _blend(fields, frame, halvings, line_of_row, rows.start, rows.stop, comb, planes[number])
 
     by_strips(blend_strip, planes, workers)
     return planes
@@ -39,7 +43,8 @@ def blend(by_field: Planes, as_frame: Planes, noise: NoiseModel, workers: Worker
 def _blend(
     fields: Array,
     frame: Array,
-    halving: np.float32,
+    halvings: Array,
+    line_of_row: Array,
     top: int,
     bottom: int,
     comb: Array,
@@ -55,9 +60,10 @@ def _blend(
             source, weight = fields[max(mirrored, 0)], COMB[tap]
             for x in range(width):
                 comb[x + SPAN // 2] += weight * source[x]
+        halving = halvings[line_of_row[row]]
         for x in range(width):
-            total = halving
+            total = halving[x]
             for offset in range(SPAN):
                 total += comb[x + offset] * comb[x + offset]
-            share = MOST_WEIGHT * halving / total
+            share = MOST_WEIGHT * halving[x] / total
             target[row, x] = fields[row, x] + share * (frame[row, x] - fields[row, x])

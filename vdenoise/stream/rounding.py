@@ -6,9 +6,10 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Picture, PictureFormat, Planes
 from vdenoise.core.workers import Workers
+from vdenoise.noise.map import NoiseMap
 from vdenoise.noise.model import NoiseModel
 from vdenoise.simd.kernel import exact_kernel
-from vdenoise.stream.clipping import REACH, SPAN, has_clipped, mean_bias, sum_bias_along_row
+from vdenoise.stream.clipping import REACH, SPAN, Ends, has_clipped, mean_bias, sum_bias_along_row
 from vdenoise.stream.levels import OPPONENT, OPPONENT_CENTRE, by_strips, level_size, read_only
 
 _TO_RGB = np.linalg.inv(OPPONENT)
@@ -27,7 +28,9 @@ def to_picture(
     size, peak = level_size(format), 2**format.bit_depth - 1
     # The deviations next to black and next to white. At the very ends clipping hides a part.
     sigmas = size * np.array([plane.sigma * plane.by_brightness[[1, -2]] for plane in noise])
+    levels = list(map(NoiseMap(result, noise).by_row, range(len(result))))
     if format.colour == "rgb":
+        levels = [levels[0]] * 3
         used = np.sign(shares)
         result = _to_rgb(result, original, size, used, workers)
         # A plane that is left alone must not be moved by the correction either.
@@ -41,12 +44,14 @@ def to_picture(
 
     def round_strip(number: int, rows: slice) -> None:
         if shares[number]:
-            numbers = np.array([size, peak, *sigmas[number], shares[number]], np.float32)
+            ends = Ends(*np.array([size, peak, *sigmas[number]], np.float32))
             scratch = np.zeros((SPAN + 1, values[number].shape[1] + SPAN), np.float32)
             _round(
                 values[number],
                 stored[number],
-                numbers,
+                np.float32(shares[number]),
+                ends,
+                levels[number],
                 rows.start,
                 rows.stop,
                 scratch,
@@ -89,21 +94,24 @@ def _mix(
 def _round(
     values: Array,
     stored: Array,
-    numbers: Array,
+    share: np.float32,
+    ends: Ends,
+    levels: tuple[Array, Array],
     top: int,
     bottom: int,
     scratch: Array,
     target: Array,
 ) -> None:
     """Round some rows. Only rows that hold a clipped sample add to the bias."""
-    size, peak, share = numbers[0], numbers[1], numbers[4]
+    size, peak = ends.level_size, ends.peak
+    lines, line_of_row = levels
     height, width = values.shape
     bias, last_clipped = scratch[SPAN], top - 2 * SPAN
     # The first SPAN rows of the scratch are a ring of row sums, which runs REACH rows ahead.
     for row in range(top - 2 * REACH, bottom):
         ahead, sums = min(max(row + REACH, 0), height - 1), scratch[(row + SPAN) % SPAN]
         if has_clipped(stored[ahead], int(peak)):
-            sum_bias_along_row(values[ahead], numbers, bias, sums)
+            sum_bias_along_row(values[ahead], ends, lines[line_of_row[ahead]], bias, sums)
             last_clipped = row
         elif row - last_clipped <= SPAN:
             for x in range(width):

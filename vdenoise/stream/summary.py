@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
-from vdenoise.noise.model import NoiseModel, PlaneNoise
+from vdenoise.noise.mean import WeightedMean
+from vdenoise.noise.model import NoiseModel
 from vdenoise.noise.profile_file import PLANE_NAMES
 
 
@@ -35,12 +35,12 @@ class MeanNoise:
     """The mean of many models, leaving out frames with no noise, such as a black leader."""
 
     def __init__(self) -> None:
-        self._planes: list[_PlaneSums] = []
+        self._planes: list[WeightedMean] = []
 
     def add(self, noise: NoiseModel) -> None:
-        self._planes = self._planes or [_PlaneSums() for _ in noise]
+        self._planes = self._planes or [WeightedMean() for _ in noise]
         for sums, plane in zip(self._planes, noise, strict=True):
-            sums.add(plane)
+            sums.add(plane, weight=float(plane.sigma > 0))
 
     def model(self) -> NoiseModel:
         return tuple(sums.mean() for sums in self._planes)
@@ -51,30 +51,3 @@ def mean_noise(models: Iterable[NoiseModel]) -> NoiseModel:
     for model in models:
         mean.add(model)
     return mean.model()
-
-
-@dataclass
-class _PlaneSums:
-    count: int = 0
-    sigma: float = 0.0
-    persistence: float = 0.0
-    by_brightness: Any = 0.0
-    power: Any = 0.0
-
-    def add(self, plane: PlaneNoise) -> None:
-        sigma = float(plane.sigma)
-        self.count += sigma > 0
-        self.sigma += sigma
-        self.persistence += sigma * float(plane.persistence)
-        self.by_brightness += sigma * plane.by_brightness.astype(float)
-        self.power += sigma * plane.by_frequency.astype(float) ** 2
-
-    def mean(self) -> PlaneNoise:
-        if not self.count:
-            return PlaneNoise(0.0)
-        return PlaneNoise(
-            self.sigma / self.count,
-            self.by_brightness / self.sigma,
-            (self.power / self.sigma) ** 0.5,
-            self.persistence / self.sigma,
-        )

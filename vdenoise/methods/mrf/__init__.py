@@ -1,7 +1,7 @@
 """A spatio-temporal Markov random field (Chen and Tang, CVPR 2007).
 
-Optical flow ties each frame to those around it (`motion.flow.estimate`, equation 4), and its surest
-tracks teach the distribution of the noise (`noise.estimators.parzen_density`, section 3). Then, for each
+Optical flow ties each frame to those around it (`motion.flow`, equation 4), and its surest tracks
+teach the distribution of the noise (`noise.estimators.parzen_density`, section 3). Then, for each
 plane: `motion_field` is section 4.1, `likelihood` section 4.2, and `inference` section 4.3, which
 `expansion` and `maxflow` minimise.
 """
@@ -16,7 +16,12 @@ from vdenoise.core.workers import Workers
 from vdenoise.methods.method import Method
 from vdenoise.methods.mrf.inference import PlaneProblem, tiles
 from vdenoise.methods.mrf.motion_field import Witness, align
-from vdenoise.methods.mrf.noise_scale import NoiseScale, flow_sigma, noise_scale
+from vdenoise.methods.mrf.noise_scale import (
+    NoiseScale,
+    flow_sigma,
+    noise_scales,
+    spare_quiet_places,
+)
 from vdenoise.methods.mrf.parameters import PRESETS, MrfParameters
 from vdenoise.motion.flow.estimate import FlowSettings, at_samples
 from vdenoise.motion.flow.tracks import Tracks, follow
@@ -53,10 +58,7 @@ def learn_along(
         workers,
     ):
         frame = tracks.frame
-        scales = [
-            noise_scale(noise, frame.planes[0], plane.shape)
-            for noise, plane in zip(frame.noise, frame.planes, strict=True)
-        ]
+        scales = noise_scales(frame)
         densities = [GAUSSIAN] * len(scales)
         if parameters.noise_shape == "learned":
             recent.append(workers.map(partial(_sample, tracks, scales), range(len(scales))))
@@ -109,7 +111,10 @@ def _restore(
         lambda task: task[0].solve(task[1]),
         [(each, tile) for each in problems for tile in tiles(each.result.shape, parameters.tile)],
     )
-    results = {number: each.result for number, each in zip(noisy, problems, strict=True)}
+    results = {
+        number: spare_quiet_places(tracks.frame, number, each.result)
+        for number, each in zip(noisy, problems, strict=True)
+    }
     return tuple(results.get(number, plane) for number, plane in enumerate(planes))
 
 

@@ -5,17 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from vdenoise.core.frame import Plane
-from vdenoise.motion.flow.estimate import PRESMOOTHING, at_samples
-from vdenoise.motion.flow.kernels import blur, gaussian_taps
-from vdenoise.noise.model import PlaneNoise
+from vdenoise.motion.flow.estimate import PRESMOOTHING
+from vdenoise.motion.flow.kernels import gaussian_taps
+from vdenoise.noise.map import NoiseMap
+from vdenoise.noise.model import NoisyFrame, PlaneNoise
 
 DETAIL_SCALE = 1.0
 """Fine detail is what a blur of this deviation removes."""
 
 _LEVEL_LIMITS = (1 / 4, 4)
+"""One spacing of labels serves a whole plane, and suits only this range of levels."""
 _LEAST_SIGMA = 0.002
 """Half a 16-bit step. It keeps label numbers within what a float32 counts exactly."""
-_BRIGHTNESS_BLUR = 1.5
 _NEIGHBOURHOOD_BLUR = 1.0
 _FREQUENCIES = (np.arange(16) + 0.5) / 32
 
@@ -33,19 +34,34 @@ class NoiseScale:
     """The deviation of the white noise that averaging in space and time would leave as much of."""
 
 
-def noise_scale(noise: PlaneNoise, luma: Plane, shape: tuple[int, ...]) -> NoiseScale:
+def noise_scales(frame: NoisyFrame) -> list[NoiseScale]:
+    noise_map = NoiseMap(frame.planes, frame.noise)
+    return [
+        noise_scale(
+            noise,
+            np.ones_like(plane) if noise_map.is_even(n) else noise_map.smoothly_by_sample(n),
+        )
+        for n, (plane, noise) in enumerate(zip(frame.planes, frame.noise, strict=True))
+    ]
+
+
+def spare_quiet_places(frame: NoisyFrame, plane: int, result: Plane) -> Plane:
+    """Take back a result where the place has less noise than the labels can resolve."""
+    if not frame.noise[plane].depends_on_place:
+        return result
+    lines, line_of_row = NoiseMap(frame.planes, frame.noise).by_row(plane)
+    share = np.minimum(lines / _LEVEL_LIMITS[0], 1)[line_of_row]
+    return frame.planes[plane] + share * (result - frame.planes[plane])
+
+
+def noise_scale(noise: PlaneNoise, level: Plane) -> NoiseScale:
     sigma = max(float(noise.sigma), _LEAST_SIGMA)
-    if noise.depends_on_brightness:
-        brightness = at_samples(blur(luma, _BRIGHTNESS_BLUR), shape)
-        level = np.clip(noise.level(brightness), *_LEVEL_LIMITS)
-    else:
-        level = np.ones(shape, np.float32)
     white = PlaneNoise(1.0)
     in_space = _passed(noise, _NEIGHBOURHOOD_BLUR) / _passed(white, _NEIGHBOURHOOD_BLUR)
     in_time = (1 + 2 * max(float(noise.persistence), 0.0)) ** 0.5
     return NoiseScale(
         sigma,
-        level,
+        np.clip(level, *_LEVEL_LIMITS),
         in_flow=sigma * _passed(noise, PRESMOOTHING),
         in_detail=sigma * _passed(noise, DETAIL_SCALE, removed=True),
         lingering=sigma * in_space * in_time,

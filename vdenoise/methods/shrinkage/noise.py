@@ -3,17 +3,13 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from vdenoise.core.frame import Array, Plane, subsampling
-from vdenoise.motion.blocks.search import halve, spread
+from vdenoise.core.frame import Array, Plane
+from vdenoise.noise.map import NoiseMap
 from vdenoise.noise.model import NoisyFrame, PlaneNoise
 from vdenoise.transforms.wavelet import RESPONSE_FREQUENCIES, band_responses
 
 _SIGMA_LIMITS = (1e-4, 1e4)
 """Beyond these nothing changes in the result, but powers of sigma would overflow."""
-
-_LEAST_LEVEL = 0.02
 
 
 class NoisyPlane(NamedTuple):
@@ -39,17 +35,8 @@ def band_sigmas(noise: PlaneNoise, level: int) -> list[float]:
 
 
 def noisy_planes(frame: NoisyFrame) -> list[NoisyPlane]:
-    """Return the planes with the levels that their brightness implies."""
-    if not any(noise.depends_on_brightness for noise in frame.noise):
-        return list(map(NoisyPlane, frame.planes, frame.noise))
-    luma = frame.planes[0]
-    # Means of 4x4 samples, so that a sample's own noise does not set its level.
-    brightness = halve(halve(luma))
-    planes = []
-    for plane, noise in zip(frame.planes, frame.noise, strict=True):
-        down, across = subsampling(luma.shape, plane.shape)
-        coarse = np.maximum(noise.level(brightness), _LEAST_LEVEL)
-        planes.append(
-            NoisyPlane(plane, noise, spread(coarse, (4 // down, 4 // across), plane.shape))
-        )
-    return planes
+    noise_map = NoiseMap(frame.planes, frame.noise)
+    return [
+        NoisyPlane(plane, noise, None if noise_map.is_even(number) else noise_map.by_sample(number))
+        for number, (plane, noise) in enumerate(zip(frame.planes, frame.noise, strict=True))
+    ]

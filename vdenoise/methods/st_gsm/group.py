@@ -10,12 +10,13 @@ import numpy as np
 from vdenoise.core.frame import Array, Plane, Planes, subsampling
 from vdenoise.core.workers import Workers
 from vdenoise.methods.st_gsm.band import denoise_tile, tile_areas
-from vdenoise.methods.st_gsm.brightness import precision_maps
 from vdenoise.methods.st_gsm.noise_covariance import NoiseRoot, spatial_root, temporal_covariance
 from vdenoise.methods.st_gsm.parameters import GsmParameters
+from vdenoise.methods.st_gsm.precision import precision_maps
 from vdenoise.methods.st_gsm.tiles import Layers
 from vdenoise.methods.st_gsm.transformed import TransformedFrame, transform
 from vdenoise.motion.global_shift import global_shift
+from vdenoise.noise.map import NoiseMap
 from vdenoise.transforms.steerable import Level
 
 _SIGMA_LIMITS = 1e-3, 1e4
@@ -105,8 +106,7 @@ class _Stack:
             for held in self.members
         }
         in_time = [self._temporal_root(plane) for plane in self.planes]
-        noises = [frame.noise[plane] for plane in self.planes]
-        precisions = precision_maps(frame.planes[0], noises, pyramid)
+        precisions = precision_maps(NoiseMap(frame.planes, frame.noise), self.planes, pyramid)
         for level, precision in zip(pyramid.levels, precisions, strict=True):
             self._add_level(level, spectra, in_time, precision, workers)
         return dict(zip(spectra, workers.map(pyramid.plane, spectra.values()), strict=True))

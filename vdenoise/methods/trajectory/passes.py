@@ -17,7 +17,7 @@ from vdenoise.methods.trajectory.parameters import Parameters
 from vdenoise.methods.trajectory.rule import Rule
 from vdenoise.methods.trajectory.schedule import rounds
 from vdenoise.methods.trajectory.slot import Contribution, Slot
-from vdenoise.methods.trajectory.stacks import Stacks, place_stacks, tile_starts
+from vdenoise.methods.trajectory.stacks import TILE, Stacks, place_stacks, tile_starts
 from vdenoise.motion.tiles.field import measure_field
 from vdenoise.motion.tiles.guide import build_guide, smoothing_gain
 from vdenoise.motion.tiles.tracks import Tracks, follow_tiles
@@ -77,16 +77,21 @@ class Pass:
 
     def stacks(self, anchor: Slot, plane: int, tracks: Tracks) -> Stacks:
         """Return the stacks of one plane, row by row."""
-        luma = anchor.frame.noise[0]
-        noise_cost = 2 * luma.sigma**2 * smoothing_gain(luma.by_frequency)
         places, spans = place_stacks(
             tracks,
             self._corners(anchor, plane),
             anchor.factors(plane),
-            self.parameters.lost * (noise_cost + _HARMLESS_COST),
+            self._lost_costs(anchor, tracks),
             self.parameters.subpixel,
         )
         return Stacks(places, spans, anchor.sigmas(plane, places[:, tracks.anchor]))
+
+    def _lost_costs(self, anchor: Slot, tracks: Tracks) -> Array:
+        """Return the mismatch that ends each track, from the noise where it starts."""
+        luma, (tops, lefts) = anchor.frame.noise[0], tracks.corners
+        levels = anchor.noise_map.at(0, tops[:, None] + TILE // 2, lefts + TILE // 2).astype(float)
+        noise_costs = 2 * luma.sigma**2 * smoothing_gain(luma.by_frequency) * levels**2
+        return self.parameters.lost * (noise_costs + _HARMLESS_COST)
 
     def _corners(self, anchor: Slot, plane: int) -> tuple[Array, Array]:
         """Each anchor gets another grid, so that the edges of blocks do not line up."""

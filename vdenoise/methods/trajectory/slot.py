@@ -4,9 +4,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from vdenoise.core.frame import Array, Planes, subsampling
-from vdenoise.methods.trajectory.stacks import Stacks, block_sigmas
+from vdenoise.methods.trajectory.stacks import BLOCK_MIDDLES, Stacks
 from vdenoise.motion.tiles.guide import Guide
+from vdenoise.noise.map import NoiseMap
 from vdenoise.noise.model import NoisyFrame
+from vdenoise.transforms.shift import FRACTIONS
 
 _NEGLIGIBLE_SIGMA = 1e-4
 
@@ -41,10 +43,13 @@ class Slot:
     def noisy_planes(self) -> list[int]:
         return [n for n, noise in enumerate(self.frame.noise) if noise.sigma > _NEGLIGIBLE_SIGMA]
 
+    @property
+    def noise_map(self) -> NoiseMap:
+        return NoiseMap(self.frame.planes, self.frame.noise)
+
     def factors(self, plane: int) -> tuple[int, int]:
         return subsampling(self.frame.planes[0].shape, self.frame.planes[plane].shape)
 
     def sigmas(self, plane: int, corners: Array) -> Array:
-        """Return the noise in each block of this frame's tiles at `corners`."""
-        noise = self.frame.noise[plane]
-        return block_sigmas(corners, self.factors(plane), self.guide[2], noise, is_luma=plane == 0)
+        """Return the noise in each block of this frame's tiles at `corners`, in `FRACTIONS`."""
+        return self.noise_map.block_sigmas(plane, corners // FRACTIONS, BLOCK_MIDDLES, self.guide)

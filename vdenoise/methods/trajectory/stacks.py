@@ -6,10 +6,7 @@ from typing import Self
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.motion.tiles.guide import MARGIN, SCALE
 from vdenoise.motion.tiles.tracks import Tracks, nearest_tiles
-from vdenoise.noise.clipping import left_by_clipping
-from vdenoise.noise.model import PlaneNoise
 from vdenoise.simd.kernel import kernel
 from vdenoise.transforms.shift import FRACTIONS, NO_SHIFT
 
@@ -18,7 +15,8 @@ DEPTH = 16
 BLOCKS = 9
 """The 8x8 blocks of a tile: three by three, overlapping by half."""
 
-_BRIGHTNESS = np.arange(256) + 0.5
+BLOCK_MIDDLES = np.array([(y, x) for y in (4, 8, 12) for x in (4, 8, 12)])
+"""Down and across from the tile's corner."""
 
 
 @dataclass(frozen=True)
@@ -48,12 +46,12 @@ def place_stacks(
     tracks: Tracks,
     corners: tuple[Array, Array],
     factors: tuple[int, int],
-    lost_cost: float,
+    lost_costs: Array,
     subpixel: int,
 ) -> tuple[Array, Array]:
     """Return the places and spans of tiles that follow the nearest luma tracks.
 
-    A stack ends before the first frame that matches worse than `lost_cost`.
+    A stack ends before the first frame that matches worse than its track's `lost_costs`.
     """
     count = len(corners[0]) * len(corners[1])
     places = np.empty((count, DEPTH, 2), np.int32)
@@ -67,27 +65,12 @@ def place_stacks(
         corners,
         nearest,
         factors,
-        lost_cost,
+        lost_costs,
         grain,
         places,
         spans,
     )
     return places, spans
-
-
-def block_sigmas(
-    corners: Array, factors: tuple[int, int], brightness: Array, noise: PlaneNoise, *, is_luma: bool
-) -> Array:
-    """Return the noise of each block of the tiles at `corners`, (stacks, 2) in `FRACTIONS`.
-
-    `brightness` is the guide level of a quarter of the luma's size.
-    """
-    sigmas = np.full((len(corners), BLOCKS), noise.sigma, np.float32)
-    levels = noise.level(_BRIGHTNESS)
-    if is_luma:
-        levels *= left_by_clipping(_BRIGHTNESS, noise.sigma * levels).astype(np.float32)
-    _scale_by_brightness(np.ascontiguousarray(corners), factors, brightness, levels, sigmas)
-    return sigmas
 
 
 def whole_samples(places: Array) -> Array:
@@ -102,7 +85,7 @@ def _place(
     corners: tuple[Array, Array],
     nearest: tuple[Array, ...],
     factors: tuple[int, int],
-    lost_cost: float,
+    lost_costs: Array,
     grain: int,
     places: Array,
     spans: Array,
@@ -112,7 +95,7 @@ def _place(
     for stack in range(len(spans)):
         row, column = stack // columns, stack % columns
         r, c = nearest[0][row], nearest[1][column]
-        first, stop = anchor, anchor + 1
+        first, stop, lost_cost = anchor, anchor + 1, lost_costs[r, c]
         while first > 0 and costs[r, c, first - 1] < lost_cost:
             first -= 1
         while stop < DEPTH and costs[r, c, stop] < lost_cost:
@@ -123,19 +106,3 @@ def _place(
             down, across = moves[r, c, 0, known] * scale_y, moves[r, c, 1, known] * scale_x
             places[stack, frame, 0] = FRACTIONS * corners[0][row] + grain * round(down)
             places[stack, frame, 1] = FRACTIONS * corners[1][column] + grain * round(across)
-
-
-@kernel
-def _scale_by_brightness(
-    corners: Array, factors: tuple[int, int], brightness: Array, levels: Array, sigmas: Array
-) -> None:
-    rows, columns = brightness.shape
-    for stack in range(len(corners)):
-        for block in range(BLOCKS):
-            middle_y = (corners[stack, 0] // FRACTIONS + 4 * (block // 3) + 4) * factors[0]
-            middle_x = (corners[stack, 1] // FRACTIONS + 4 * (block % 3) + 4) * factors[1]
-            y = min(MARGIN + (middle_y + 2) // 4, rows - 1)
-            x = min(MARGIN + (middle_x + 2) // 4, columns - 1)
-            total = brightness[y - 1, x - 1] + brightness[y - 1, x]
-            total += brightness[y, x - 1] + brightness[y, x]
-            sigmas[stack, block] *= levels[min(total // (4 * SCALE), 255)]

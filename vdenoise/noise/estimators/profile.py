@@ -15,7 +15,8 @@ from vdenoise.core.frame import Frame
 from vdenoise.core.workers import Workers
 from vdenoise.noise.estimators.profile_fit import fit_noise
 from vdenoise.noise.estimators.profile_samples import sample_blocks
-from vdenoise.noise.model import Estimator, NoiseModel, NoisyFrame, PlaneNoise, blend
+from vdenoise.noise.mean import blend
+from vdenoise.noise.model import Estimator, NoiseModel, NoisyFrame, PlaneNoise
 
 STRETCH = 32
 PROBE = 8
