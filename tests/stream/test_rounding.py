@@ -81,3 +81,14 @@ def test_strips_and_threads_leave_no_trace():
         planes = to_levels((stored,), GREY, workers)
         (rounded,) = to_picture(planes, (stored,), GREY, (PlaneNoise(30),), [1], workers)
     assert np.all(rounded == round_grey(row, row, 30))
+
+
+def test_the_correction_follows_the_noise_of_each_place():
+    quiet = np.array([[False, True], [True, False]])
+    is_quiet = np.kron(quiet, np.ones((100, 100), bool))
+    stored = with_noise(np.full(is_quiet.shape, 8), np.where(is_quiet, 1.5, 30))
+    result = np.where(is_quiet, 8, stored[~is_quiet].mean()).astype(np.float32)
+    noise = PlaneNoise(30, by_place=np.where(quiet, 0.05, 1))
+    (rounded,) = to_picture((result,), (stored,), GREY, (noise,), [1], ONE)
+    inside = np.r_[10:90, 110:190]
+    assert rounded[np.ix_(inside, inside)] == pytest.approx(8, abs=1)

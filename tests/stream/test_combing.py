@@ -1,0 +1,15 @@
+import numpy as np
+import pytest
+
+from vdenoise.core.workers import Workers
+from vdenoise.noise.model import PlaneNoise
+from vdenoise.stream.combing import MOST_WEIGHT, blend
+
+
+def test_combing_is_judged_against_the_noise_of_its_place():
+    fields = np.tile(np.array([[1], [-1]], np.float32), (8, 40))
+    noise = PlaneNoise(20, by_place=np.array([[1.0, 0.0], [0.0, 0.0]]))
+    (blended,) = blend((fields,), (0 * fields,), (noise,), Workers(1))
+    weights = 1 - blended / fields
+    assert weights[:8, :20] == pytest.approx(MOST_WEIGHT, abs=0.01)
+    assert max(weights[8:].max(), weights[:, 20:].max()) < 0.1
