@@ -8,6 +8,7 @@ from benchmarks.fit_rules.noises import add_noise
 from vdenoise.core.frame import Array
 from vdenoise.core.window import ALL_FRAMES
 from vdenoise.core.workers import Workers
+from vdenoise.methods.strength import AS_MEASURED
 from vdenoise.methods.trajectory import reference
 from vdenoise.methods.trajectory.parameters import Parameters
 from vdenoise.methods.trajectory.passes import Pass
@@ -44,7 +45,10 @@ def make_examples(
     if random.random() < 0.15:  # Short shots and single frames need their examples too.
         clean = clean[: int(DEPTH ** random.random())]
     noisy, noise, clean = add_noise(clean, random)
-    slots = [Slot(NoisyFrame(index, (plane,), (noise,))) for index, plane in enumerate(noisy)]
+    slots = [
+        Slot(NoisyFrame(index, (plane,), (noise,)), AS_MEASURED)
+        for index, plane in enumerate(noisy)
+    ]
     sources = [noisy]
     if pilot_rule:
         slots = list(_pass(pilot_rule).run(slots, ALL_FRAMES))

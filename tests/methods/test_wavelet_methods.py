@@ -12,6 +12,7 @@ from vdenoise.core.workers import Workers
 from vdenoise.methods.mcseqwt.temporal import fixed_blend, moving_blocks
 from vdenoise.methods.registry import PRESETS, load_method
 from vdenoise.methods.seqwt import average_still
+from vdenoise.methods.strength import AS_MEASURED
 from vdenoise.noise.model import BRIGHTNESS, FREQUENCIES, NoisyFrame, PlaneNoise
 
 both = pytest.mark.parametrize("name", ["seqwt", "mcseqwt"])
@@ -34,7 +35,9 @@ def run(name, clips, noise, *, first=0, wanted=ALL_FRAMES, threads=1, preset="ba
         for index, planes in enumerate(zip(*clips, strict=True))
     )
     with Workers(threads) as workers:
-        results = method.denoise(frames, override(method.presets[preset], changes), workers, wanted)
+        results = method.denoise(
+            frames, override(method.presets[preset], changes), workers, wanted, AS_MEASURED
+        )
         return [np.array(clip) for clip in zip(*results, strict=True)]
 
 

@@ -19,12 +19,14 @@ def seen_by_method(monkeypatch):
     """Swap every method for a plain mean over time, and return the frames of each shot it gets."""
     shots = []
 
-    def denoise(frames, parameters, workers, wanted):
+    def denoise(frames, parameters, workers, wanted, strengths):
         shot = []
         shots.append(shot)
         for window, centre in sliding_window(frames, parameters.reach, parameters.reach):
             frame = window[centre]
-            shot.append((frame.index, frame.noise, [plane.shape for plane in frame.planes]))
+            shot.append(
+                (frame.index, frame.noise, [plane.shape for plane in frame.planes], strengths)
+            )
             if frame.index in wanted:
                 stacks = zip(*(each.planes for each in window), strict=True)
                 yield tuple(np.mean(stack, axis=0) for stack in stacks)

@@ -141,10 +141,11 @@ def test_rgb_keeps_its_colour_differences_without_chroma_strength(seen_by_method
     assert np.ptp(change, axis=1).mean() < 0.05
 
 
-def test_strength_scales_the_noise_but_not_the_report(seen_by_method):
+def test_strength_reaches_the_method_apart_from_the_noise(seen_by_method):
     summary = NoiseSummary()
     run(random_pictures(3), YUV, sigma="4,5,6", strength=2, chroma_strength=0.5, summary=summary)
-    assert [plane.sigma for plane in seen_by_method[0][0][1]] == [8, 2.5, 3]
+    _, noise, _, strengths = seen_by_method[0][0]
+    assert ([plane.sigma for plane in noise], strengths) == ([4, 5, 6], (2, 0.5, 0.5))
     assert summary.sigma == {"y": 4, "u": 5, "v": 6}
 
 

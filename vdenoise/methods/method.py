@@ -7,6 +7,7 @@ from typing import Generic
 from vdenoise.core.frame import Planes
 from vdenoise.core.parameters import Parameters
 from vdenoise.core.workers import Workers
+from vdenoise.methods.strength import Strengths
 from vdenoise.noise.model import NoisyFrame
 
 
@@ -16,10 +17,13 @@ class Method(Generic[Parameters]):
     """What it does and when to pick it."""
     presets: Mapping[str, Parameters]
     """The parameters for fast, balanced and best."""
-    denoise: Callable[[Iterable[NoisyFrame], Parameters, Workers, range], Iterator[Planes]]
+    denoise: Callable[
+        [Iterable[NoisyFrame], Parameters, Workers, range, Strengths], Iterator[Planes]
+    ]
     """Filter one shot lazily: consecutive frames of one size, with no cut among them.
 
     It yields a result for each frame whose index is in the range; the others are context.
+    The frames' noise is as measured or given, whatever the strengths.
     """
     needs: Callable[[Parameters, range], range]
     """Return the frames on which the results of the given frames depend."""

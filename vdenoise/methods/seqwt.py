@@ -18,6 +18,7 @@ from vdenoise.methods.recursion import Recursion
 from vdenoise.methods.shrinkage.batch import WaveletFilter, bytes_per_sample
 from vdenoise.methods.shrinkage.filter import ShrinkageParameters
 from vdenoise.methods.shrinkage.noise import NoisyPlane, bounded_sigma, noisy_planes
+from vdenoise.methods.strength import Strengths, weakened
 from vdenoise.noise.model import NoisyFrame
 from vdenoise.simd.kernel import kernel
 
@@ -72,7 +73,11 @@ def _thresholds(parameters: Parameters, noisy: NoisyPlane) -> Array:
 
 
 def denoise(
-    frames: Iterable[NoisyFrame], parameters: Parameters, workers: Workers, wanted: range
+    frames: Iterable[NoisyFrame],
+    parameters: Parameters,
+    workers: Workers,
+    wanted: range,
+    strengths: Strengths,
 ) -> Iterator[Planes]:
     def average(previous: Planes | None, new: tuple[list[NoisyPlane], Planes]) -> Planes:
         if previous is None:
@@ -85,9 +90,9 @@ def denoise(
     shrink, recursion = WaveletFilter(parameters, workers), Recursion(average, wanted, WARM_UP)
     for batch in shrink.batches(recursion.needed(frames)):
         noisy = [noisy_planes(frame) for frame in batch]
-        for frame, planes, shrunk in zip(batch, noisy, shrink(noisy), strict=True):
+        for frame, planes, shrunk in zip(batch, noisy, shrink(noisy, strengths), strict=True):
             if result := recursion.feed(frame.index, (planes, shrunk)):
-                yield result
+                yield tuple(map(weakened, result, shrunk, strengths))
 
 
 METHOD = Method(

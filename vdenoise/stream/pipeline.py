@@ -74,7 +74,6 @@ def _blends_frames(settings: FilterSettings, format: PictureFormat) -> bool:
 class _Filtered(NamedTuple):
     planes: Planes
     noise: NoiseModel
-    """As measured or given, before any strength."""
 
 
 class _Run:
@@ -92,8 +91,7 @@ class _Run:
         self.blends_frames = _blends_frames(settings, format)
         strengths = settings.plane_strengths[: 1 if format.colour == "grey" else 3]
         self.shares = [1 - settings.keep_grain if strength else 0.0 for strength in strengths]
-        # Chroma follows the motion of luma, which is judged against luma's noise even when the
-        # result for luma is not used.
+        # Chroma follows motion that is found on filtered luma, even when that result is not used.
         self.strengths = (strengths[0] or 1.0, *strengths[1:])
 
     def filter_clip(self, pictures: Iterable[Numbered]) -> Iterator[Picture]:
@@ -131,19 +129,14 @@ class _Run:
 
         def noisy_frames() -> Iterator[NoisyFrame]:
             needed = self.method.needs(self.parameters, self.wanted)
-            measured: NoiseModel = ()
-            scaled: NoiseModel = ()
             for frame in self.estimator.measure(frames, self.workers):
-                if frame.noise is not measured:
-                    measured = frame.noise
-                    scaled = tuple(map(PlaneNoise.scaled, measured, self.strengths))
                 if frame.index in self.wanted:
-                    noises.append(measured)
+                    noises.append(frame.noise)
                 if frame.index in needed:
-                    yield NoisyFrame(frame.index, frame.planes, scaled)
+                    yield frame
 
         for planes in self.method.denoise(
-            noisy_frames(), self.parameters, self.workers, self.wanted
+            noisy_frames(), self.parameters, self.workers, self.wanted, self.strengths
         ):
             yield _Filtered(planes, noises.popleft())
 

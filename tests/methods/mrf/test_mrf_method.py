@@ -8,6 +8,7 @@ from vdenoise.core.parameters import override, rules
 from vdenoise.core.window import ALL_FRAMES
 from vdenoise.core.workers import Workers
 from vdenoise.methods.mrf import METHOD
+from vdenoise.methods.strength import AS_MEASURED
 from vdenoise.noise.model import BRIGHTNESS, NoisyFrame, PlaneNoise
 
 BALANCED = METHOD.presets["balanced"]
@@ -40,7 +41,9 @@ def denoise(clips, noise, parameters=BALANCED, wanted=ALL_FRAMES, first=0, threa
     noise = tuple(each if isinstance(each, PlaneNoise) else PlaneNoise(each) for each in noise)
     frames = (NoisyFrame(first + i, each, noise) for i, each in enumerate(zip(*clips, strict=True)))
     with Workers(threads) as workers:
-        results = list(METHOD.denoise(frames, override(parameters, changes), workers, wanted))
+        results = list(
+            METHOD.denoise(frames, override(parameters, changes), workers, wanted, AS_MEASURED)
+        )
     return [np.array(plane) for plane in zip(*results, strict=True)]
 
 

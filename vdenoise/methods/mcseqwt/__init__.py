@@ -18,6 +18,7 @@ from vdenoise.methods.method import Method
 from vdenoise.methods.recursion import Recursion
 from vdenoise.methods.shrinkage.batch import WaveletFilter, bytes_per_sample
 from vdenoise.methods.shrinkage.noise import NoisyPlane, noisy_planes
+from vdenoise.methods.strength import AS_MEASURED, Strengths, weakened
 from vdenoise.motion.blocks.search import pyramid
 from vdenoise.noise.model import NoisyFrame
 
@@ -31,19 +32,20 @@ LEFT_BY_INTERPOLATION = 0.9
 
 
 def _observe(
-    batch: list[NoisyFrame], parameters: Parameters, shrink: WaveletFilter
+    batch: list[NoisyFrame], parameters: Parameters, shrink: WaveletFilter, strengths: Strengths
 ) -> list[Observation]:
     """Do whatever comes before the temporal filter."""
     frames = [noisy_planes(frame) for frame in batch]
     guides = [frame.planes[0] for frame in batch]
     if parameters.order == "spatial-first":
         frames = [
-            list(map(_after_shrinkage, *pair)) for pair in zip(frames, shrink(frames), strict=True)
+            list(map(_after_shrinkage, *pair))
+            for pair in zip(frames, shrink(frames, strengths), strict=True)
         ]
         if parameters.motion_from != "noisy":
             guides = [planes[0].samples for planes in frames]
     elif parameters.motion_from == "filtered":
-        guides = [luma for (luma,) in shrink([planes[:1] for planes in frames])]
+        guides = [luma for (luma,) in shrink([planes[:1] for planes in frames], AS_MEASURED)]
     return list(map(Observation, frames, map(pyramid, guides)))
 
 
@@ -51,11 +53,17 @@ def _after_shrinkage(noisy: NoisyPlane, shrunk: Plane) -> NoisyPlane:
     return NoisyPlane(shrunk, noisy.noise.scaled(LEFT_BY_SHRINKAGE), noisy.levels)
 
 
-def _after_averaging(average: Average, parameters: Parameters) -> list[NoisyPlane]:
+def _averaged(average: Average, strengths: Strengths) -> Planes:
+    return tuple(map(weakened, average.planes, (new.samples for new in average.latest), strengths))
+
+
+def _after_averaging(
+    average: Average, parameters: Parameters, strengths: Strengths
+) -> list[NoisyPlane]:
     """Return the output of the temporal filter, with the reduced sigma."""
     planes = []
     for samples, variances, (_, noise, levels) in zip(
-        average.planes, average.variances, average.latest, strict=True
+        _averaged(average, strengths), average.variances, average.latest, strict=True
     ):
         if variances is not None:
             # The part of the noise that persists from frame to frame does not average out.
@@ -70,7 +78,11 @@ def _after_averaging(average: Average, parameters: Parameters) -> list[NoisyPlan
 
 
 def denoise(
-    frames: Iterable[NoisyFrame], parameters: Parameters, workers: Workers, wanted: range
+    frames: Iterable[NoisyFrame],
+    parameters: Parameters,
+    workers: Workers,
+    wanted: range,
+    strengths: Strengths,
 ) -> Iterator[Planes]:
     shrink = WaveletFilter(parameters, workers)
     recursion = Recursion(TemporalFilter(parameters), wanted, WARM_UP)
@@ -81,14 +93,14 @@ def denoise(
     waiting: list[list[NoisyPlane]] = []
     for batch in shrink.batches(recursion.needed(frames)):
         averages: list[Average] = []
-        seen = _observe(batch, parameters, shrink)
+        seen = _observe(batch, parameters, shrink, strengths)
         # The recursion cannot be shared out, so it runs beside the shrinkage of the batch before.
-        yield from shrink(waiting, meanwhile=partial(average, batch, seen, averages))
+        yield from shrink(waiting, strengths, meanwhile=partial(average, batch, seen, averages))
         if parameters.order == "temporal-first":
-            waiting = [_after_averaging(each, parameters) for each in averages]
+            waiting = [_after_averaging(each, parameters, strengths) for each in averages]
         else:
-            yield from (each.planes for each in averages)
-    yield from shrink(waiting)
+            yield from (_averaged(each, strengths) for each in averages)
+    yield from shrink(waiting, strengths)
 
 
 METHOD = Method(

@@ -23,6 +23,7 @@ from vdenoise.methods.mrf.noise_scale import (
     spare_quiet_places,
 )
 from vdenoise.methods.mrf.parameters import PRESETS, MrfParameters
+from vdenoise.methods.strength import Strengths, averaged_share
 from vdenoise.motion.flow.estimate import FlowSettings, at_samples
 from vdenoise.motion.flow.tracks import Tracks, follow
 from vdenoise.noise.estimators.parzen_density import (
@@ -77,10 +78,14 @@ def _sample(tracks: Tracks[NoisyFrame], scales: list[NoiseScale], number: int) -
 
 
 def _denoise(
-    frames: Iterable[NoisyFrame], parameters: MrfParameters, workers: Workers, wanted: range
+    frames: Iterable[NoisyFrame],
+    parameters: MrfParameters,
+    workers: Workers,
+    wanted: range,
+    strengths: Strengths,
 ) -> Iterator[Planes]:
     for tracks, scales, densities in learn_along(frames, parameters, workers, wanted):
-        yield _restore(tracks, scales, densities, parameters, workers)
+        yield _restore(tracks, scales, densities, parameters, strengths, workers)
 
 
 def _restore(
@@ -88,10 +93,11 @@ def _restore(
     scales: list[NoiseScale],
     densities: list[Array],
     parameters: MrfParameters,
+    strengths: Strengths,
     workers: Workers,
 ) -> Planes:
     planes = tracks.frame.planes
-    noisy = [number for number, noise in enumerate(tracks.frame.noise) if noise.sigma > 0]
+    noisy = [n for n, noise in enumerate(tracks.frame.noise) if noise.sigma * strengths[n] > 0]
 
     def witnesses_of(number: int) -> list[Witness]:
         return workers.map(
@@ -104,9 +110,16 @@ def _restore(
     for number in set(noisy) - {0}:
         for chroma, luma in zip(witnesses[number], witnesses.get(0, []), strict=False):
             chroma.trust[:] *= at_samples(luma.trust, chroma.trust.shape) ** 0.5
-    problems = workers.map(
-        lambda n: PlaneProblem(planes[n], witnesses[n], scales[n], densities[n], parameters), noisy
-    )
+
+    def problem_of(number: int) -> PlaneProblem:
+        for witness in witnesses[number]:
+            witness.trust[:] *= averaged_share(strengths[number])
+        assumed = scales[number].scaled(strengths[number])
+        return PlaneProblem(
+            planes[number], witnesses[number], assumed, densities[number], parameters
+        )
+
+    problems = workers.map(problem_of, noisy)
     workers.map(
         lambda task: task[0].solve(task[1]),
         [(each, tile) for each in problems for tile in tiles(each.result.shape, parameters.tile)],

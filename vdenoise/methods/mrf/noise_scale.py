@@ -33,6 +33,16 @@ class NoiseScale:
     lingering: float
     """The deviation of the white noise that averaging in space and time would leave as much of."""
 
+    def scaled(self, factor: float) -> "NoiseScale":
+        factor = max(factor, _LEAST_SIGMA / self.sigma)
+        return NoiseScale(
+            self.sigma * factor,
+            self.level,
+            self.in_flow * factor,
+            self.in_detail * factor,
+            self.lingering * factor,
+        )
+
 
 def noise_scales(frame: NoisyFrame) -> list[NoiseScale]:
     noise_map = NoiseMap(frame.planes, frame.noise)

@@ -12,6 +12,7 @@ from vdenoise.core.frame import Plane, Planes
 from vdenoise.core.workers import Workers
 from vdenoise.methods.shrinkage.filter import PlaneFilter, ShrinkageParameters
 from vdenoise.methods.shrinkage.noise import NoisyPlane
+from vdenoise.methods.strength import Strengths
 from vdenoise.noise.model import NoisyFrame
 
 _BATCH_SAMPLES = 4_200_000
@@ -38,23 +39,27 @@ class WaveletFilter:
             yield [first, *islice(rest, size - 1)]
 
     def __call__(
-        self, frames: Sequence[Sequence[NoisyPlane]], meanwhile: Callable[[], None] = lambda: None
+        self,
+        frames: Sequence[Sequence[NoisyPlane]],
+        strengths: Strengths,
+        meanwhile: Callable[[], None] = lambda: None,
     ) -> list[Planes]:
         """Denoise every plane of some frames, while one thread does other work first."""
         # Luma goes first, and the smaller planes even out the threads' loads.
-        planes = [plane for of_a_kind in zip(*frames, strict=True) for plane in of_a_kind]
-        tasks: list[Callable] = [meanwhile, *(partial(self._denoise, plane) for plane in planes)]
+        tasks: list[Callable] = [meanwhile]
+        for of_a_kind, strength in zip(zip(*frames, strict=True), strengths, strict=False):
+            tasks += [partial(self._denoise, plane, strength) for plane in of_a_kind]
         results = self._workers.map(lambda task: task(), tasks)[1:]
         return [tuple(results[index :: len(frames)]) for index in range(len(frames))]
 
-    def _denoise(self, plane: NoisyPlane) -> Plane:
-        if plane.noise.sigma == 0:
+    def _denoise(self, plane: NoisyPlane, strength: float) -> Plane:
+        if plane.noise.sigma * strength == 0:
             return plane.samples
         idle = self._idle.setdefault(plane.samples.shape, SimpleQueue())
         try:
             plane_filter = idle.get_nowait()
         except Empty:
             plane_filter = PlaneFilter(plane.samples.shape, self._parameters)
-        result = plane_filter(plane)
+        result = plane_filter(plane._replace(noise=plane.noise.scaled(strength)))
         idle.put(plane_filter)
         return result

@@ -15,6 +15,7 @@ from vdenoise.methods.st_gsm.parameters import GsmParameters
 from vdenoise.methods.st_gsm.precision import precision_maps
 from vdenoise.methods.st_gsm.tiles import Layers
 from vdenoise.methods.st_gsm.transformed import TransformedFrame, transform
+from vdenoise.methods.strength import Strengths
 from vdenoise.motion.global_shift import global_shift
 from vdenoise.noise.map import NoiseMap
 from vdenoise.transforms.steerable import Level
@@ -32,15 +33,20 @@ def denoise_group(
     wanted: range,
     next_window: range,
     parameters: GsmParameters,
+    strengths: Strengths,
     workers: Workers,
 ) -> list[Planes]:
     """Return the results of the frames that are both in `group` and `wanted`."""
     members = [held for held in window if held.frame.index in group]
     middle = members[len(members) // 2]
+
+    def is_filtered(held: TransformedFrame, plane: int) -> bool:
+        return held.frame.noise[plane].sigma * strengths[plane] > 0
+
     noisy = [
         plane
         for plane in range(len(middle.frame.planes))
-        if any(held.frame.noise[plane].sigma > 0 for held in members)
+        if any(is_filtered(held, plane) for held in members)
     ]
     done: dict[Member, Plane] = {}
     if noisy:
@@ -48,13 +54,14 @@ def denoise_group(
         for planes in _plane_sets(noisy, parameters.joint_chroma):
             # Making and freeing pyramids plane by plane keeps the peak of memory low.
             transform(window, planes, parameters, workers)
-            done |= _Stack(window, members, middle, shifts, planes, parameters).denoise(workers)
+            stack = _Stack(window, members, middle, shifts, planes, parameters, strengths)
+            done |= stack.denoise(workers)
             for held, plane in product(window, planes):
                 if held.frame.index not in next_window:
                     del held.planes[plane]
     return [
         tuple(
-            done[held, index] if held.frame.noise[index].sigma > 0 else plane
+            done[held, index] if is_filtered(held, index) else plane
             for index, plane in enumerate(held.frame.planes)
         )
         for held in members
@@ -97,6 +104,7 @@ class _Stack:
     shifts: Array
     planes: list[int]
     parameters: GsmParameters
+    strengths: Strengths
 
     def denoise(self, workers: Workers) -> dict[Member, Plane]:
         frame, pyramid = self.middle.frame, self.middle.planes[self.planes[0]].pyramid
@@ -145,7 +153,8 @@ class _Stack:
         )
 
     def _temporal_root(self, plane: int) -> NoiseRoot:
-        sigmas = np.clip([held.frame.noise[plane].sigma for held in self.window], *_SIGMA_LIMITS)
+        assumed = [held.frame.noise[plane].sigma * self.strengths[plane] for held in self.window]
+        sigmas = np.clip(assumed, *_SIGMA_LIMITS)
         return NoiseRoot.of(temporal_covariance(sigmas, self.middle.frame.noise[plane].persistence))
 
     def _root(self, level: Level, orientation: int, in_time: list[NoiseRoot]) -> NoiseRoot:

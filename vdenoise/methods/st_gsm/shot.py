@@ -8,6 +8,7 @@ from vdenoise.core.workers import Workers
 from vdenoise.methods.st_gsm.group import denoise_group
 from vdenoise.methods.st_gsm.parameters import GsmParameters
 from vdenoise.methods.st_gsm.transformed import TransformedFrame
+from vdenoise.methods.strength import Strengths
 from vdenoise.noise.model import NoisyFrame
 
 
@@ -31,7 +32,11 @@ def bytes_per_sample(parameters: GsmParameters) -> int:
 
 
 def denoise(
-    frames: Iterable[NoisyFrame], parameters: GsmParameters, workers: Workers, wanted: range
+    frames: Iterable[NoisyFrame],
+    parameters: GsmParameters,
+    workers: Workers,
+    wanted: range,
+    strengths: Strengths,
 ) -> Iterator[Planes]:
     needed = needs(parameters, wanted)
     window: list[TransformedFrame] = []
@@ -42,7 +47,7 @@ def denoise(
         group = _group_of(pending, parameters)
         pending = group.stop
         next_window = needs(parameters, range(pending, pending + 1))
-        results = denoise_group(window, group, wanted, next_window, parameters, workers)
+        results = denoise_group(window, group, wanted, next_window, parameters, strengths, workers)
         window[:] = [held for held in window if held.frame.index in next_window]
         return results
 

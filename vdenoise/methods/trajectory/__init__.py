@@ -6,6 +6,7 @@ from vdenoise.core.frame import Planes
 from vdenoise.core.window import widen
 from vdenoise.core.workers import Workers
 from vdenoise.methods.method import Method
+from vdenoise.methods.strength import Strengths
 from vdenoise.methods.trajectory.parameters import PRESETS, Parameters
 from vdenoise.methods.trajectory.passes import Pass
 from vdenoise.methods.trajectory.rule import load_rule
@@ -15,9 +16,13 @@ from vdenoise.noise.model import NoisyFrame
 
 
 def denoise(
-    frames: Iterable[NoisyFrame], parameters: Parameters, workers: Workers, wanted: range
+    frames: Iterable[NoisyFrame],
+    parameters: Parameters,
+    workers: Workers,
+    wanted: range,
+    strengths: Strengths,
 ) -> Iterator[Planes]:
-    slots: Iterator[Slot] = map(Slot, frames)
+    slots: Iterator[Slot] = (Slot(frame, strengths) for frame in frames)
     for number in range(parameters.passes):
         later = parameters.passes - 1 - number
         hop = parameters.pilot_hop if later else parameters.hop

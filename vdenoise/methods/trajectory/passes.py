@@ -138,7 +138,7 @@ class Pass:
                 for plane, untouched in enumerate(slot.frame.planes)
             )
             slot.sums, slot.contributions = None, []
-            results.append(Slot(slot.frame, result, slot.motion))
+            results.append(Slot(slot.frame, slot.strengths, result, slot.motion))
         return results
 
     def _average(self, slot: Slot, plane: int) -> None:

@@ -3,7 +3,10 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from vdenoise.core.frame import Array, Planes, subsampling
+from vdenoise.methods.strength import Strengths
 from vdenoise.methods.trajectory.stacks import BLOCK_MIDDLES, Stacks
 from vdenoise.motion.tiles.guide import Guide
 from vdenoise.noise.map import NoiseMap
@@ -26,6 +29,7 @@ class Contribution(NamedTuple):
 @dataclass
 class Slot:
     frame: NoisyFrame
+    strengths: Strengths
     pilot: Planes | None = None
     """The result of the pass before."""
     motion: Array | None = None
@@ -41,7 +45,8 @@ class Slot:
 
     @property
     def noisy_planes(self) -> list[int]:
-        return [n for n, noise in enumerate(self.frame.noise) if noise.sigma > _NEGLIGIBLE_SIGMA]
+        assumed = (noise.sigma * self.strengths[n] for n, noise in enumerate(self.frame.noise))
+        return [n for n, sigma in enumerate(assumed) if sigma > _NEGLIGIBLE_SIGMA]
 
     @property
     def noise_map(self) -> NoiseMap:
@@ -51,5 +56,6 @@ class Slot:
         return subsampling(self.frame.planes[0].shape, self.frame.planes[plane].shape)
 
     def sigmas(self, plane: int, corners: Array) -> Array:
-        """Return the noise in each block of this frame's tiles at `corners`, in `FRACTIONS`."""
-        return self.noise_map.block_sigmas(plane, corners // FRACTIONS, BLOCK_MIDDLES, self.guide)
+        """Return the noise to assume in each block of the tiles at `corners`, in `FRACTIONS`."""
+        sigmas = self.noise_map.block_sigmas(plane, corners // FRACTIONS, BLOCK_MIDDLES, self.guide)
+        return sigmas * np.float32(self.strengths[plane])

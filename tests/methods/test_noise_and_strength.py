@@ -1,0 +1,129 @@
+"""Every method follows the noise by place and by frame, and takes strength apart from it."""
+
+import numpy as np
+import pytest
+
+from tests.pictures import panning, with_noise
+from vdenoise.core.window import ALL_FRAMES
+from vdenoise.core.workers import Workers
+from vdenoise.methods import mrf, seqwt
+from vdenoise.methods.mcseqwt import temporal
+from vdenoise.methods.registry import METHODS, load_method
+from vdenoise.methods.st_gsm import group
+from vdenoise.methods.strength import AS_MEASURED
+from vdenoise.methods.trajectory import passes
+from vdenoise.motion.flow import tracks
+from vdenoise.noise.model import NoisyFrame, PlaneNoise
+
+SIGMA = 15.0
+LUMA = panning(5, (48, 96), (0, 1), blur=1.2)
+CHROMA = panning(5, (24, 48), (0, 0.5), blur=1.2, seed=3)
+LOUD_LEFT = PlaneNoise(SIGMA, by_place=np.array([[1.0, 0.0]]))
+
+each_method = pytest.mark.parametrize("name", METHODS)
+
+
+def denoise(name, clips, noises, strengths=AS_MEASURED):
+    """`noises` holds each frame's noise, which its planes share."""
+    method = load_method(name)
+    frames = (
+        NoisyFrame(index, tuple(planes), (noise,) * len(planes))
+        for index, (noise, *planes) in enumerate(zip(noises, *clips, strict=False))
+    )
+    results = method.denoise(frames, method.presets["fast"], Workers(1), ALL_FRAMES, strengths)
+    return [np.array(clip) for clip in zip(*results, strict=True)]
+
+
+def error(result, clean):
+    return np.sqrt(np.mean((result - clean) ** 2))
+
+
+def errors_left_and_right(result, clean):
+    third = clean.shape[2] // 3
+    return [error(result[part], clean[part]) for part in (np.s_[..., :third], np.s_[..., -third:])]
+
+
+@each_method
+def test_the_loud_side_is_cleaned_and_the_quiet_side_kept(name):
+    noisy = [
+        with_noise(clean, np.repeat([SIGMA, 0], clean.shape[2] // 2)) for clean in (LUMA, CHROMA)
+    ]
+    told, even = (denoise(name, noisy, [noise] * 5) for noise in (LOUD_LEFT, PlaneNoise(SIGMA)))
+    for plane, clean in enumerate((LUMA, CHROMA)):
+        loud, quiet = errors_left_and_right(told[plane], clean)
+        loud_if_even, quiet_if_even = errors_left_and_right(even[plane], clean)
+        assert loud < min(0.75 * SIGMA, 1.3 * loud_if_even)
+        assert quiet < 0.15 * quiet_if_even
+
+
+@each_method
+def test_the_loud_side_may_change_between_frames(name):
+    clean = panning(32, (32, 96), (0, 0.5), blur=1.2)
+    sides = np.repeat([[[1.0, 0.0]], [[0.0, 1.0]]], 16, axis=0)
+    noisy = with_noise(clean, SIGMA * sides.repeat(48, axis=2))
+    (result,) = denoise(name, [noisy], [PlaneNoise(SIGMA, by_place=each) for each in sides])
+    early, late = (errors_left_and_right(result[at], clean[at]) for at in (np.s_[:4], np.s_[-4:]))
+    assert max(early[0], late[1]) < 0.75 * SIGMA
+    assert max(early[1], late[0]) < 1
+
+
+@each_method
+def test_more_strength_removes_more_and_each_plane_has_its_own(name):
+    noisy = [with_noise(clean, SIGMA) for clean in (LUMA, CHROMA)]
+    removed = []
+    for strength in (0, 0.02, 0.5, 1, 2):
+        results = denoise(name, noisy, [PlaneNoise(SIGMA)] * 5, (1, strength))
+        removed.append(list(map(error, results, noisy)))
+    luma, chroma = np.transpose(removed)
+    assert np.ptp(luma) == chroma[0] == 0
+    assert chroma[1] < 0.15 * SIGMA
+    assert (np.diff(chroma) > 0).all()
+
+
+MOTION_JUDGES = [
+    ("trajectory", passes, "place_stacks", lambda tracks, corners, factors, lost, subpixel: lost),
+    ("st-gsm", group, "global_shift", lambda first, second, power, motion: power),
+    ("seqwt", seqwt, "average_still", lambda current, previous, thresholds, alpha: thresholds),
+    ("mcseqwt", temporal, "blend", lambda current, predicted, variances, scales, *_: scales),
+    ("mrf", tracks, "estimate_flow", lambda first, second, sigma, *_: sigma),
+    ("mrf", mrf, "align", lambda plane, other, flow, noise, parameters: noise.in_flow),
+]
+"""Where each method tells motion from noise, and the threshold among the arguments there."""
+
+
+@pytest.mark.parametrize(("name", "module", "judge", "threshold_of"), MOTION_JUDGES)
+def test_noise_moves_the_thresholds_of_motion_and_strength_does_not(
+    monkeypatch, name, module, judge, threshold_of
+):
+    real, noisy = getattr(module, judge), with_noise(LUMA[:3], SIGMA)
+
+    def thresholds(sigma, strength):
+        seen = []
+
+        def spy(*arguments):
+            seen.append(np.mean(threshold_of(*arguments)))
+            return real(*arguments)
+
+        monkeypatch.setattr(module, judge, spy)
+        denoise(name, [noisy], [PlaneNoise(sigma)] * 3, [strength])
+        return seen
+
+    usual = thresholds(SIGMA, 1)
+    assert thresholds(SIGMA, 0.5) == thresholds(SIGMA, 2) == usual
+    assert thresholds(2 * SIGMA, 1) != usual
+
+
+def test_trajectory_ends_tracks_sooner_where_there_is_less_noise(monkeypatch):
+    real, seen = passes.place_stacks, []
+    monkeypatch.setattr(passes, "place_stacks", lambda *given: seen.append(given) or real(*given))
+    denoise("trajectory", [LUMA], [LOUD_LEFT] * 5)
+    lost_costs = seen[0][3]
+    assert lost_costs[:, 0].min() > 3 * lost_costs[:, -1].max()
+
+
+def test_strength_leaves_the_clipping_of_trajectorys_noise_alone():
+    frame = NoisyFrame(0, (np.full((16, 16), 8, np.float32),), (PlaneNoise(SIGMA),))
+    guide, corner = passes.build_guide(frame.planes[0]), np.zeros((1, 2), np.int32)
+    usual, strong = (passes.Slot(frame, [each], guide=guide).sigmas(0, corner) for each in (1, 2))
+    assert usual.max() < 0.8 * SIGMA
+    np.testing.assert_array_equal(strong, 2 * usual)
