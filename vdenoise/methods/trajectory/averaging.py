@@ -17,7 +17,7 @@ _ZEROS = np.zeros(AREA, np.float32)
 
 
 def add_weights(cover: Plane, stacks: Stacks, frame: int, taper: float) -> None:
-    """Add the weights of one frame of some stacks. A longer stack counts for more."""
+    """Add the weights of one frame of some stacks, as tiles whose samples are all 1."""
     _add_weights(cover, stacks.places, stacks.spans, frame, np.float32(taper), _ZEROS)
 
 
@@ -39,9 +39,7 @@ def _add_weights(
         first, length = spans[stack, 0], spans[stack, 1]
         if first <= frame < first + length:
             top, left = locate(places[stack, frame, 0])[0], locate(places[stack, frame, 1])[0]
-            add_tile(
-                canvas, top, left, np.float32(1), taper * np.float32(length), pointer(zeros, 0)
-            )
+            add_tile(canvas, top, left, np.float32(1), taper, length, pointer(zeros, 0))
 
 
 @kernel

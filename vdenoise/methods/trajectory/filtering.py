@@ -193,11 +193,11 @@ def _filter(
         for frame in range(first, stop):
             if sums[frame] == 0:
                 continue
-            weight = tapers[frame] * np.float32(length)
             (top, down), (left, across) = (
                 locate(places[stack, frame, 0]),
                 locate(places[stack, frame, 1]),
             )
             tile = pointer(scratch, (frame - first) * _TILE_STEP)
             shift_tile(tile, FRACTIONS - down, FRACTIONS - across, shifts, pointer(scratch, _SPARE))
-            add_tile((floats_at(sums[frame]), rows, columns), top, left, level, weight, tile)
+            canvas = (floats_at(sums[frame]), rows, columns)
+            add_tile(canvas, top, left, level, tapers[frame], length, tile)

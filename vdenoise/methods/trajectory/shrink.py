@@ -143,11 +143,13 @@ def shrink(
 def _outputs(
     frequency: int, has_pilot: bool, rule: PackedRule, scratch: Pointer
 ) -> tuple[Vector, ...]:
+    """Return the offset and slopes of a gain's score, then those of the trust in the pilot."""
     hidden, at = pointer(rule.hidden, 0), frequency * LANES
     here, around = load(scratch, HERE + at), load(scratch, AROUND + at)
     row = pointer(rule.output, rule.units * _OUTPUT_STEP)
-    a, b, c, d = splat(row[0]), splat(row[1]), splat(row[2]), splat(row[3])
-    e, f, g = splat(row[4]), splat(row[5]), splat(row[6])
+    offset, by_energy, by_activity = splat(row[0]), splat(row[1]), splat(row[2])
+    by_pilot, by_pilot_activity = splat(row[3]), splat(row[4])
+    trust, trust_slope = splat(row[5]), splat(row[6])
     for unit in range(rule.units):
         value = load(scratch, _BY_LANE + unit * LANES) + scratch[_BY_FREQUENCY + at + unit]
         value += here * hidden[_HERE + unit] + around * hidden[_AROUND + unit]
@@ -155,9 +157,14 @@ def _outputs(
             value += load(scratch, _PILOT_SURVEY + HERE + at) * hidden[_PILOT + _HERE + unit]
             value += load(scratch, _PILOT_SURVEY + AROUND + at) * hidden[_PILOT + _AROUND + unit]
         value, row = maximum(value, 0), pointer(rule.output, unit * _OUTPUT_STEP)
-        a, b, c, d = a + value * row[0], b + value * row[1], c + value * row[2], d + value * row[3]
-        e, f, g = e + value * row[4], f + value * row[5], g + value * row[6]
-    return a, b, c, d, e, f, g
+        offset += value * row[0]
+        by_energy += value * row[1]
+        by_activity += value * row[2]
+        by_pilot += value * row[3]
+        by_pilot_activity += value * row[4]
+        trust += value * row[5]
+        trust_slope += value * row[6]
+    return offset, by_energy, by_activity, by_pilot, by_pilot_activity, trust, trust_slope
 
 
 @inline
@@ -184,11 +191,11 @@ def _apply(
             doubt = value
             if has_pilot:
                 guess = load(pilot, at)
-                strength = float_bits(guess * guess * precision * pilot_whitening + 1)
-                score += by_pilot * strength + by_pilot_activity * load(
+                pilot_energy = float_bits(guess * guess * precision * pilot_whitening + 1)
+                score += by_pilot * pilot_energy + by_pilot_activity * load(
                     scratch, _PILOT_SURVEY + activity
                 )
-                doubt = value - guess * (trust + trust_slope * strength)
+                doubt = value - guess * (trust + trust_slope * pilot_energy)
             ramp = minimum(maximum(score, 0), 1)
             removed = doubt * (1 - ramp * ramp * (3 - 2 * ramp))
             limit = load(scratch, _LIMITS + block * LANES) * colour

@@ -71,10 +71,20 @@ def shift_tile(tile: Pointer, down: int, across: int, table: Pointer, spare: Poi
 
 @routine
 def add_tile(
-    plane: Canvas, top: int, left: int, level: np.float32, weight: np.float32, tile: Pointer
+    plane: Canvas,
+    top: int,
+    left: int,
+    level: np.float32,
+    taper: np.float32,
+    length: int,
+    tile: Pointer,
 ) -> None:
-    """Add `tile + level`, under `WINDOW` and `weight`, to the part of the plane that it covers."""
+    """Add `tile + level` to the part of the plane that it covers, with its weight in the average.
+
+    That is `WINDOW`, times its frame's `taper`, times the `length` of its stack.
+    """
     samples, rows, columns = plane
+    weight = taper * np.float32(length)
     for y in range(max(-top, 0), min(rows - top, TILE)):
         start = (top + y) * columns + left
         if 0 <= left <= columns - TILE:
