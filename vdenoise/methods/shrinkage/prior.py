@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import gammaincc
 
 from vdenoise.core.frame import Array
 
@@ -111,8 +112,6 @@ def _log_ratio(present: Array, absent: Array) -> Array:
 @lru_cache(maxsize=4096)
 def signal_odds(prior: Prior, neighbours: int, threshold: float = 1.0) -> Odds:
     """Equations 9 to 12, for an activity that is worth this many independent neighbours."""
-    from scipy.special import gammaincc
-
     edges, noisy, likelihoods = _likelihoods(threshold)
     beyond = gammaincc(1 / prior.shape, (prior.rate * edges) ** prior.shape)
     chances, significant = -np.diff(beyond), edges[:-1] >= threshold
