@@ -45,3 +45,15 @@ def test_a_mean_keeps_the_deviation_at_each_place_whatever_the_grids():
     ]
     mean = blend(noises, [2, 1, 1])
     np.testing.assert_allclose(mean.sigma * mean.by_place, 1 + QUARTERS + [2, 0])
+
+
+def test_clipping_takes_of_each_block_what_it_would_of_even_noise_as_strong():
+    dark = (np.full((32, 48), 10, np.float32),)
+
+    def sigmas(noise):
+        corners, middles = np.array([[0, 0], [0, 32]]), np.array([[8, 8]])
+        return NoiseMap(dark, (noise,)).block_sigmas(0, corners, middles, build_guide(dark[0]))
+
+    quiet, loud = sigmas(PlaneNoise(10.0, by_place=np.array([[0.2, 2.0]])))
+    np.testing.assert_allclose([quiet, loud], [sigmas(PlaneNoise(s))[0] for s in (2.0, 20.0)], 1e-5)
+    assert loud < 0.8 * 20

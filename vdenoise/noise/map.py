@@ -91,14 +91,23 @@ class NoiseMap:
         frame's, which spares smoothing it again. Luma's noise is what clipping has left of it.
         """
         noise = self._noise[plane]
-        sigmas = np.full((len(corners), len(middles)), noise.sigma, np.float32)
-        curve = noise.level(_WHOLE_LEVELS)
-        if plane == 0:
-            curve *= left_by_clipping(_WHOLE_LEVELS, noise.sigma * curve).astype(np.float32)
-        scale_by_brightness(corners, middles, self._factors(plane), guide, curve, sigmas)
-        if noise.depends_on_place:
-            sigmas *= self.at(plane, *np.moveaxis(corners[:, None] + middles, 2, 0))
-        return sigmas
+
+        def look_up(curve: Array, factor: float) -> Array:
+            values = np.full((len(corners), len(middles)), factor, np.float32)
+            scale_by_brightness(corners, middles, self._factors(plane), guide, curve, values)
+            return values
+
+        def clipped(levels: Array, brightness: Array) -> Array:
+            if plane > 0:
+                return levels
+            return levels * left_by_clipping(brightness, noise.sigma * levels).astype(np.float32)
+
+        if not noise.depends_on_place:  # Then one curve answers for every block.
+            return look_up(clipped(noise.level(_WHOLE_LEVELS), _WHOLE_LEVELS), noise.sigma)
+        rows, columns = np.moveaxis(corners[:, None] + middles, 2, 0)
+        brightness = look_up(_WHOLE_LEVELS.astype(np.float32), 1)
+        levels = clipped(self.at(plane, rows, columns, brightness), brightness)
+        return np.float32(noise.sigma) * levels
 
     def _at_cells(self, plane: int, cell: tuple[int, int], brightness: Array) -> Array:
         rows, columns = (
