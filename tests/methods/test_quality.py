@@ -1,0 +1,53 @@
+"""Each method, with the noise measured, cleans the sample clip as well as it is known to."""
+
+from functools import cache
+from itertools import islice
+from pathlib import Path
+
+import av
+import numpy as np
+import pytest
+
+import vdenoise
+from vdenoise.methods.registry import METHODS
+
+CLIPS = Path(__file__).parents[2] / "sample_clips"
+FRAMES = 10
+CROP = (slice(48, 176), slice(96, 288))
+
+FLOORS = {
+    "trajectory": (40.72, 45.85),
+    "st-gsm": (39.48, 43.73),
+    "seqwt": (36.65, 42.13),
+    "mcseqwt": (38.29, 43.12),
+    "mrf": (39.58, 44.36),
+}
+"""PSNR of luma and of chroma, about 0.05 dB under what is measured. Raise them with a gain."""
+
+
+@cache
+def cropped(name):
+    halved = tuple(slice(part.start // 2, part.stop // 2) for part in CROP)
+    with av.open(CLIPS / name) as container:
+        frames = [frame.to_ndarray() for frame in islice(container.decode(video=0), FRAMES)]
+    rows, columns = len(frames[0]) * 2 // 3, frames[0].shape[1]
+    return [
+        (frame[CROP], *(plane[halved] for plane in frame[rows:].reshape(2, -1, columns // 2)))
+        for frame in frames
+    ]
+
+
+def psnr(frames, planes):
+    result, clean = (
+        np.array([frame[planes] for frame in clip], float)
+        for clip in (frames, cropped("bunny_clean.mkv"))
+    )
+    return 10 * np.log10(255**2 / np.mean((result - clean) ** 2))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_quality_on_the_sample_clip(method):
+    frames = list(vdenoise.denoise_frames(cropped("bunny_noisy.mkv"), method=method))
+    luma, chroma = psnr(frames, slice(0, 1)), psnr(frames, slice(1, 3))
+    least_luma, least_chroma = FLOORS[method]
+    assert luma >= least_luma and chroma >= least_chroma, f"{luma:.3f} and {chroma:.3f} dB"
