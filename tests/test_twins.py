@@ -1,9 +1,58 @@
-import pytest
+"""Each tuned kernel against its NumPy twin, over a sweep of sizes and seeds."""
 
+import re
+from pathlib import Path
+
+import pytest
+from numba.core.registry import CPUDispatcher
+
+import vdenoise
 from benchmarks.twins import PATTERNS, all_twins, difference, pattern
 
+SHAPE = (16, 45, 70)
+SIZES = [(1, 1), (2, 3), (7, 2), (1, 40), (40, 1), (8, 16), (15, 17), (16, 32), (33, 31), (64, 48)]
+"""Tiny, thin, and on each side of whole vectors and tiles."""
+SEEDS = (1, 2, 3)
 
+each_twin = pytest.mark.parametrize("twin", all_twins(), ids=lambda twin: twin.name)
+
+
+@each_twin
 @pytest.mark.parametrize("name", PATTERNS)
-@pytest.mark.parametrize("twin", all_twins(), ids=lambda twin: twin.name)
 def test_kernel_agrees_with_its_twin(twin, name):
-    assert difference(twin, pattern(name, (16, 45, 70))) <= twin.tolerance
+    assert difference(twin, pattern(name, SHAPE)) <= twin.tolerance
+
+
+@each_twin
+def test_kernel_agrees_with_its_twin_at_every_size(twin):
+    for size in SIZES:
+        for seed in SEEDS:
+            frames = pattern("random", (SHAPE[0], *size), seed)
+            assert difference(twin, frames) <= twin.tolerance, f"size {size}, seed {seed}"
+
+
+def test_every_kernel_has_a_twin(monkeypatch):
+    """A kernel has one if some pair runs it on the tuned side and not on the plain side."""
+    package = Path(vdenoise.__file__).parent
+    kernels = {
+        (path, name)
+        for path in package.rglob("*.py")
+        for name in re.findall(r"^@(?:exact_)?kernel\ndef (\w+)", path.read_text("utf-8"), re.M)
+    }
+    call, called, compared = CPUDispatcher.__call__, set(), set()
+
+    def spy(kernel, *arguments, **keywords):
+        called.add((Path(kernel.py_func.__code__.co_filename), kernel.py_func.__name__))
+        return call(kernel, *arguments, **keywords)
+
+    def kernels_run_by(function, arguments):
+        called.clear()
+        function(*arguments)
+        return {(path, name) for path, name in called if path.is_relative_to(package)}
+
+    monkeypatch.setattr(CPUDispatcher, "__call__", spy)
+    frames = pattern("random", (SHAPE[0], 24, 32))
+    for twin in all_twins():
+        tuned = kernels_run_by(twin.tuned, twin.arguments(frames))
+        compared |= tuned - kernels_run_by(twin.reference, twin.arguments(frames))
+    assert compared == kernels

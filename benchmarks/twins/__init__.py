@@ -1,6 +1,7 @@
 """Every tuned kernel beside its NumPy twin. Each module here lists its pairs in `TWINS`."""
 
 import pkgutil
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
@@ -30,16 +31,21 @@ def all_twins() -> list[Twin]:
     return [twin for module in modules for twin in module.TWINS]
 
 
-def pattern(name: str, shape: tuple[int, int, int]) -> Array:
+def pattern(name: str, shape: tuple[int, int, int], seed: int = 0) -> Array:
     """Make frames that tend to break kernels."""
     frames = np.zeros(shape, np.float32)
     if name == "random":
-        frames[:] = np.random.default_rng(0).integers(0, 256, shape)
+        frames[:] = np.random.default_rng(seed).integers(0, 256, shape)
     elif name == "white":
         frames[:] = 255
     elif name == "border":
         frames[:, 0] = frames[:, :, -1] = 255
     return frames
+
+
+def random_for(frames: Array) -> np.random.Generator:
+    """Return a generator that other frames seed otherwise, for a kernel's other arguments."""
+    return np.random.default_rng([*frames.shape, zlib.crc32(frames[0].tobytes())])
 
 
 def difference(twin: Twin, frames: Array) -> float:

@@ -4,14 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.twins import Twin
-from vdenoise.methods.mrf import expansion, expectation, likelihood, reference
+from benchmarks.twins import Twin, random_for
+from vdenoise.methods.mrf import expansion, expectation, likelihood, maxflow, reference
 from vdenoise.methods.mrf.inference import PlaneProblem
 from vdenoise.methods.mrf.neighbourhood import BORDER, SIZE
 from vdenoise.methods.mrf.noise_scale import noise_scale
 from vdenoise.methods.mrf.parameters import MrfParameters
 from vdenoise.noise.estimators.parzen_density import GAUSSIAN
 from vdenoise.noise.model import PlaneNoise
+from vdenoise.simd.kernel import kernel
 
 _CHOICES = 32
 
@@ -20,7 +21,7 @@ def _mixture(frames):
     tiles = frames[:, :96, :96]
     tables = likelihood.tabulate(GAUSSIAN, 10.0, 0.5 + tiles[0] / 255, 0.15, _CHOICES)
     places = np.pad(tiles[1] * 3, BORDER).astype(np.int32)
-    chances = np.random.default_rng(0).random((*tiles[0].shape, SIZE), np.float32) / SIZE
+    chances = random_for(frames).random((*tiles[0].shape, SIZE), np.float32) / SIZE
     return tables.cost, tables.level, tiles[2].astype(np.int32), places, chances, 1 - tiles[3] / 300
 
 
@@ -43,7 +44,39 @@ def _moves(frames):
     return field, labels, 3, expansion.labels_in_reach(labels, 3)
 
 
+def _graph(frames):
+    """Each sample is a node, with an edge to the next and to the one below."""
+    tile = frames[:3, :64, :64].astype(np.int64)
+    nodes = np.arange(tile[0].size).reshape(tile[0].shape)
+    tails, heads = np.append(nodes[:, :-1], nodes[:-1]), np.append(nodes[:, 1:], nodes[1:])
+    forward, backward = tile[1].flat[tails] // 4, tile[2].flat[heads] // 4
+    return tile[0].ravel() - 128, np.stack([tails, heads, forward, backward], axis=1)
+
+
+@kernel
+def add_edges(nodes, arcs, edges):
+    for row in range(len(edges)):
+        maxflow.add_edge(nodes, arcs, edges[row, 0], edges[row, 1], edges[row, 2], edges[row, 3])
+
+
+def _cut(excess, edges):
+    count = len(excess)
+    nodes, arcs = maxflow.empty_graph(count)
+    nodes[:count, maxflow.EXCESS] = excess
+    add_edges(nodes, arcs, edges)
+    maxflow.minimum_cut(nodes, arcs, count)
+    return nodes[:count, maxflow.TREE] == maxflow.SOURCE
+
+
+def _cut_plainly(excess, edges):
+    tails, heads, forward, backward = edges.T
+    return reference.source_side(
+        excess, np.r_[tails, heads], np.r_[heads, tails], np.r_[forward, backward]
+    )
+
+
 TWINS = [
+    Twin("mrf minimum cut", _graph, _cut, _cut_plainly, tolerance=0),
     Twin(
         "mrf mixture",
         _mixture,

@@ -1,7 +1,7 @@
 """The conversions on either side of a method."""
 
 import numpy as np
-from scipy.ndimage import correlate1d, uniform_filter
+from scipy.ndimage import uniform_filter
 from scipy.special import ndtr
 
 from benchmarks.twins import Twin
@@ -41,12 +41,16 @@ def round_unbiased(result, stored):
     inner = stored[:, 1:-1]
     flat = (inner == stored[:, :-2]) & (inner == stored[:, 2:])
     flat &= inner != np.where(bias[:, 1:-1] > 0, 0, 255)
-    bias = np.pad(bias[:, 1:-1] * ~flat, ((0, 0), (1, 1)), "edge")
+    if inner.size:
+        bias = np.pad(bias[:, 1:-1] * ~flat, ((0, 0), (1, 1)), "edge")
     return np.clip(result - bias, 0, 255)
 
 
 def blend_by_combing(fields, frame):
-    comb = correlate1d(fields, combing.COMB, axis=0, mode="mirror")
+    last, taps = len(fields) - 1, np.arange(len(combing.COMB)) - len(combing.COMB) // 2
+    # Mirror once at each end. A picture too low for that repeats its first row.
+    rows = np.maximum(last - abs(last - abs(np.arange(last + 1) + taps[:, None])), 0)
+    comb = np.tensordot(combing.COMB, fields[rows], 1)
     energy = uniform_filter(comb**2, (1, combing.SPAN), mode="constant")
     share = combing.MOST_WEIGHT / (1 + energy / (combing.HALVING_COMB * SIGMA) ** 2)
     return fields + share * (frame - fields)

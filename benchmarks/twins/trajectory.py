@@ -1,23 +1,27 @@
-"""trajectory's kernels, and the tracking kernels under it."""
+"""trajectory's kernels."""
 
 from functools import partial
 
 import numpy as np
 
-from benchmarks.twins import Twin
+from benchmarks.twins import Twin, random_for
 from vdenoise.core.frame import Array
 from vdenoise.methods.trajectory import reference
-from vdenoise.methods.trajectory.averaging import add_weights
+from vdenoise.methods.trajectory.averaging import add_weights, divide_and_clear, find_holes
 from vdenoise.methods.trajectory.filtering import StackFilter, taper
 from vdenoise.methods.trajectory.rule import load_rule
-from vdenoise.methods.trajectory.stacks import BLOCKS, DEPTH, Stacks, tile_starts
-from vdenoise.motion.tiles import matching
-from vdenoise.motion.tiles import reference as track_reference
-from vdenoise.motion.tiles.guide import MARGIN, build_guide
-from vdenoise.motion.tiles.smoothing import ENDED, smooth_tracks
+from vdenoise.methods.trajectory.stacks import (
+    BLOCK_MIDDLES,
+    BLOCKS,
+    DEPTH,
+    Stacks,
+    place_stacks,
+    tile_starts,
+)
+from vdenoise.motion.tiles.guide import build_guide
+from vdenoise.motion.tiles.tracks import Tracks
+from vdenoise.noise.brightness import scale_by_brightness, scale_by_brightness_reference
 from vdenoise.noise.model import PlaneNoise
-from vdenoise.simd.kernel import kernel
-from vdenoise.simd.vector import pointer
 from vdenoise.transforms.shift import FRACTIONS
 
 _ANCHOR = 0
@@ -27,7 +31,7 @@ _NOISE = PlaneNoise(20.0, by_frequency=_COLOUR, persistence=0.2)
 
 def _stacks(frames: Array) -> Stacks:
     """Stacks of every length, which wander by fractions and over the borders."""
-    random = np.random.default_rng(0)
+    random = random_for(frames)
     corners = np.meshgrid(*(tile_starts(side, 12, 0) for side in frames.shape[1:]), indexing="ij")
     starts = np.stack(corners, axis=-1).reshape(-1, 1, 2) * FRACTIONS
     places = starts + random.integers(-60, 60, (len(starts), DEPTH, 2))
@@ -52,51 +56,52 @@ def _filter(noisy, pilots, stacks, anchor, noise, rule) -> Array:
     return sums / np.maximum(covers, 1e-6)
 
 
-def _match_arguments(frames: Array) -> tuple:
-    room = np.subtract(frames.shape[1:], matching.SIDE)
-    places = np.random.default_rng(0).uniform(0, room, (frames[0].size // 100, 2))
-    return build_guide(frames[0])[0], build_guide(frames[1])[0], places
-
-
-@kernel
-def _match_all(first: Array, second: Array, places: Array, scratch: Array, found: Array) -> None:
-    source, target = (pointer(first, 0), *first.shape), (pointer(second, 0), *second.shape)
-    template = pointer(scratch, 0)
-    for i in range(len(places)):
-        y, x = places[i, 0], places[i, 1]
-        matching.cut_template(source, int(y), int(x), template)
-        found[i, 0], found[i, 1], found[i, 2] = matching.refine(target, y, x, template, 0.1)
-        found[i, 3] = matching.cost_at(target, int(y), int(x), template)
-
-
-def _match(first: Array, second: Array, places: Array) -> Array:
-    found = np.empty((len(places), 4))
-    _match_all(first, second, places, np.empty(matching.TEMPLATE_SIZE, np.float32), found)
-    return np.log1p(np.abs(found))
-
-
-def _match_plainly(first: Array, second: Array, places: Array) -> Array:
-    found = [track_reference.match(first, second, *(at + MARGIN), 0.1) for at in places]
-    return np.log1p(np.abs(found - np.array([MARGIN, MARGIN, 0, 0])))
-
-
-def _smoothing_arguments(frames: Array) -> tuple:
-    random, shape = np.random.default_rng(0), (frames.shape[1] // 12, frames.shape[2] // 12)
-    costs = np.where(
-        random.random((*shape, 16)) < 0.1, ENDED, frames[0, : shape[0], : shape[1], None]
+def _place_arguments(factors: tuple[int, int], subpixel: int, frames: Array) -> tuple:
+    """Tracks that are lost before and after their anchor, each at a cost of its own."""
+    random = random_for(frames)
+    starts = tile_starts(frames.shape[1], 10, 3), tile_starts(frames.shape[2], 10, 7)
+    grid = tuple(map(len, starts))
+    moves = random.normal(0, 9, (*grid, 2, DEPTH)).astype(np.float32)
+    costs = random.integers(0, 20, (*grid, DEPTH)).astype(np.float32)
+    tracks = Tracks(int(random.integers(DEPTH)), starts, moves, costs)
+    corners = tuple(
+        tile_starts(-(-side // factor), 10, 5)
+        for side, factor in zip(frames.shape[1:], factors, strict=True)
     )
-    tensors = random.uniform((0, -20, 0), (90, 20, 90), (*shape, 3))
-    moves = random.normal(size=(*shape, 2, 16))
-    return tuple(array.astype(np.float32) for array in (moves, costs, tensors))
+    return tracks, corners, factors, random.integers(14, 22, grid).astype(float), subpixel
 
 
-def _smooth(moves: Array, costs: Array, tensors: Array) -> Array:
-    smooth_tracks(moves, costs, tensors)
-    return moves
+def _placed(place, *arguments) -> Array:
+    return np.append(*place(*arguments))
 
 
-def _flat(build, frames: Array) -> Array:
-    return np.concatenate([level.ravel() for level in build(frames[0])[:3]])
+def _brightness_arguments(factors: tuple[int, int], frames: Array) -> tuple:
+    """Tiles anywhere in the plane, in a picture that is brighter than white in places."""
+    random = random_for(frames)
+    corners = random.integers(
+        0, -(-np.array(frames.shape[1:]) // factors), (frames[0].size // 100 + 9, 2)
+    )
+    curve, sigmas = (
+        random.random(256, np.float32),
+        random.random((len(corners), BLOCKS), np.float32),
+    )
+    return corners, BLOCK_MIDDLES, factors, build_guide(1.8 * frames[0]), curve, sigmas
+
+
+def _scaled(scale, *arguments) -> Array:
+    scale(*arguments)
+    return arguments[-1]
+
+
+def _holes(find, cover: Array) -> Array:
+    """With their count, since there may be none."""
+    corners = find(cover)
+    return np.append(corners, len(corners))
+
+
+def _divided(sums: Array, cover: Array) -> Array:
+    divide_and_clear(sums, cover)
+    return np.stack([sums, cover])
 
 
 TWINS = [
@@ -110,15 +115,38 @@ TWINS = [
         )
         for rule in ("first", "guided")
     ),
+    *(
+        Twin(
+            f"trajectory places, {name}",
+            partial(_place_arguments, factors, subpixel),
+            partial(_placed, place_stacks),
+            partial(_placed, reference.place_stacks),
+            tolerance=0,
+        )
+        for name, factors, subpixel in (("luma", (1, 1), 8), ("chroma", (1, 2), 4))
+    ),
+    *(
+        Twin(
+            f"trajectory noise by brightness, {name}",
+            partial(_brightness_arguments, factors),
+            partial(_scaled, scale_by_brightness),
+            partial(_scaled, scale_by_brightness_reference),
+            tolerance=0,
+        )
+        for name, factors in (("luma", (1, 1)), ("chroma", (1, 2)))
+    ),
     Twin(
-        "trajectory guide",
-        lambda frames: (frames,),
-        partial(_flat, build_guide),
-        partial(_flat, track_reference.build_guide),
+        "trajectory holes",
+        lambda frames: (frames[0],),
+        partial(_holes, find_holes),
+        partial(_holes, reference.find_holes),
         tolerance=0,
     ),
-    Twin("trajectory matching", _match_arguments, _match, _match_plainly),
     Twin(
-        "trajectory track smoothing", _smoothing_arguments, _smooth, track_reference.smooth_tracks
+        "trajectory division",
+        lambda frames: (frames[0].copy(), frames[1] + 1),
+        _divided,
+        lambda sums, cover: np.stack([sums / cover, 0 * cover]),
+        tolerance=0,
     ),
 ]

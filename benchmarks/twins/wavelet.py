@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.twins import Twin
+from benchmarks.twins import Twin, random_for
 from vdenoise.methods.mcseqwt.blend import blend, blend_reference
 from vdenoise.methods.seqwt import average_still, average_still_reference
 from vdenoise.methods.shrinkage.kernels import (
@@ -14,6 +14,7 @@ from vdenoise.methods.shrinkage.kernels import (
 from vdenoise.methods.shrinkage.prior import Prior, signal_odds
 from vdenoise.motion.blocks.kernels import block_errors_reference, bordered, compensate_reference
 from vdenoise.motion.blocks.search import block_errors, compensate
+from vdenoise.simd.vector import LANES
 from vdenoise.transforms.wavelet_kernels import (
     analyse_level,
     analyse_reference,
@@ -22,8 +23,10 @@ from vdenoise.transforms.wavelet_kernels import (
 )
 
 
-def in_whole_dilations(frames):
-    return np.ascontiguousarray(frames[:, : frames.shape[1] // 8 * 8])
+def on_canvas(frames):
+    """Pad to what the kernels need: a vector's columns, and rows in pairs of dilations."""
+    _, rows, columns = frames.shape
+    return np.pad(frames[:4], ((0, 0), (0, -rows % 8), (0, max(LANES - columns, 0))), "wrap")
 
 
 def analyse(picture, dilation):
@@ -39,7 +42,13 @@ def synthesise(bands, dilation):
 
 
 def band_and_scales(frames):
+    frames = on_canvas(frames)
     return (frames[0] - frames[1] / 2) / 64, 0.25 + frames[2] / 200
+
+
+def band_and_area(frames):
+    band, scales = band_and_scales(frames)
+    return band, scales, (1, len(band), 2, 3, band.shape[1] - 1)
 
 
 def shrunk(band, scales, odds, radius):
@@ -51,7 +60,7 @@ def shrunk(band, scales, odds, radius):
 def random_vectors(frames, *shape):
     """Return vectors for blocks 16 samples apart. Many of them lead out of the picture."""
     grid = [-(-size // 16) for size in frames.shape[1:]]
-    return np.random.default_rng(0).normal(0, 20, (*grid, *shape)).astype(np.float32)
+    return random_for(frames).normal(0, 20, (*grid, *shape)).astype(np.float32)
 
 
 def blended(current, predicted, variances, scales, coarse_power):
@@ -74,22 +83,17 @@ def block_errors_twin(name, squared):
 TWINS = [
     Twin(
         "wavelet analysis",
-        lambda frames: (in_whole_dilations(frames)[0], 4),
+        lambda frames: (on_canvas(frames)[0], 4),
         analyse,
         analyse_reference,
     ),
     Twin(
         "wavelet synthesis",
-        lambda frames: (in_whole_dilations(frames)[:4], 4),
+        lambda frames: (on_canvas(frames), 4),
         synthesise,
         synthesise_reference,
     ),
-    Twin(
-        "band moments",
-        lambda frames: (*band_and_scales(frames), (0, frames.shape[1], 2, 3, frames.shape[2])),
-        moments,
-        moments_reference,
-    ),
+    Twin("band moments", band_and_area, moments, moments_reference),
     Twin(
         "adaptive shrinkage",
         lambda frames: (*band_and_scales(frames), signal_odds(Prior(1.0, 0.7), 2), 2),

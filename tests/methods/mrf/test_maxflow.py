@@ -2,15 +2,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.twins.mrf import add_edges
 from vdenoise.methods.mrf import maxflow
 from vdenoise.methods.mrf.reference import source_side
-from vdenoise.simd.kernel import kernel
-
-
-@kernel
-def add_edges(nodes, arcs, edges):
-    for row in range(len(edges)):
-        maxflow.add_edge(nodes, arcs, edges[row, 0], edges[row, 1], edges[row, 2], edges[row, 3])
 
 
 @settings(max_examples=150)

@@ -12,7 +12,9 @@ from vdenoise.methods.trajectory.tiles import AREA, add_tile, locate
 from vdenoise.simd.kernel import exact_kernel, kernel
 from vdenoise.simd.vector import pointer
 
-_CELL = 12
+HOLE = 12
+"""The side of the cells in which holes are sought. One tile covers a cell."""
+
 _ZEROS = np.zeros(AREA, np.float32)
 
 
@@ -24,9 +26,9 @@ def add_weights(cover: Plane, stacks: Stacks, frame: int, taper: float) -> None:
 def find_holes(cover: Plane) -> Array:
     """Return the tops and lefts, (tiles, 2), of tiles that cover every sample with no weight."""
     rows, columns = cover.shape
-    holes = np.zeros((-(-rows // _CELL), -(-columns // _CELL)), np.bool_)
+    holes = np.zeros((-(-rows // HOLE), -(-columns // HOLE)), np.bool_)
     _mark_holes(cover, holes)
-    centred = np.argwhere(holes) * _CELL - (TILE - _CELL) // 2
+    centred = np.argwhere(holes) * HOLE - (TILE - HOLE) // 2
     return np.clip(centred, 0, [max(rows - TILE, 0), max(columns - TILE, 0)])
 
 
@@ -51,7 +53,7 @@ def _mark_holes(cover: Plane, holes: Array) -> None:
         if empty:
             for x in range(len(row)):
                 if row[x] == 0:
-                    holes[y // _CELL, x // _CELL] = True
+                    holes[y // HOLE, x // HOLE] = True
 
 
 @exact_kernel

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from vdenoise.core.frame import Array
+from vdenoise.methods.trajectory.averaging import HOLE
 from vdenoise.methods.trajectory.filtering import TEMPORAL_BASES, lane_sigmas, taper
 from vdenoise.methods.trajectory.rule import (
     LARGEST_CHANGE,
@@ -20,9 +21,35 @@ from vdenoise.methods.trajectory.rule import (
 )
 from vdenoise.methods.trajectory.stacks import BLOCKS, DEPTH, TILE, Stacks, whole_samples
 from vdenoise.methods.trajectory.tiles import WINDOW
+from vdenoise.motion.tiles.tracks import Tracks, nearest_tiles
 from vdenoise.noise.model import PlaneNoise
 from vdenoise.transforms.dct import BLOCK, MERGE, SPLIT
 from vdenoise.transforms.shift import FRACTIONS, NO_SHIFT, SHIFTS
+
+
+def place_stacks(
+    tracks: Tracks,
+    corners: tuple[Array, Array],
+    factors: tuple[int, int],
+    lost_costs: Array,
+    subpixel: int,
+) -> tuple[Array, Array]:
+    nearest = np.ix_(*map(nearest_tiles, corners, tracks.corners, factors))
+    moves = tracks.moves[nearest].reshape(-1, 2, DEPTH).swapaxes(1, 2)
+    lost = (tracks.costs >= lost_costs[..., None])[nearest].reshape(-1, DEPTH)
+    frames, anchor = np.arange(DEPTH), tracks.anchor
+    first = np.where(lost & (frames < anchor), frames + 1, 0).max(axis=1, keepdims=True)
+    stop = np.where(lost & (frames > anchor), frames, DEPTH).min(axis=1, keepdims=True)
+    moves = np.where(((first <= frames) & (frames < stop))[..., None], moves, moves[:, [anchor]])
+    starts = np.stack(np.meshgrid(*corners, indexing="ij"), axis=-1).reshape(-1, 1, 2)
+    places = FRACTIONS * (starts + np.rint(moves / factors * subpixel) / subpixel)
+    return places.astype(np.int32), np.hstack([first, stop - first])
+
+
+def find_holes(cover: Array) -> Array:
+    cells = np.unique(np.argwhere(cover == 0) // HOLE, axis=0)
+    last = np.maximum(np.subtract(cover.shape, TILE), 0)
+    return np.clip(cells * HOLE - (TILE - HOLE) // 2, 0, last)
 
 
 def _paths(stacks: Stacks) -> tuple[Array, Array]:
@@ -134,7 +161,8 @@ def filter_stacks(
     in_time = np.einsum("stk,skyx->styx", TEMPORAL_BASES[lengths], merge(shrunk * scales))
     filtered = align(in_time, stacks, direction=-1) + levels
 
-    sums, cover = np.zeros((2, *np.add(noisy.shape, (0, 2 * TILE, 2 * TILE))))
+    count, rows, columns = noisy.shape
+    sums, cover = np.zeros((2, count, rows + 3 * TILE, columns + 3 * TILE))
     for stack, (first, length) in enumerate(stacks.spans):
         for frame in range(first, first + length):
             top, left = whole_samples(stacks.places[stack, frame]) + TILE
@@ -142,4 +170,4 @@ def filter_stacks(
             weights = WINDOW * taper(anchor)[frame] * length
             sums[place] += weights * filtered[stack, frame - first]
             cover[place] += weights
-    return (sums / np.maximum(cover, 1e-6))[:, TILE:-TILE, TILE:-TILE]
+    return (sums / np.maximum(cover, 1e-6))[:, TILE : TILE + rows, TILE : TILE + columns]

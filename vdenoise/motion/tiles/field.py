@@ -19,9 +19,9 @@ from vdenoise.simd.vector import pointer
 CELL = 16
 """The side, in full-size samples, of the cell that one vector describes."""
 
-_STEP = CELL // 2
-_BAR = 0.9
-_DAMPING = 0.1
+STEP = CELL // 2
+BAR = 0.9
+DAMPING = 0.1
 
 
 def measure_field(earlier: Guide, later: Guide, *, thorough: bool) -> Array:
@@ -31,15 +31,20 @@ def measure_field(earlier: Guide, later: Guide, *, thorough: bool) -> Array:
     Unless `thorough`, large frames stop at a quarter of their size.
     """
     field = np.zeros((1, 1, 2), np.float32)
-    template = np.empty(TEMPLATE_SIZE, np.float32)
     top = len(earlier) - 1
     finest = 1 if thorough or top < 4 else 2
     for depth in range(top, finest - 1, -1):
-        cells = [-(-(side - 2 * MARGIN) // _STEP) for side in earlier[depth].shape]
-        coarse, field = field, np.empty((*cells, 2), np.float32)
         reach, stride = (8, 1) if depth == top else (4, 2) if depth > 1 else (0, 1)
-        _search(earlier[depth], later[depth], coarse, field, reach, stride, template)
+        field = search_level(earlier[depth], later[depth], field, reach, stride)
     return field if finest == 1 else 2 * field.repeat(2, axis=0).repeat(2, axis=1)
+
+
+def search_level(earlier: Array, later: Array, coarse: Array, reach: int, stride: int) -> Array:
+    """Return a level's field, from that of the level above, in samples of the level below."""
+    cells = [-(-(side - 2 * MARGIN) // STEP) for side in earlier.shape]
+    field = np.empty((*cells, 2), np.float32)
+    _search(earlier, later, coarse, field, reach, stride, np.empty(TEMPLATE_SIZE, np.float32))
+    return field
 
 
 @kernel
@@ -52,15 +57,14 @@ def _search(
     stride: int,
     scratch: Array,
 ) -> None:
-    """Fill `field` from the level above. Vectors are in samples of the level below."""
     source = (pointer(earlier, 0), earlier.shape[0], earlier.shape[1])
     target = (pointer(later, 0), later.shape[0], later.shape[1])
     template = pointer(scratch, 0)
     last_row, last_column = coarse.shape[0] - 1, coarse.shape[1] - 1
     for row in range(field.shape[0]):
         for column in range(field.shape[1]):
-            y = _STEP * row - (SIDE - _STEP) // 2
-            x = _STEP * column - (SIDE - _STEP) // 2
+            y = STEP * row - (SIDE - STEP) // 2
+            x = STEP * column - (SIDE - STEP) // 2
             cut_template(source, y, x, template)
             parent = coarse[min(row // 2, last_row), min(column // 2, last_column)]
             start_y, start_x = y + round(parent[0]), x + round(parent[1])
@@ -77,15 +81,15 @@ def _search(
                     down, across = field[row, column - 1, 0] / 2, field[row, column - 1, 1] / 2
                 elif rival == 4 and row > 0:
                     down, across = field[row - 1, column, 0] / 2, field[row - 1, column, 1] / 2
-                best = challenge(target, y + round(down), x + round(across), template, best, _BAR)
+                best = challenge(target, y + round(down), x + round(across), template, best, BAR)
             if reach:
                 centre_y, centre_x = best[0], best[1]
                 for v in range(centre_y - reach, centre_y + reach + 1, stride):
                     for u in range(centre_x - reach, centre_x + reach + 1, stride):
-                        best = challenge(target, v, u, template, best, _BAR * _BAR)
-            best = descend(target, template, best, _BAR)
+                        best = challenge(target, v, u, template, best, BAR * BAR)
+            best = descend(target, template, best, BAR)
             found_y, found_x = float(best[0]), float(best[1])
             if best[0] == start_y and best[1] == start_x:
                 found_y, found_x = y + parent[0], x + parent[1]
-            found_y, found_x, _ = refine(target, found_y, found_x, template, _DAMPING)
+            found_y, found_x, _ = refine(target, found_y, found_x, template, DAMPING)
             field[row, column, 0], field[row, column, 1] = 2 * (found_y - y), 2 * (found_x - x)

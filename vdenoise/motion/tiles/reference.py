@@ -1,11 +1,19 @@
-"""Guides, matching and the smoothing of tracks in plain NumPy: the twins of their kernels."""
+"""Guides, matching, fields and tracks in plain NumPy: the twins of their kernels."""
+
+from collections.abc import Iterable, Sequence
+from itertools import product
 
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
-from vdenoise.motion.tiles import smoothing
+from vdenoise.core.workers import strips
+from vdenoise.motion.tiles import field, smoothing, tracks
 from vdenoise.motion.tiles.guide import MARGIN, SCALE, Guide
 from vdenoise.motion.tiles.matching import SIDE
+from vdenoise.simd.vector import LANES
+
+_SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
+_NEXT_CELLS = field.CELL * np.array([(-1, 0), (0, -1), (1, 0), (0, 1)])
 
 
 def build_guide(luma: Plane) -> Guide:
@@ -20,26 +28,135 @@ def build_guide(luma: Plane) -> Guide:
     return [np.pad(level, MARGIN, "edge") for level in levels]
 
 
-def match(
-    first: Array, second: Array, y: float, x: float, damping: float
-) -> tuple[float, float, float, float]:
-    """Match the block of `first` at the whole part of (y, x) in `second`.
+def _block(level: Array, y: int, x: int, down: int = 0, across: int = 0) -> Array:
+    """Return the block at (y, x), held within the margin, and then moved by a sample at most."""
+    top, left = (
+        min(max(place + MARGIN, 1), side - SIDE - 1) + step
+        for place, side, step in zip((y, x), level.shape, (down, across), strict=True)
+    )
+    return level[top : top + SIDE, left : left + SIDE].ravel().astype(float)
 
-    Return the place after one Lucas-Kanade step, the cost at (y, x), and that at its whole part.
-    """
 
-    def block(level: Array, down: int = 0, across: int = 0) -> Array:
-        return level[int(y) + down :, int(x) + across :][:SIDE, :SIDE].ravel().astype(float)
+class Template:
+    """A block of one guide level, to be found in another. Places are (y, x)."""
 
-    shares = np.outer((1 - y % 1, y % 1), (1 - x % 1, x % 1))
-    between = sum(share * block(second, *corner) for corner, share in np.ndenumerate(shares))
-    down = (block(first, 1, 0) - block(first, -1, 0)) / 2
-    across = (block(first, 0, 1) - block(first, 0, -1)) / 2
-    moments = np.cov([down, across, between - block(first)], bias=True)
-    cost = moments[2, 2]
-    step = np.linalg.solve(moments[:2, :2] + (damping * cost + 1) * np.eye(2), moments[:2, 2])
-    new_y, new_x = (y, x) - np.clip(step, -1, 1)
-    return new_y, new_x, cost, float(np.var(block(second) - block(first)))
+    def __init__(self, level: Array, y: int, x: int) -> None:
+        self._samples = _block(level, y, x)
+        self.gradients = [
+            (_block(level, y, x, down, across) - _block(level, y, x, -down, -across)) / 2
+            for down, across in ((1, 0), (0, 1))
+        ]
+
+    def cost(self, level: Array, place: Array) -> float:
+        return float(np.var(_block(level, *place.astype(int)) - self._samples))
+
+    def best(self, level: Array, place: Array, rivals: Iterable[Array], bar: float) -> Array:
+        """Return the whole place that is left once each rival in turn has tried to beat it."""
+        least = self.cost(level, place)
+        for rival in map(np.rint, rivals):
+            if (cost := self.cost(level, rival)) < bar * least:
+                place, least = rival, cost
+        return place
+
+    def descend(self, level: Array, place: Array, bar: float) -> Array:
+        for _ in range(8):
+            before, place = place, self.best(level, place, place + _SIDES, bar)
+            if np.array_equal(place, before):
+                break
+        return place
+
+    def refine(self, level: Array, place: Array, damping: float) -> tuple[Array, float]:
+        """Return the place after one Lucas-Kanade step, and the cost before it."""
+        (y, x), (lower, right) = np.floor(place).astype(int), place % 1
+        shares = np.ndenumerate(np.outer((1 - lower, lower), (1 - right, right)))
+        between = sum(share * _block(level, y, x, *corner) for corner, share in shares)
+        moments = np.cov([*self.gradients, between - self._samples], bias=True)
+        cost = moments[2, 2]
+        step = np.linalg.solve(moments[:2, :2] + (damping * cost + 1) * np.eye(2), moments[:2, 2])
+        return place - np.clip(step, -1, 1), cost
+
+
+def search_level(earlier: Array, later: Array, coarse: Array, reach: int, stride: int) -> Array:
+    cells = -(-np.subtract(earlier.shape, 2 * MARGIN) // field.STEP)
+    vectors = np.zeros((*cells, 2))
+    around = np.array(list(product(range(-reach, reach + 1, stride), repeat=2)))
+    for row, column in np.ndindex(*cells):
+        corner = field.STEP * np.array([row, column]) - (SIDE - field.STEP) // 2
+        template = Template(earlier, *corner)
+        # The cell's parent, and the three others that are nearest to it.
+        near, far = (
+            np.clip(np.array([row // 2, column // 2]) + step, 0, np.subtract(coarse.shape[:2], 1))
+            for step in (0, 2 * np.array([row % 2, column % 2]) - 1)
+        )
+        parent = coarse[*near]
+        rivals = [coarse[near[0], far[1]], coarse[far[0], near[1]], coarse[*far]]
+        rivals += [vectors[row, column - 1] / 2 if column else np.zeros(2)]
+        rivals += [vectors[row - 1, column] / 2 if row else np.zeros(2), np.zeros(2)]
+        start = corner + np.rint(parent)
+        best = template.best(later, start, corner + np.rint(rivals), field.BAR)
+        best = template.best(later, best, best + around, field.BAR**2)
+        best = template.descend(later, best, field.BAR)
+        if np.array_equal(best, start):
+            best = corner + parent
+        vectors[row, column] = 2 * (template.refine(later, best, field.DAMPING)[0] - corner)
+    return vectors
+
+
+def follow_tiles(
+    guides: Sequence[Array],
+    fields: Sequence[Array],
+    anchor: int,
+    corners: tuple[Array, Array],
+    thorough: bool,
+) -> tracks.Tracks:
+    tops, lefts = corners
+    moves = np.zeros((len(tops), len(lefts), 2, LANES))
+    costs = np.full((len(tops), len(lefts), LANES), smoothing.ENDED)
+    tensors = np.zeros((len(tops), len(lefts), 3))
+    costs[..., anchor] = 0
+    farthest = np.maximum(np.subtract(guides[0].shape, 2 * MARGIN + SIDE), 0) + tracks.OVERHANG
+    for top, bottom in strips(len(tops), tracks.BAND):
+        for row, column, way in product(range(top, bottom), range(len(lefts)), (-1, 1)):
+            place = corner = np.array([tops[row], lefts[column]])
+            template, speed = Template(guides[anchor], *corner), np.zeros(2)
+            tensor = np.cov(template.gradients, bias=True) / SCALE**2
+            tensors[row, column] = tensor[np.triu_indices(2)]
+            done = [
+                (r, c) for r, c in ((row, column - 1), (row - 1, column)) if r >= top and c >= 0
+            ]
+            for frame in range(anchor + way, len(guides) if way > 0 else -1, way):
+                level, vectors = guides[frame], way * fields[min(frame, frame - way)]
+                move = _vector_at(vectors, place)
+                if way < 0:
+                    move = _vector_at(vectors, place + move)
+                new, cost = template.refine(level, place + move, tracks.DAMPING)
+                if thorough or cost / SCALE**2 > tracks.WORSENING * costs[row, column, frame - way]:
+                    rivals = [place + speed]
+                    rivals += [place + _vector_at(vectors, place + side) for side in _NEXT_CELLS]
+                    rivals += [corner + moves[r, c, :, frame] for r, c in done]
+                    new, cost = _search_again(template, level, new, rivals)
+                if np.any((new < -tracks.OVERHANG) | (new > farthest)):
+                    break
+                speed, place = new - place, new
+                moves[row, column, :, frame] = place - corner
+                costs[row, column, frame] = cost / SCALE**2
+        band = slice(top, bottom)
+        moves[band] = smooth_tracks(moves[band], costs[band], tensors[band])
+    return tracks.Tracks(anchor, corners, moves, costs)
+
+
+def _vector_at(vectors: Array, place: Array) -> Array:
+    cell = ((place + SIDE / 2) / field.CELL).astype(int)
+    return vectors[*np.clip(cell, 0, np.subtract(vectors.shape[:2], 1))]
+
+
+def _search_again(
+    template: Template, level: Array, place: Array, rivals: list[Array]
+) -> tuple[Array, float]:
+    start = np.rint(place)
+    best = template.best(level, start, rivals, tracks.JUMP_BAR)
+    best = template.descend(level, best, tracks.STEP_BAR)
+    return template.refine(level, place if np.array_equal(best, start) else best, tracks.DAMPING)
 
 
 def smooth_tracks(moves: Array, costs: Array, tensors: Array) -> Array:

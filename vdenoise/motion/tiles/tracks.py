@@ -30,14 +30,14 @@ from vdenoise.simd.addresses import addresses, floats_at, uint16s_at
 from vdenoise.simd.kernel import inline, kernel, routine
 from vdenoise.simd.vector import LANES, Pointer, pointer
 
-_OVERHANG = SIDE // 2
+OVERHANG = SIDE // 2
 """A track ends when its tile sticks out of the frame by more than this."""
 
-_JUMP_BAR = 0.8
-_STEP_BAR = 0.9
-_DAMPING = 0.03
-_WORSENING = 1.2
-_BAND = 8
+JUMP_BAR = 0.8
+STEP_BAR = 0.9
+DAMPING = 0.03
+WORSENING = 1.2
+BAND = 8
 
 Field = tuple[Pointer, int, int]
 """A motion field: its first element, rows and columns."""
@@ -83,7 +83,7 @@ def follow_tiles(
         _follow(pictures, motion, anchor, (tops[rows], lefts), thorough, results, template)
         smooth_tracks(*results)
 
-    workers.map(follow, strips(len(tops), _BAND))
+    workers.map(follow, strips(len(tops), BAND))
     return Tracks(anchor, corners, moves, costs)
 
 
@@ -105,7 +105,7 @@ def _vector_at(field: Field, y: float, x: float) -> tuple[float, float]:
 
 @routine
 def _try(level: Level, y: float, x: float, template: Pointer, best: Match) -> Match:
-    return challenge(level, round(y), round(x), template, best, _JUMP_BAR)
+    return challenge(level, round(y), round(x), template, best, JUMP_BAR)
 
 
 @kernel
@@ -120,8 +120,8 @@ def _follow(
 ) -> None:
     guides, rows, columns = pictures
     moves, costs, tensors = results
-    lowest = max(rows - 2 * MARGIN - SIDE, 0) + _OVERHANG
-    rightmost = max(columns - 2 * MARGIN - SIDE, 0) + _OVERHANG
+    lowest = max(rows - 2 * MARGIN - SIDE, 0) + OVERHANG
+    rightmost = max(columns - 2 * MARGIN - SIDE, 0) + OVERHANG
     template = pointer(scratch, 0)
     for tile in range(len(corners[0]) * len(corners[1])):
         row, column = divmod(tile, len(corners[1]))
@@ -139,8 +139,8 @@ def _follow(
                 if way < 0:  # The field belongs to the earlier frame, so look where the tile was.
                     down, across = _vector_at(field, y - down, x - across)
                 new_y, new_x = y + way * down, x + way * across
-                new_y, new_x, cost = refine(level, new_y, new_x, template, _DAMPING)
-                if thorough or cost / SCALE**2 > _WORSENING * costs[row, column, frame - way]:
+                new_y, new_x, cost = refine(level, new_y, new_x, template, DAMPING)
+                if thorough or cost / SCALE**2 > WORSENING * costs[row, column, frame - way]:
                     start_y, start_x = round(new_y), round(new_x)
                     best = (start_y, start_x, cost_at(level, start_y, start_x, template))
                     best = _try(level, y + speed_y, x + speed_x, template, best)
@@ -153,12 +153,12 @@ def _follow(
                         if min(r, c) >= 0:
                             down, across = moves[r, c, 0, frame], moves[r, c, 1, frame]
                             best = _try(level, top + down, left + across, template, best)
-                    best = descend(level, template, best, _STEP_BAR)
+                    best = descend(level, template, best, STEP_BAR)
                     if best[0] != start_y or best[1] != start_x:
                         new_y, new_x = float(best[0]), float(best[1])
-                    new_y, new_x, cost = refine(level, new_y, new_x, template, _DAMPING)
+                    new_y, new_x, cost = refine(level, new_y, new_x, template, DAMPING)
 
-                if not (-_OVERHANG <= new_y <= lowest and -_OVERHANG <= new_x <= rightmost):
+                if not (-OVERHANG <= new_y <= lowest and -OVERHANG <= new_x <= rightmost):
                     break
                 speed_y, speed_x, y, x = new_y - y, new_x - x, new_y, new_x
                 moves[row, column, 0, frame], moves[row, column, 1, frame] = y - top, x - left

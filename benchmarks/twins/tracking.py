@@ -1,0 +1,140 @@
+"""The kernels that follow tiles: guides, matching, fields and tracks."""
+
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from benchmarks.twins import Twin, random_for
+from vdenoise.core.frame import Array
+from vdenoise.core.workers import Workers
+from vdenoise.methods.trajectory.stacks import tile_starts
+from vdenoise.motion.tiles import matching, reference
+from vdenoise.motion.tiles.field import measure_field, search_level
+from vdenoise.motion.tiles.guide import SCALE, build_guide
+from vdenoise.motion.tiles.smoothing import ENDED, smooth_tracks
+from vdenoise.motion.tiles.tracks import follow_tiles
+from vdenoise.simd.kernel import kernel
+from vdenoise.simd.vector import pointer
+
+
+def _moving_guides(frames: Array, count: int) -> list[list[Array]]:
+    """A noisy texture whose halves move apart, so that searches have something to find."""
+    texture, half = 4 * gaussian_filter(frames[0], 1.5, mode="wrap") % 256, frames.shape[2] // 2
+    guides = []
+    for number in range(count):
+        left, right = (np.roll(texture, number * np.array(v), (0, 1)) for v in ((1, -2), (-3, 4)))
+        guides.append(
+            build_guide(np.hstack([left[:, :half], right[:, half:]]) + frames[number] / 4)
+        )
+    return guides
+
+
+def _flat(build, frames: Array) -> Array:
+    return np.concatenate([level.ravel() for level in build(frames[0])[:3]])
+
+
+def _match_arguments(frames: Array) -> tuple:
+    """Some places lie beyond the margin."""
+    places = random_for(frames).uniform(-30, np.add(frames.shape[1:], 14), (40, 2))
+    return build_guide(frames[0])[0], build_guide(frames[1])[0], places
+
+
+@kernel
+def _match_all(first: Array, second: Array, places: Array, scratch: Array, found: Array) -> None:
+    source, target = (pointer(first, 0), *first.shape), (pointer(second, 0), *second.shape)
+    template = pointer(scratch, 0)
+    for i in range(len(places)):
+        y, x = places[i, 0], places[i, 1]
+        matching.cut_template(source, int(y), int(x), template)
+        found[i, 0], found[i, 1], found[i, 2] = matching.refine(target, y, x, template, 0.1)
+        found[i, 3] = matching.cost_at(target, int(y), int(x), template)
+
+
+def _match(first: Array, second: Array, places: Array) -> Array:
+    found = np.empty((len(places), 4))
+    _match_all(first, second, places, np.empty(matching.TEMPLATE_SIZE, np.float32), found)
+    return _places_and_costs(found[:, :2], found[:, 2:] / SCALE**2)
+
+
+def _match_plainly(first: Array, second: Array, places: Array) -> Array:
+    found = np.empty((len(places), 4))
+    for row, place in zip(found, places, strict=True):
+        template = reference.Template(first, *place.astype(int))
+        row[:2], row[2] = template.refine(second, place, 0.1)
+        row[3] = template.cost(second, place)
+    return _places_and_costs(found[:, :2], found[:, 2:] / SCALE**2)
+
+
+def _places_and_costs(places: Array, costs: Array) -> Array:
+    """Costs, in squared levels, are compared by their ratio."""
+    return np.append(places, np.log1p(costs))
+
+
+def _search_arguments(reach: int, stride: int, frames: Array) -> tuple:
+    earlier, later = (guide[0] for guide in _moving_guides(frames, 2))
+    cells = [-(-side // 16) for side in frames.shape[1:]]
+    coarse = random_for(frames).normal(0, 4, (*cells, 2)).astype(np.float32)
+    return earlier, later, coarse, reach, stride
+
+
+def _follow_arguments(thorough: bool, frames: Array) -> tuple:
+    """The fields are spoilt in places, so that tracks need their other guesses."""
+    guides, random = _moving_guides(frames, 5), random_for(frames)
+    fields = [measure_field(*pair, thorough=True) for pair in pairwise(guides)]
+    for field in fields:
+        field += random.normal(0, 6, field.shape) * (random.random((*field.shape[:2], 1)) < 0.3)
+    corners = tile_starts(frames.shape[1], 5, 1), tile_starts(frames.shape[2], 14, 3)
+    return [guide[0] for guide in guides], fields, 2, corners, thorough
+
+
+def _followed(follow, *arguments) -> Array:
+    tracks = follow(*arguments)
+    return _places_and_costs(tracks.moves, tracks.costs)
+
+
+def _smoothing_arguments(frames: Array) -> tuple:
+    random, shape = random_for(frames), [-(-side // 12) for side in frames.shape[1:]]
+    costs = np.where(
+        random.random((*shape, 16)) < 0.1, ENDED, frames[0, : shape[0], : shape[1], None]
+    )
+    tensors = random.uniform((0, -20, 0), (90, 20, 90), (*shape, 3))
+    moves = random.normal(size=(*shape, 2, 16))
+    return tuple(array.astype(np.float32) for array in (moves, costs, tensors))
+
+
+def _smooth(moves: Array, costs: Array, tensors: Array) -> Array:
+    smooth_tracks(moves, costs, tensors)
+    return moves
+
+
+TWINS = [
+    Twin(
+        "trajectory guide",
+        lambda frames: (frames,),
+        partial(_flat, build_guide),
+        partial(_flat, reference.build_guide),
+        tolerance=0,
+    ),
+    Twin("trajectory matching", _match_arguments, _match, _match_plainly),
+    *(
+        Twin(
+            f"trajectory field, reach {reach}",
+            partial(_search_arguments, reach, stride),
+            search_level,
+            reference.search_level,
+        )
+        for reach, stride in ((0, 1), (4, 2))
+    ),
+    *(
+        Twin(
+            f"trajectory tracks, {'thorough' if thorough else 'quick'}",
+            partial(_follow_arguments, thorough),
+            partial(_followed, partial(follow_tiles, workers=Workers(1))),
+            partial(_followed, reference.follow_tiles),
+        )
+        for thorough in (True, False)
+    ),
+    Twin("trajectory track smoothing", _smoothing_arguments, _smooth, reference.smooth_tracks),
+]
