@@ -10,7 +10,7 @@ from vdenoise.methods import mrf, seqwt
 from vdenoise.methods.mcseqwt import temporal
 from vdenoise.methods.registry import METHODS, load_method
 from vdenoise.methods.st_gsm import group
-from vdenoise.methods.strength import AS_MEASURED
+from vdenoise.methods.strength import AS_MEASURED, left_when_weakened, weakened
 from vdenoise.methods.trajectory import passes
 from vdenoise.motion.flow import tracks
 from vdenoise.noise.model import NoisyFrame, PlaneNoise
@@ -78,6 +78,19 @@ def test_more_strength_removes_more_and_each_plane_has_its_own(name):
     assert np.ptp(luma) == chroma[0] == 0
     assert chroma[1] < 0.15 * SIGMA
     assert (np.diff(chroma) > 0).all()
+
+
+@each_method
+def test_a_weak_strength_leaves_most_of_the_noise(name):
+    (result,) = denoise(name, [with_noise(LUMA, SIGMA)], [PlaneNoise(SIGMA)] * 5, [0.3])
+    assert error(result, LUMA) > 0.82 * SIGMA
+
+
+@pytest.mark.parametrize("strength", [0.3, 0.7, 1, 2])
+def test_the_noise_in_a_weakened_average_is_known(strength):
+    frames = with_noise(np.zeros((4, 200, 200)), 1)
+    left = weakened(frames.mean(axis=0), frames[-1], strength).std()
+    assert left == pytest.approx(left_when_weakened(0.5, strength), rel=0.02)
 
 
 MOTION_JUDGES = [

@@ -18,7 +18,7 @@ from vdenoise.methods.method import Method
 from vdenoise.methods.recursion import Recursion
 from vdenoise.methods.shrinkage.batch import WaveletFilter, bytes_per_sample
 from vdenoise.methods.shrinkage.noise import NoisyPlane, noisy_planes
-from vdenoise.methods.strength import AS_MEASURED, Strengths, weakened
+from vdenoise.methods.strength import AS_MEASURED, Strengths, left_when_weakened, weakened
 from vdenoise.motion.blocks.search import pyramid
 from vdenoise.noise.model import NoisyFrame
 
@@ -62,17 +62,18 @@ def _after_averaging(
 ) -> list[NoisyPlane]:
     """Return the output of the temporal filter, with the reduced sigma."""
     planes = []
-    for samples, variances, (_, noise, levels) in zip(
-        _averaged(average, strengths), average.variances, average.latest, strict=True
+    for samples, variances, (_, noise, levels), strength in zip(
+        _averaged(average, strengths), average.variances, average.latest, strengths, strict=False
     ):
         if variances is not None:
             # The part of the noise that persists from frame to frame does not average out.
             kept = float(min(max(noise.persistence, 0), 1))
             left = np.sqrt(kept + (1 - kept) * variances if kept else variances)
+            left = left_when_weakened(left, strength)
             noise = noise.scaled(LEFT_BY_INTERPOLATION)
             levels = left if levels is None else left * levels
         elif parameters.weights == "fixed" and average.vectors is not None:
-            noise = noise.scaled(parameters.reduced_sigma)
+            noise = noise.scaled(left_when_weakened(parameters.reduced_sigma, strength))
         planes.append(NoisyPlane(samples, noise, levels))
     return planes
 
