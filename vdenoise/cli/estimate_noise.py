@@ -13,7 +13,7 @@ from vdenoise.cli.options.inputs import input_argument
 from vdenoise.cli.reporting import printable
 from vdenoise.core.errors import UsageError
 from vdenoise.jobs.part import Part
-from vdenoise.noise.registry import DEFAULT_ESTIMATOR, ESTIMATORS
+from vdenoise.noise.estimators.registry import DEFAULT_ESTIMATOR, ESTIMATORS
 from vdenoise.stream.settings import Threads
 
 

@@ -18,7 +18,7 @@ from vdenoise.jobs.io.output import atomic_output
 from vdenoise.jobs.options import Options
 from vdenoise.jobs.sampling import can_sample, stretches
 from vdenoise.jobs.settings_used import log_settings, settings_used
-from vdenoise.noise.mad import median_sigma
+from vdenoise.noise.estimators.mad import median_sigma
 from vdenoise.quality.display import Display
 from vdenoise.quality.preview import Variant, preview_page, preview_png
 from vdenoise.stream.levels import to_levels

@@ -115,3 +115,12 @@ def test_a_broadcast_that_goes_from_stereo_to_surround(
     assert (len(first), len(second)) == (2, 5)
     np.testing.assert_allclose(first + second, 1000, atol=20)
     assert ("changes from 44100 Hz stereo" not in capsys.readouterr().err) == is_copied
+
+
+@pytest.mark.parametrize("change", ["scale=96:64", "format=yuv422p", "setfield=tff", "setsar=2"])
+def test_mpeg2_loses_no_frame_at_a_change(change, tmp_path):
+    first = make(tmp_path / "a.ts", "-c:v mpeg2video -bf 2", seconds=0.4)
+    fields = "-flags +ildct" * ("field" in change)
+    second = make(tmp_path / "b.ts", f"-c:v mpeg2video {fields}", filters=change, seconds=0.4)
+    source = joined(tmp_path / "in.ts", first, second, first)
+    assert len(shown(carry(source, tmp_path / "out.mkv"))) == 30

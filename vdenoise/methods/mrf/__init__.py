@@ -1,7 +1,7 @@
 """A spatio-temporal Markov random field (Chen and Tang, CVPR 2007).
 
-Optical flow ties each frame to those around it (`motion.optical_flow`, equation 4), and its surest
-tracks teach the distribution of the noise (`noise.parzen_density`, section 3). Then, for each
+Optical flow ties each frame to those around it (`motion.flow`, equation 4), and its surest tracks
+teach the distribution of the noise (`noise.estimators.parzen_density`, section 3). Then, for each
 plane: `motion_field` is section 4.1, `likelihood` section 4.2, and `inference` section 4.3, which
 `expansion` and `maxflow` minimise.
 """
@@ -16,12 +16,17 @@ from vdenoise.core.workers import Workers
 from vdenoise.methods.method import Method
 from vdenoise.methods.mrf.inference import PlaneProblem, tiles
 from vdenoise.methods.mrf.motion_field import Witness, align
-from vdenoise.methods.mrf.noise_scale import NoiseScale, flow_sigma, noise_scale
+from vdenoise.methods.mrf.noise_scale import (
+    NoiseScale,
+    flow_sigma,
+    noise_scales,
+    spare_quiet_places,
+)
 from vdenoise.methods.mrf.parameters import PRESETS, MrfParameters
-from vdenoise.motion.flow_tracks import Tracks, follow
-from vdenoise.motion.optical_flow import FlowSettings, at_samples
-from vdenoise.noise.model import NoisyFrame
-from vdenoise.noise.parzen_density import (
+from vdenoise.methods.strength import Strengths, averaged_share
+from vdenoise.motion.flow.estimate import FlowSettings, at_samples
+from vdenoise.motion.flow.tracks import Tracks, follow
+from vdenoise.noise.estimators.parzen_density import (
     GAUSSIAN,
     HISTORY,
     NO_SAMPLES,
@@ -29,6 +34,7 @@ from vdenoise.noise.parzen_density import (
     learn_density,
     sample_noise,
 )
+from vdenoise.noise.model import NoisyFrame
 
 
 def _history(parameters: MrfParameters) -> int:
@@ -53,10 +59,7 @@ def learn_along(
         workers,
     ):
         frame = tracks.frame
-        scales = [
-            noise_scale(noise, frame.planes[0], plane.shape)
-            for noise, plane in zip(frame.noise, frame.planes, strict=True)
-        ]
+        scales = noise_scales(frame)
         densities = [GAUSSIAN] * len(scales)
         if parameters.noise_shape == "learned":
             recent.append(workers.map(partial(_sample, tracks, scales), range(len(scales))))
@@ -75,10 +78,14 @@ def _sample(tracks: Tracks[NoisyFrame], scales: list[NoiseScale], number: int) -
 
 
 def _denoise(
-    frames: Iterable[NoisyFrame], parameters: MrfParameters, workers: Workers, wanted: range
+    frames: Iterable[NoisyFrame],
+    parameters: MrfParameters,
+    workers: Workers,
+    wanted: range,
+    strengths: Strengths,
 ) -> Iterator[Planes]:
     for tracks, scales, densities in learn_along(frames, parameters, workers, wanted):
-        yield _restore(tracks, scales, densities, parameters, workers)
+        yield _restore(tracks, scales, densities, parameters, strengths, workers)
 
 
 def _restore(
@@ -86,10 +93,11 @@ def _restore(
     scales: list[NoiseScale],
     densities: list[Array],
     parameters: MrfParameters,
+    strengths: Strengths,
     workers: Workers,
 ) -> Planes:
     planes = tracks.frame.planes
-    noisy = [number for number, noise in enumerate(tracks.frame.noise) if noise.sigma > 0]
+    noisy = [n for n, noise in enumerate(tracks.frame.noise) if noise.sigma * strengths[n] > 0]
 
     def witnesses_of(number: int) -> list[Witness]:
         return workers.map(
@@ -102,14 +110,24 @@ def _restore(
     for number in set(noisy) - {0}:
         for chroma, luma in zip(witnesses[number], witnesses.get(0, []), strict=False):
             chroma.trust[:] *= at_samples(luma.trust, chroma.trust.shape) ** 0.5
-    problems = workers.map(
-        lambda n: PlaneProblem(planes[n], witnesses[n], scales[n], densities[n], parameters), noisy
-    )
+
+    def problem_of(number: int) -> PlaneProblem:
+        for witness in witnesses[number]:
+            witness.trust[:] *= averaged_share(strengths[number])
+        assumed = scales[number].scaled(strengths[number])
+        return PlaneProblem(
+            planes[number], witnesses[number], assumed, densities[number], parameters
+        )
+
+    problems = workers.map(problem_of, noisy)
     workers.map(
         lambda task: task[0].solve(task[1]),
         [(each, tile) for each in problems for tile in tiles(each.result.shape, parameters.tile)],
     )
-    results = {number: each.result for number, each in zip(noisy, problems, strict=True)}
+    results = {
+        number: spare_quiet_places(tracks.frame, number, each.result)
+        for number, each in zip(noisy, problems, strict=True)
+    }
     return tuple(results.get(number, plane) for number, plane in enumerate(planes))
 
 

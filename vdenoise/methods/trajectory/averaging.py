@@ -12,21 +12,23 @@ from vdenoise.methods.trajectory.tiles import AREA, add_tile, locate
 from vdenoise.simd.kernel import exact_kernel, kernel
 from vdenoise.simd.vector import pointer
 
-_CELL = 12
+HOLE = 12
+"""The side of the cells in which holes are sought. One tile covers a cell."""
+
 _ZEROS = np.zeros(AREA, np.float32)
 
 
 def add_weights(cover: Plane, stacks: Stacks, frame: int, taper: float) -> None:
-    """Add the weights of one frame of some stacks. A longer stack counts for more."""
+    """Add the weights of one frame of some stacks, as tiles whose samples are all 1."""
     _add_weights(cover, stacks.places, stacks.spans, frame, np.float32(taper), _ZEROS)
 
 
 def find_holes(cover: Plane) -> Array:
     """Return the tops and lefts, (tiles, 2), of tiles that cover every sample with no weight."""
     rows, columns = cover.shape
-    holes = np.zeros((-(-rows // _CELL), -(-columns // _CELL)), np.bool_)
+    holes = np.zeros((-(-rows // HOLE), -(-columns // HOLE)), np.bool_)
     _mark_holes(cover, holes)
-    centred = np.argwhere(holes) * _CELL - (TILE - _CELL) // 2
+    centred = np.argwhere(holes) * HOLE - (TILE - HOLE) // 2
     return np.clip(centred, 0, [max(rows - TILE, 0), max(columns - TILE, 0)])
 
 
@@ -39,9 +41,7 @@ def _add_weights(
         first, length = spans[stack, 0], spans[stack, 1]
         if first <= frame < first + length:
             top, left = locate(places[stack, frame, 0])[0], locate(places[stack, frame, 1])[0]
-            add_tile(
-                canvas, top, left, np.float32(1), taper * np.float32(length), pointer(zeros, 0)
-            )
+            add_tile(canvas, top, left, np.float32(1), taper, length, pointer(zeros, 0))
 
 
 @kernel
@@ -53,7 +53,7 @@ def _mark_holes(cover: Plane, holes: Array) -> None:
         if empty:
             for x in range(len(row)):
                 if row[x] == 0:
-                    holes[y // _CELL, x // _CELL] = True
+                    holes[y // HOLE, x // HOLE] = True
 
 
 @exact_kernel

@@ -1,6 +1,7 @@
 """Decoding with PyAV: all that can be decoded, with a record of the damage."""
 
 import logging
+import re
 from collections.abc import Generator, Iterator
 from fractions import Fraction
 from itertools import chain
@@ -22,6 +23,7 @@ log = logging.getLogger("vdenoise")
 
 _REORDER_SPAN = 18
 """A lost packet shows as a gap within this many frames."""
+_SEQUENCE_HEADER = re.compile(rb"\0\0\x01\xb3(...).*?\0\0\x01\xb5[\x10-\x1f](.)", re.DOTALL)
 _HARMLESS = ("APP fields", "timecode", "SEI", "mmco", "co located POCs", "reference frames")
 """FFmpeg reports these as errors, though they are common in whole files and cost no picture."""
 
@@ -55,6 +57,7 @@ class DecoderRun:
         self._zero = start_time(self.container)
         self._now = self._reached = float(self._zero)
         self._last_dts = -1
+        self._sequence: tuple[int, ...] | None = None
         self._started = False
         self._heard: set[int] = set()
         self._suspect_frames = self.frames_before_key = 0
@@ -97,10 +100,11 @@ class DecoderRun:
     def _stamped_frames(self) -> Iterator[tuple[av.VideoFrame, FrameFacts, int | None]]:
         order = DecodeOrderTimes() if self.container.format.name == "avi" else None
         for packet in chain(self._video_packets(), [None]):
+            held_back = self._drain_before(packet)
             frames = self._decode(packet)
             if order and packet and frames is not None:
                 order.packet_decoded(packet.dts)
-            for frame in frames or ():
+            for frame in held_back + (frames or []):
                 self._started = True
                 if frame.is_corrupt:
                     self._note("picture", frame.time)
@@ -108,6 +112,17 @@ class DecoderRun:
                 yield frame, facts, order.next_frame() if order else frame.best_effort_timestamp
             if order:
                 order.forget_all_but(self._decoder.reorder_depth)
+
+    def _drain_before(self, packet: av.Packet | None) -> list[av.VideoFrame]:
+        """At a new size or chroma layout, the MPEG-2 decoder would drop the frame that it holds."""
+        if not (packet and packet.is_keyframe and self._decoder.name == "mpeg2video"):
+            return []
+        old, self._sequence = self._sequence, _sequence_form(packet) or self._sequence
+        if old in (None, self._sequence):
+            return []
+        frames = self._decode(None) or []
+        self._decoder.flush_buffers()
+        return frames
 
     def _video_packets(self) -> Iterator[av.Packet]:
         source = packets(self.container)
@@ -209,6 +224,16 @@ def _decoder_for(stream: av.VideoStream) -> av.VideoCodecContext:
     decoder.thread_count = 1
     decoder.options = {"max_pixels": str(MAX_PIXELS)}
     return decoder
+
+
+def _sequence_form(packet: av.Packet) -> tuple[int, ...] | None:
+    """Return the size, the chroma format and the rows of blocks from an MPEG-2 header."""
+    found = _SEQUENCE_HEADER.search(memoryview(packet)[:512])
+    if not found:
+        return None
+    size, flags = int.from_bytes(found[1]), found[2][0]
+    height, is_progressive = size & 0xFFF, flags & 8
+    return size, flags & 6, -(-height // 16) if is_progressive else 2 * -(-height // 32)
 
 
 def _serious(complaints: list[tuple[int, str, str]]) -> bool:
