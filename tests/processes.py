@@ -5,10 +5,13 @@ import os
 import sys
 import time
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import psutil
+import pytest
 
 from tests.media import vdenoise
+from vdenoise import denoise_file
 
 PATIENCE = 90
 
@@ -76,3 +79,23 @@ def is_gone(process):
         return process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+class CrashError(Exception):
+    pass
+
+
+def receipts(target):
+    return sorted(Path(f"{target}.resume").glob("segment-*.json"))
+
+
+def crash(source, target, segments=1, **options):
+    """Run until so many segments are finished, and no more."""
+
+    def progress(done, _):
+        if done == 128 * segments:
+            wait_for(lambda: len(receipts(target)) == segments)
+            raise CrashError
+
+    with pytest.raises(CrashError):
+        denoise_file(source, target, resume=True, progress=progress, **options)

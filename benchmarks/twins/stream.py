@@ -5,15 +5,15 @@ from scipy.ndimage import uniform_filter
 from scipy.special import ndtr
 
 from benchmarks.twins import Twin
-from vdenoise.core.frame import PictureFormat
+from vdenoise.core.layout import Layout
 from vdenoise.core.workers import Workers
 from vdenoise.noise.model import PlaneNoise
-from vdenoise.stream import combing
-from vdenoise.stream.clipping import SPAN
-from vdenoise.stream.levels import OPPONENT, OPPONENT_CENTRE, to_levels
-from vdenoise.stream.rounding import to_picture
+from vdenoise.stream.samples.clipping import SPAN
+from vdenoise.stream.samples.levels import OPPONENT, OPPONENT_CENTRE, to_levels
+from vdenoise.stream.samples.rounding import to_picture
+from vdenoise.stream.shots import combing
 
-GREY, RGB = PictureFormat("grey"), PictureFormat("rgb")
+GREY, RGB = Layout("grey"), Layout("rgb")
 SIGMA = 20.0
 ONE_THREAD = Workers(1)
 

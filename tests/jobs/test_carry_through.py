@@ -87,7 +87,8 @@ def test_a_file_comes_back_whole_and_without_a_warning(name, tmp_path, capsys):
     assert "warning" not in capsys.readouterr().err
     (siting, fields), (new_siting, new_fields) = shown_frame(source), shown_frame(result)
     assert new_fields == fields
-    assert new_siting == siting or "cl:unspecified" in (siting, new_siting)
+    # Without a tag, players take the chroma to lie on the left.
+    assert siting in (new_siting.replace("unspecified", "left"), "cl:unspecified")
     if source.suffix.lower() != ".avi":  # It has no timestamps.
         shift = times(result)[0] - times(source)[0] if name == "disc.vob" else 0
         np.testing.assert_allclose(times(result) - shift, times(source), atol=1e-4)
@@ -356,3 +357,17 @@ def test_a_second_video_track_is_copied(tmp_path, capsys):
     with av.open(carry(source, tmp_path / "out.mkv")) as container:
         assert [each.width for each in container.streams] == [96, 64]
     assert "copied video track 0 (h264) as it is" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("siting", ["center", "topleft"])
+@pytest.mark.parametrize("extension", [".mp4", ".mkv", ".ts", ".y4m"])
+def test_chroma_stays_where_it_was_sited(siting, extension, tmp_path):
+    filters = f"setparams=chroma_location={siting}"
+    source = make(tmp_path / "in.mkv", "-c:v ffv1", filters=filters, seconds=0.4)
+    assert shown_frame(carry(source, tmp_path / f"out{extension}"))[0] == f"cl:{siting}"
+
+
+def test_the_users_own_map_finds_every_track_in_input_1(tmp_path):
+    source = make(tmp_path / "in.mkv", EVERY_TRACK)
+    result = carry(source, tmp_path / "out.mkv", "--ffmpeg-args", "-map -1:s")
+    assert [kind for kind, *_ in facts(result)["tracks"]] == ["audio", "audio"]

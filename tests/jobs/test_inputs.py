@@ -24,6 +24,7 @@ from tests.media import (
     times,
 )
 from tests.media import vdenoise as command
+from vdenoise.video.pixel_formats import ffmpeg_name
 from vdenoise.video.read.opening import open_video
 
 CLEAR_HALF = "format=rgba,geq=r='r(X,Y)':g='g(X,Y)':b='b(X,Y)':a='255*lt(X,W/2)'"
@@ -224,6 +225,6 @@ def test_grey_and_rgb_become_an_mp4_that_any_player_shows(pixel_format, tmp_path
     source = make(tmp_path / "in.mkv", f"-c:v ffv1 -pix_fmt {pixel_format}", seconds=0.2)
     result = carry(source, tmp_path / "out.mp4", "-q")
     with open_video(result) as reader:
-        assert (reader.info.track.codec, reader.info.layout.name) == ("h264", "yuv420p")
+        assert (reader.info.track.codec, ffmpeg_name(reader.info.layout)) == ("h264", "yuv420p")
     assert psnr(pixels(result, "gray"), pixels(source, "gray")) > 33
     assert ("converted 8-bit RGB" in capsys.readouterr().err) == (pixel_format == "bgra")

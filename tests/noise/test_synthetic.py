@@ -1,16 +1,17 @@
 import numpy as np
 import pytest
 
-from vdenoise.core.frame import PictureFormat
+from vdenoise.core.frame import TimedPicture
+from vdenoise.core.layout import Layout
 from vdenoise.noise.synthetic import NoiseRecipe, add_noise
 
 
 def added(level, depth=8, **recipe):
     """Return the noise in each plane of a flat picture with alpha, in 8-bit levels."""
     plane = np.full((200, 200), level << (depth - 8), np.uint16)
-    format = PictureFormat("yuv", depth, alpha=True)
-    (picture,) = add_noise([(plane,) * 4], format, NoiseRecipe(**recipe))
-    return (np.array(picture, float) - plane) / 2 ** (depth - 8)
+    layout = Layout("yuv", depth, alpha=True)
+    (frame,) = add_noise([TimedPicture((plane,) * 4)], layout, NoiseRecipe(**recipe))
+    return (np.array(frame.picture, float) - plane) / 2 ** (depth - 8)
 
 
 @pytest.mark.parametrize("depth", [8, 12])

@@ -1,5 +1,6 @@
 import dataclasses
 import pickle
+import sys
 import weakref
 from itertools import count, islice
 
@@ -7,27 +8,36 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
+from tests.stream.own_stage import TwoEachWay
 from tests.stream.scenery import noisy, shot
 from vdenoise.core.errors import VdenoiseError
-from vdenoise.core.frame import PictureFormat, subsampling
+from vdenoise.core.frame import TimedPicture, subsampling
+from vdenoise.core.layout import Layout
 from vdenoise.core.workers import Workers
 from vdenoise.noise.model import PlaneNoise
 from vdenoise.noise.profile_file import NoiseProfile
 from vdenoise.quality.metrics import psnr
-from vdenoise.stream.fields import field_of, weave
-from vdenoise.stream.pipeline import NoiseSummary, denoise_pictures, frames_needed
+from vdenoise.stream.pipeline import Pipeline
 from vdenoise.stream.settings import FilterSettings
+from vdenoise.stream.shots.fields import field_of, weave
+from vdenoise.stream.summary import NoiseSummary
 
-GREY, YUV, RGB = map(PictureFormat, ("grey", "yuv", "rgb"))
-FIELDS = PictureFormat("grey", interlaced=True)
+GREY, YUV, RGB = map(Layout, ("grey", "yuv", "rgb"))
+FIELDS = Layout("grey", interlaced=True)
 
 
-def run(pictures, format=GREY, *, first_index=0, wanted=range(10**6), summary=None, **flags):
-    settings = FilterSettings(**{"sigma": 5} | flags)
-    options = {"first_index": first_index, "wanted": wanted, "summary": summary}
-    return list(denoise_pictures(pictures, format, settings, Workers(1), **options))
+def stream(pictures, layout=GREY, *, first_index=0, wanted=range(10**6), **flags):
+    pipeline = Pipeline.of(FilterSettings(**{"sigma": 5} | flags), layout)
+    return pipeline.run(map(TimedPicture, pictures), Workers(1), wanted, first_index)
+
+
+def run(pictures, layout=GREY, *, summary=None, **options):
+    frames = list(stream(pictures, layout, **options))
+    for frame in frames * bool(summary):
+        summary.add(frame.noise, layout)
+    return [frame.stored.picture for frame in frames]
 
 
 def random_pictures(planes, depth=8):
@@ -45,17 +55,20 @@ def test_no_window_reaches_across_a_cut_or_a_change_of_size(seen_by_method):
     assert all(map(np.array_equal, whole, apart))
 
 
-@pytest.mark.parametrize("format", [GREY, FIELDS])
+@pytest.mark.parametrize("layout", [GREY, FIELDS])
 @pytest.mark.parametrize("sigma", [5, None])
-def test_a_part_has_the_pixels_and_the_noise_of_the_whole(seen_by_method, format, sigma):
+def test_a_part_has_the_pixels_and_the_noise_of_the_whole(seen_by_method, layout, sigma):
     clip = noisy(np.concatenate([shot(0, 70, (48, 64)), shot(1, 20, (48, 64))]), 15)[:, None]
     whole, in_parts = NoiseSummary(), NoiseSummary()
-    expected = run(clip, format, sigma=sigma, summary=whole)
+    expected = run(clip, layout, sigma=sigma, summary=whole)
     for wanted in (range(61), range(61, 70), range(70, 72), range(72, 99)):
-        needed, summary = frames_needed(FilterSettings(sigma=sigma), wanted), NoiseSummary()
+        needed, summary = (
+            Pipeline.of(FilterSettings(sigma=sigma), layout).needs(wanted),
+            NoiseSummary(),
+        )
         part = clip[needed.start : needed.stop]
         found = run(
-            part, format, first_index=needed.start, wanted=wanted, sigma=sigma, summary=summary
+            part, layout, first_index=needed.start, wanted=wanted, sigma=sigma, summary=summary
         )
         assert np.array_equal(found, expected[wanted.start : wanted.stop])
         in_parts.merge(NoiseSummary(**dataclasses.asdict(pickle.loads(pickle.dumps(summary)))))
@@ -63,8 +76,8 @@ def test_a_part_has_the_pixels_and_the_noise_of_the_whole(seen_by_method, format
     assert whole.sigma["y"] == pytest.approx(sigma or 15, rel=0.15)
 
 
-@pytest.mark.parametrize("format", [GREY, FIELDS])
-def test_an_endless_clip_streams_in_bounded_memory(seen_by_method, format):
+@pytest.mark.parametrize("layout", [GREY, FIELDS])
+def test_an_endless_clip_streams_in_bounded_memory(seen_by_method, layout):
     planes = []
 
     def endless():
@@ -73,7 +86,7 @@ def test_an_endless_clip_streams_in_bounded_memory(seen_by_method, format):
             planes.append(weakref.ref(plane))
             yield (plane,)
 
-    results = denoise_pictures(endless(), format, FilterSettings(sigma=5), Workers(1))
+    results = stream(endless(), layout)
     alive = [sum(plane() is not None for plane in planes) for _ in islice(results, 150)]
     results.close()
     assert max(alive) <= 12
@@ -93,7 +106,7 @@ def test_fields_beat_frames_in_motion_and_add_no_combing(speed):
     clean = moments[0::2].copy()
     clean[:, 1::2] = moments[1::2, 1::2]
     clip = noisy(clean, 15)[:, None]
-    fields, frames = (np.array(run(clip, format, sigma=15))[:, 0] for format in (FIELDS, GREY))
+    fields, frames = (np.array(run(clip, layout, sigma=15))[:, 0] for layout in (FIELDS, GREY))
     assert psnr(clean, fields) > psnr(clean, frames) + (0.1 if speed else -0.3)
     combing = [
         np.abs(np.diff(each.astype(float), 2, axis=1)).mean() for each in (fields, frames, clean)
@@ -130,7 +143,7 @@ def test_fields_keep_their_subsampling_and_weave_back(height, factor):
 )
 def test_planes_that_stay_bit_exact(seen_by_method, depth, flags, untouched):
     clip = random_pictures(4, depth)
-    result = np.array(run(clip, PictureFormat("yuv", depth, alpha=True), **flags))
+    result = np.array(run(clip, Layout("yuv", depth, alpha=True), **flags))
     assert [n for n in range(4) if np.array_equal(result[:, n], clip[:, n])] == untouched
 
 
@@ -151,7 +164,7 @@ def test_strength_reaches_the_method_apart_from_the_noise(seen_by_method):
 
 def test_keep_grain_mixes_the_removed_part_back(seen_by_method):
     clip = random_pictures(1, 16)
-    full, kept = (np.array(run(clip, PictureFormat("grey", 16), keep_grain=x)) for x in (0, 0.25))
+    full, kept = (np.array(run(clip, Layout("grey", 16), keep_grain=x)) for x in (0, 0.25))
     assert np.abs(kept - (0.75 * full + 0.25 * clip)).max() <= 1
 
 
@@ -168,17 +181,22 @@ def test_a_saved_profile_reaches_the_method(seen_by_method, tmp_path):
         run(random_pictures(3), RGB, sigma=None, noise_profile=path)
 
 
+@pytest.mark.skipif(sys.platform == "darwin", reason="Apple's BLAS has no count of threads")
 def test_blas_is_restored_after_overlapping_streams(seen_by_method):
     def threads():
         return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
 
     run(random_pictures(1))
-    before = threads()
-    first, second = (
-        denoise_pictures(random_pictures(1), GREY, FilterSettings(sigma=5), Workers(1))
-        for _ in "ab"
-    )
-    next(first), next(second), list(first)
-    assert set(threads()) <= {1}
-    list(second)
-    assert threads() == before
+    with threadpool_limits(3, "blas"):
+        first, second = (stream(random_pictures(1)) for _ in "ab")
+        assert set(threads()) == {3}
+        next(first), next(second), list(first)
+        assert set(threads()) == {1}
+        list(second)
+        assert set(threads()) == {3}
+
+
+def test_context_and_memory_follow_from_the_list_of_stages():
+    one, two = (Pipeline(GREY, (TwoEachWay(),) * count) for count in (1, 2))
+    assert (one.needs(range(50, 60)), two.needs(range(50, 60))) == (range(43, 67), range(41, 69))
+    assert two.memory(100, 10) - one.memory(100, 10) == 20 * 1000

@@ -10,7 +10,9 @@ from vdenoise.cli.options.flags import flags, take_verbosity
 from vdenoise.cli.options.inputs import input_argument
 from vdenoise.cli.reporting import printable, progress_bar
 from vdenoise.core.errors import UsageError
+from vdenoise.core.workers import Workers
 from vdenoise.stream.settings import Threads
+from vdenoise.video.names import is_stream
 
 _DIGITS = {"psnr": 2, "ssim": 4, "flicker": 2}
 
@@ -28,9 +30,7 @@ def command(reference: str, clips: tuple[str, ...], as_json: bool, **options: An
     """
     take_verbosity(options)
     threads = Threads.take(options).threads
-    from vdenoise.core.workers import Workers
     from vdenoise.jobs.compare import compare
-    from vdenoise.video.names import is_stream
     from vdenoise.video.read.opening import open_video
 
     if (is_stream(reference) and len(clips) > 1) or [reference, *clips].count("-") > 1:

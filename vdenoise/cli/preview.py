@@ -14,6 +14,7 @@ from vdenoise.cli.options.job import config_option, take_job_options, typed_conf
 from vdenoise.cli.reporting import DAMAGED_INPUT
 from vdenoise.jobs.part import Part
 from vdenoise.stream.settings import FilterSettings
+from vdenoise.video.write.containers import CONTAINERS
 from vdenoise.video.write.encoding import Encoding
 
 log = logging.getLogger("vdenoise")
@@ -47,8 +48,6 @@ def command(source: str, target: str, **options: Any) -> int:
 
 def _names(source: str) -> list[str]:
     """Return IN and a name for OUT, so that neither passes for a flag or a command."""
-    from vdenoise.video.write.containers import CONTAINERS
-
     if source == "-":
         return [source, "denoised.mkv"]
     path = Path(source)

@@ -1,7 +1,8 @@
 """Pictures as files store them, and frames as the filters see them."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,17 +16,16 @@ Planes = tuple[Plane, ...]
 """Luma alone, or luma and two chroma planes, which may be smaller and centre on 128."""
 
 Picture = tuple[Array, ...]
-"""Stored samples, uint8 or uint16: grey, Y U V or R G B planes, then alpha if there is any."""
+"""Stored samples, as a `Layout` describes them: grey, Y U V or R G B planes, then any alpha."""
 
 
 @dataclass(frozen=True)
-class PictureFormat:
-    """What the planes of a `Picture` mean. Their shapes give the size and the subsampling."""
+class TimedPicture:
+    """A frame as a file holds it. It reaches the encoder as it is, but for its samples."""
 
-    colour: Literal["grey", "yuv", "rgb"]
-    bit_depth: int = 8
-    alpha: bool = False
-    interlaced: bool = False
+    picture: Picture
+    time: Fraction = Fraction(0)
+    """Seconds on the file's own clock, which need not start at zero. Always increasing."""
 
 
 @dataclass(frozen=True)

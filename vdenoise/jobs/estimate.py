@@ -2,29 +2,30 @@
 
 import logging
 import os
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
 from vdenoise.core.errors import UsageError, VdenoiseError
-from vdenoise.core.frame import Picture, PictureFormat
+from vdenoise.core.frame import TimedPicture
 from vdenoise.core.keywords import takes_settings
+from vdenoise.core.layout import Layout
 from vdenoise.core.workers import Workers
 from vdenoise.jobs.io.output import Name, atomic_output
 from vdenoise.jobs.part import Part
 from vdenoise.jobs.sampling import can_sample, stretches
-from vdenoise.noise.estimators.registry import DEFAULT_ESTIMATOR, load_estimator
+from vdenoise.noise.estimators.registry import DEFAULT_ESTIMATOR
 from vdenoise.noise.model import NoiseModel
 from vdenoise.noise.profile_file import PLANE_NAMES, NoiseProfile
 from vdenoise.quality.noise_plot import Curves, check_can_plot, plot_noise
+from vdenoise.stages.measure import Measure
 from vdenoise.stream.arrays import UserFrame, read_arrays
-from vdenoise.stream.measure import measure_pictures
+from vdenoise.stream.pipeline import Pipeline
+from vdenoise.stream.samples.levels import noise_gain
 from vdenoise.stream.settings import Threads
 from vdenoise.stream.summary import MeanNoise
 from vdenoise.video.damage import Damage, describe
-from vdenoise.video.info import TimedPicture
 
 log = logging.getLogger("vdenoise")
 
@@ -109,8 +110,8 @@ def estimate_noise(
         clip = read_arrays(source, bit_depth, interlaced=part.field_order in ("tff", "bff"))
         if clip is None:
             raise UsageError("there are no frames to measure")
-        run = (TimedPicture(picture, Fraction(0)) for picture in clip.pictures)
-        estimate = _estimate([run], clip.format, estimator, threads, keep if per_frame else None)
+        on_frame = keep if per_frame else None
+        estimate = _estimate([clip.pictures], clip.layout, estimator, threads, on_frame)
     return replace(estimate, per_frame=tuple(found))
 
 
@@ -133,7 +134,7 @@ def estimate_file(
 
         damage: set[Damage] = set()
         zero = reader.info.start_time
-        estimate = _estimate(runs(), reader.format, estimator, threads, on_frame, zero)
+        estimate = _estimate(runs(), reader.layout, estimator, threads, on_frame, zero)
         if not estimate.frames:
             raise VdenoiseError("no frame can be found by seeking; try --duration 5", reader.name)
     if lines := describe(damage):
@@ -143,29 +144,22 @@ def estimate_file(
 
 def _estimate(
     runs: Iterable[Iterable[TimedPicture]],
-    format: PictureFormat,
+    layout: Layout,
     name: str,
     threads: int | None,
     on_frame: OnFrame | None,
     zero: Fraction = Fraction(0),
 ) -> NoiseEstimate:
-    estimator, mean, count = load_estimator(name), MeanNoise(), 0
-    times: deque[Fraction] = deque()
-
-    def pictures(run: Iterable[TimedPicture]) -> Iterator[Picture]:
-        for frame in run:
-            times.append(frame.time)
-            yield frame.picture
-
+    pipeline, mean, count = Pipeline(layout, (Measure(name),)), MeanNoise(), 0
     with Workers(threads) as workers:
         for run in runs:
-            for noise in measure_pictures(pictures(run), format, estimator, workers):
-                time = float(times.popleft() - zero)
+            for frame in pipeline.run(run, workers):
+                noise = tuple(plane.scaled(1 / noise_gain(layout)) for plane in frame.noise)
                 if on_frame:
-                    on_frame(count, time, _sigmas(noise))
+                    on_frame(count, float(frame.stored.time - zero), _sigmas(noise))
                 mean.add(noise)
                 count += 1
-    profile = NoiseProfile(format.colour, mean.model())
+    profile = NoiseProfile(layout.colour, mean.model())
     return NoiseEstimate(_sigmas(profile.planes), name, count, (), (), profile)
 
 

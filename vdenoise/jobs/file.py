@@ -10,18 +10,19 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from vdenoise.core.errors import UsageError
-from vdenoise.core.frame import Picture, PictureFormat
+from vdenoise.core.frame import TimedPicture
 from vdenoise.core.keywords import takes_settings
+from vdenoise.core.layout import Layout
 from vdenoise.core.text_file import plain_key
 from vdenoise.core.workers import Workers
 from vdenoise.jobs.io.output import Name
 from vdenoise.jobs.io.rewrite import OpenJob, Written, open_job, stream_through
-from vdenoise.jobs.memory import check_memory, memory_limit, memory_of_job
+from vdenoise.jobs.memory import check_memory, memory_limit
 from vdenoise.jobs.options import Options
 from vdenoise.jobs.progress import Progress, no_progress
 from vdenoise.jobs.segments.state import state_folder
 from vdenoise.jobs.settings_used import Used, log_settings, record_of, settings_used
-from vdenoise.stream.pipeline import denoise_pictures
+from vdenoise.stream.pipeline import Pipeline
 from vdenoise.stream.summary import NoiseSummary
 from vdenoise.video.names import files_of, is_stream
 
@@ -78,15 +79,16 @@ def run_job(
     ) as job:
         used = settings_used(options, job.plan)
         log_settings(used)
-        memory = memory_of_job(options.settings, job.reader)
+        pipeline = Pipeline.of(options.settings, job.layout)
+        memory = pipeline.memory(job.reader.info.width, job.reader.info.height)
         if options.scheduler in (None, "local"):
             check_memory(memory, job.reader.name)
         if in_segments:
-            written = _in_segments(job, options, summary, progress, cluster, memory)
+            written = _in_segments(job, pipeline, options, summary, progress, cluster)
         else:
             if job.draft and (state := state_folder(job.target)).is_dir():
                 log.warning("%s: these segments are used only with --resume", state)
-            written = _in_one_stream(job, options, summary, progress)
+            written = _in_one_stream(job, pipeline, options.threads, summary, progress)
         _explain_growth(job, used["crf"]["value"])
     return Result(
         written.frames,
@@ -126,35 +128,39 @@ def _refuse_pipes(source: str, target: str, options: Options) -> None:
 
 
 def _in_one_stream(
-    job: OpenJob, options: Options, summary: NoiseSummary, progress: Progress
+    job: OpenJob, pipeline: Pipeline, threads: int | None, summary: NoiseSummary, progress: Progress
 ) -> Written:
-    with Workers(options.threads) as workers:
+    with Workers(threads) as workers:
 
-        def denoise(pictures: Iterator[Picture], format: PictureFormat) -> Iterator[Picture]:
-            return denoise_pictures(pictures, format, options.settings, workers, summary=summary)
+        def denoise(pictures: Iterator[TimedPicture], layout: Layout) -> Iterator[TimedPicture]:
+            for frame in pipeline.run(pictures, workers):
+                summary.add(frame.noise, layout)
+                yield frame.stored
 
         return stream_through(job, denoise, progress)
 
 
 def _in_segments(
     job: OpenJob,
+    pipeline: Pipeline,
     options: Options,
     summary: NoiseSummary,
     progress: Progress,
     cluster: "Cluster | None",
-    memory: int,
 ) -> Written:
+    # Most jobs need not wait for these to load.
     from vdenoise.jobs.segments.cluster import Cluster
     from vdenoise.jobs.segments.cluster_run import make_on_cluster
     from vdenoise.jobs.segments.long_job import make_here, run_in_segments
 
     with ExitStack() as stack:
         if options.scheduler and not cluster:
-            room = (memory_limit() or 0) // memory
+            info = job.reader.info
+            room = (memory_limit() or 0) // pipeline.memory(info.width, info.height)
             cluster = stack.enter_context(Cluster(options.scheduler, options.threads, room))
         make = partial(make_on_cluster, cluster) if cluster else make_here
         return run_in_segments(
-            job, options, make, cluster.slots if cluster else None, summary, progress
+            job, pipeline, options, make, cluster.slots if cluster else None, summary, progress
         )
 
 

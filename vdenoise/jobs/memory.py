@@ -6,9 +6,6 @@ from contextlib import suppress
 from pathlib import Path
 
 from vdenoise.core.errors import VdenoiseError
-from vdenoise.stream.pipeline import memory_needed
-from vdenoise.stream.settings import FilterSettings
-from vdenoise.video.read.reader import VideoReader
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -25,11 +22,6 @@ def memory_limit() -> int | None:
         with suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()))
     return min((limit for limit in limits if limit > 0), default=None)
-
-
-def memory_of_job(settings: FilterSettings, reader: VideoReader) -> int:
-    info = reader.info
-    return memory_needed(settings, reader.format, info.layout.samples(info.width, info.height))
 
 
 def check_memory(needed: int, name: str) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from itertools import chain, dropwhile, islice
 
-from vdenoise.video.info import TimedPicture
+from vdenoise.core.frame import TimedPicture
 from vdenoise.video.read.reader import VideoReader
 
 _LONGEST_DETOUR = 10

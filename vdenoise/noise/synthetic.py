@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
-from vdenoise.core.frame import Array, Picture, PictureFormat, subsampling
+from vdenoise.core.frame import Array, TimedPicture, subsampling
+from vdenoise.core.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -27,17 +28,17 @@ class NoiseRecipe:
 
 
 def add_noise(
-    pictures: Iterable[Picture], format: PictureFormat, recipe: NoiseRecipe
-) -> Iterator[Picture]:
+    frames: Iterable[TimedPicture], layout: Layout, recipe: NoiseRecipe
+) -> Iterator[TimedPicture]:
     """Yield the pictures with noise, rounded and clipped. Alpha stays as it is."""
     generator = np.random.default_rng(recipe.seed)
-    size, peak = 2.0 ** (format.bit_depth - 8), 2**format.bit_depth - 1
-    count = 1 if format.colour == "grey" else 3
-    for picture in pictures:
-        planes = []
+    size, peak = layout.level_size, layout.peak
+    count = layout.colour_planes
+    for frame in frames:
+        picture, planes = frame.picture, []
         for plane, sigma in zip(picture[:count], recipe.sigma, strict=False):
             if recipe.kind == "camera":
-                light = plane if format.colour == "rgb" else _brightness(picture[0], plane.shape)
+                light = plane if layout.colour == "rgb" else _brightness(picture[0], plane.shape)
                 deviation = np.sqrt(recipe.gain / size * light + recipe.floor)
                 noise = deviation * _grain(generator, plane.shape, recipe.blur)
             elif recipe.kind == "uniform":
@@ -45,7 +46,7 @@ def add_noise(
             else:
                 noise = generator.normal(0, sigma, plane.shape)
             planes.append(np.clip(np.rint(plane + size * noise), 0, peak).astype(plane.dtype))
-        yield (*planes, *picture[count:])
+        yield replace(frame, picture=(*planes, *picture[count:]))
 
 
 def _brightness(luma: Array, shape: tuple[int, ...]) -> Array:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image
 
-from vdenoise.core.frame import Array, Picture, PictureFormat, subsampling
+from vdenoise.core.frame import Array, Picture, subsampling
+from vdenoise.core.layout import Layout
 
 _BT601, _BT709, _BT2020 = (0.299, 0.114), (0.2126, 0.0722), (0.2627, 0.0593)
 _LUMA_WEIGHTS = {1: _BT709, 9: _BT2020, 10: _BT2020}
@@ -17,28 +18,26 @@ _LUMA_WEIGHTS = {1: _BT709, 9: _BT2020, 10: _BT2020}
 class Display:
     """How a clip's samples become colours on a screen. Alpha and HDR transfers are ignored."""
 
-    format: PictureFormat
-    limited_range: bool
+    layout: Layout
     matrix: int
     rotation: float = 0.0
     mirrored: bool = False
 
     def rgb(self, picture: Picture) -> Array:
         """Return (rows, columns, 3) floats from 0 to 255, not yet clipped."""
-        size = 2 ** (self.format.bit_depth - 8)
-        planes = [plane.astype(np.float32) / size for plane in picture]
-        if self.format.colour == "rgb":
+        planes = [plane.astype(np.float32) / self.layout.level_size for plane in picture]
+        if self.layout.colour == "rgb":
             channels = planes[:3]
         else:
-            luma = (planes[0] - 16) * (255 / 219) if self.limited_range else planes[0]
-            channels = [luma] * 3 if self.format.colour == "grey" else self._colours(luma, planes)
+            luma = (planes[0] - 16) * (255 / 219) if self.layout.limited_range else planes[0]
+            channels = [luma] * 3 if self.layout.colour == "grey" else self._colours(luma, planes)
         image = np.rot90(np.stack(channels, axis=2), round(self.rotation / 90))
         return image[:, ::-1] if self.mirrored else image
 
     def _colours(self, luma: Array, planes: list[Array]) -> list[Array]:
         rows, columns = subsampling(luma.shape, planes[1].shape)
         u, v = (
-            ((plane - 128) * (255 / 224 if self.limited_range else 1))
+            ((plane - 128) * (255 / 224 if self.layout.limited_range else 1))
             .repeat(rows, axis=0)
             .repeat(columns, axis=1)[: luma.shape[0], : luma.shape[1]]
             for plane in planes[1:3]

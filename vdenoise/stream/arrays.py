@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from vdenoise.core.errors import UsageError
-from vdenoise.core.frame import Array, Picture, PictureFormat, subsampling
+from vdenoise.core.frame import Array, Picture, TimedPicture, subsampling
 from vdenoise.core.keywords import takes_settings
+from vdenoise.core.layout import Layout
 from vdenoise.core.workers import Workers
-from vdenoise.stream.pipeline import denoise_pictures
+from vdenoise.stream.pipeline import Pipeline
 from vdenoise.stream.settings import FilterSettings, Threads
 
 UserFrame = Array | Sequence[Array]
@@ -22,8 +23,8 @@ _FLOAT_UNIT = 255 * 256
 
 @dataclass(frozen=True)
 class ArrayClip:
-    format: PictureFormat
-    pictures: Iterator[Picture]
+    layout: Layout
+    pictures: Iterator[TimedPicture]
     first: UserFrame
 
 
@@ -59,8 +60,8 @@ def denoise_frames(
     def results() -> Iterator[UserFrame]:
         if clip := read_arrays(frames, bit_depth, interlaced):
             with Workers(threads) as workers:
-                for picture in denoise_pictures(clip.pictures, clip.format, settings, workers):
-                    yield _like(clip.first, picture)
+                for frame in Pipeline.of(settings, clip.layout).run(clip.pictures, workers):
+                    yield _like(clip.first, frame.stored.picture)
 
     return results()
 
@@ -74,15 +75,15 @@ def read_arrays(
     if first is None:
         return None
     form = _form(first)
-    format = _format(_planes(first), isinstance(first, np.ndarray), bit_depth, interlaced)
+    layout = _layout(_planes(first), isinstance(first, np.ndarray), bit_depth, interlaced)
 
-    def pictures() -> Iterator[Picture]:
+    def pictures() -> Iterator[TimedPicture]:
         for index, frame in enumerate(chain([first], rest)):
             if _form(frame) != form:
                 raise UsageError(f"frame {index} differs from the first in its type or its planes")
-            yield tuple(_stored(plane, format.bit_depth) for plane in _planes(frame))
+            yield TimedPicture(tuple(_stored(plane, layout.bit_depth) for plane in _planes(frame)))
 
-    return ArrayClip(format, pictures(), first)
+    return ArrayClip(layout, pictures(), first)
 
 
 def _planes(frame: UserFrame) -> Picture:
@@ -110,9 +111,7 @@ def _form(frame: UserFrame) -> tuple[object, ...]:
     return getattr(frame, "ndim", None), *(plane.dtype for plane in _planes(frame))
 
 
-def _format(
-    planes: Picture, interleaved: bool, bit_depth: int | None, interlaced: bool
-) -> PictureFormat:
+def _layout(planes: Picture, interleaved: bool, bit_depth: int | None, interlaced: bool) -> Layout:
     dtype = planes[0].dtype
     if any(plane.dtype != dtype for plane in planes):
         raise UsageError("the planes of a frame must have one type")
@@ -121,10 +120,11 @@ def _format(
     full_depth = min(8 * dtype.itemsize, 16)
     if bit_depth not in (None, *range(16 if dtype.kind == "f" else 8, full_depth + 1)):
         raise UsageError(f"{dtype} samples cannot have a bit_depth of {bit_depth!r}")
-    return PictureFormat(
+    return Layout(
         "grey" if len(planes) < 3 else "rgb" if interleaved else "yuv",
         bit_depth or full_depth,
         alpha=len(planes) in (2, 4),
+        subsampling=subsampling(planes[0].shape, planes[1].shape) if len(planes) > 2 else (1, 1),
         interlaced=interlaced,
     )
 

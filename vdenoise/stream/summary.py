@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from vdenoise.core.layout import Layout
 from vdenoise.noise.mean import WeightedMean
 from vdenoise.noise.model import NoiseModel
 from vdenoise.noise.profile_file import PLANE_NAMES
+from vdenoise.stream.samples.levels import noise_gain
 
 
 @dataclass
@@ -15,10 +17,10 @@ class NoiseSummary:
     count: int = 0
     totals: dict[str, float] = field(default_factory=dict)
 
-    def add(self, noise: NoiseModel, gain: float = 1.0) -> None:
-        """Count one frame, whose planes show noise `gain` times as strong as it is."""
-        sigmas = (float(plane.sigma) / gain for plane in noise)
-        self.merge(NoiseSummary(1, dict(zip(PLANE_NAMES, sigmas, strict=False))))
+    def add(self, noise: NoiseModel, layout: Layout) -> None:
+        """Count one frame, unless nothing has given it a noise."""
+        sigmas = (float(plane.sigma) / noise_gain(layout) for plane in noise)
+        self.merge(NoiseSummary(int(bool(noise)), dict(zip(PLANE_NAMES, sigmas, strict=False))))
 
     def merge(self, other: "NoiseSummary") -> None:
         self.count += other.count

@@ -6,8 +6,7 @@ from fractions import Fraction
 from typing import Literal, NamedTuple
 
 from vdenoise.core.errors import VdenoiseError
-from vdenoise.core.frame import Picture
-from vdenoise.video.layout import Layout
+from vdenoise.core.layout import Layout
 
 MAX_SIDE = 16384
 MAX_PIXELS = 16384 * 8704
@@ -20,18 +19,12 @@ DEFAULT_RATE = Fraction(25)
 UNSPECIFIED = 2
 """ITU-T H.273's code for primaries, a transfer or a matrix that is not stated."""
 _BT601, _BT709 = 6, 1
+_CHAPTER_HANDLERS = ("SubtitleHandler", "Apple Text Media Handler")
 
 FieldOrder = Literal["progressive", "tff", "bff"]
 
 Splices = Mapping[int, Mapping[int, int]]
 """By stream, and then by the number of a packet in it: the ticks to add from that packet on."""
-
-
-@dataclass(frozen=True)
-class TimedPicture:
-    picture: Picture
-    time: Fraction
-    """Seconds on the file's own clock, which need not start at zero. Always increasing."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +53,11 @@ class SoundForm(NamedTuple):
     layout: str
     """FFmpeg's name for the channels."""
     rate: int
+
+    @property
+    def plain_layout(self) -> str:
+        """Formats differ in calling the surrounds of five channels side or back."""
+        return self.layout.replace("5.0(side)", "5.0").replace("5.1(side)", "5.1")
 
     def __str__(self) -> str:
         return f"{self.rate} Hz {self.layout}"
@@ -144,6 +142,11 @@ class VideoInfo:
     def is_full_range(self) -> bool:
         """Without a tag, players take YUV for limited, and grey and RGB for full."""
         return self.colour.range == "pc" if self.colour.range else self.layout.colour != "yuv"
+
+    def is_rebuilt(self, track: Track) -> bool:
+        """Whether this is QuickTime's track for timecode or chapters, which a muxer writes anew."""
+        titles = bool(self.chapters) and track.tags.get("handler_name") in _CHAPTER_HANDLERS
+        return track.kind == "data" and ("timecode" in track.tags or titles)
 
 
 def assumed_matrix(info: VideoInfo) -> int:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vdenoise.core.frame import Array, Picture
-from vdenoise.video.layout import Layout
+from vdenoise.core.layout import Layout
 
 LUMA_WEIGHTS = {
     1: (0.2126, 0.0722),
@@ -27,7 +27,7 @@ def recolour(picture: Picture, layout: Layout, old: Coding, new: Coding) -> Pict
     """Take grey or YUV planes from one coding to another. Alpha stays."""
     if old == new:
         return picture
-    count = 1 if layout.colour == "grey" else 3
+    count = layout.colour_planes
     zeros, spans = _levels(layout, old)
     planes = [
         (plane.astype(np.float32) - zero) / span
@@ -39,7 +39,7 @@ def recolour(picture: Picture, layout: Layout, old: Coding, new: Coding) -> Pict
         tint, *chroma = (row[1] * planes[1] + row[2] * planes[2] for row in mix)
         planes = [planes[0] + _at_every_sample(tint, layout, planes[0].shape), *chroma]
     stored = (
-        np.clip(np.rint(plane * span + zero), 0, 2**layout.bit_depth - 1).astype(layout.dtype)
+        np.clip(np.rint(plane * span + zero), 0, layout.peak).astype(layout.dtype)
         for plane, zero, span in zip(planes, *_levels(layout, new), strict=False)
     )
     return (*stored, *picture[count:])

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
+from vdenoise.core.frame import TimedPicture
 from vdenoise.video.damage import Damage
-from vdenoise.video.info import FieldOrder, TimedPicture, VideoInfo
+from vdenoise.video.info import FieldOrder, VideoInfo
 
 
 class Source(ABC):

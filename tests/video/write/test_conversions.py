@@ -10,13 +10,14 @@ import pytest
 import vdenoise
 from tests.media import FFMPEG, carry, ffmpeg, heard, make, pixels, shown
 from vdenoise.video.ffmpeg.av_frames import cost_of_reading, layout_of, to_picture
+from vdenoise.video.pixel_formats import ffmpeg_name, in_ffmpeg_order
 from vdenoise.video.read.opening import open_video
 
 _LISTED = subprocess.run([FFMPEG, "-pix_fmts"], capture_output=True, text=True).stdout
 FORMATS = [
     name for name in re.findall(r"(?m)^IO\S{3} (\w+)", _LISTED) if name in av.video.format.names
 ]
-LAYOUTS = {layout_of(name).name: layout_of(name) for name in FORMATS}
+LAYOUTS = {ffmpeg_name(layout_of(name)): layout_of(name) for name in FORMATS}
 
 
 @pytest.mark.parametrize("name", FORMATS)
@@ -28,8 +29,8 @@ def test_every_pixel_format_is_read_as_ffmpeg_shows_it(name):
     decoder.width, decoder.height, decoder.pix_fmt = 32, 16, name
     (frame,) = decoder.decode(av.Packet(data))
     layout = layout_of(name)
-    found = np.concatenate(layout.in_ffmpeg_order(to_picture(frame, layout)), axis=None)
-    exact = name if name.startswith("yuvj") else layout.name
+    found = np.concatenate(in_ffmpeg_order(layout, to_picture(frame, layout)), axis=None)
+    exact = name if name.startswith("yuvj") else ffmpeg_name(layout)
     right = ffmpeg(
         *picture[:3], f"{picture[3]},format={name}", "-pix_fmt", exact, "-f", "rawvideo", "-"
     )

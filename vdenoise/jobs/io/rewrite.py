@@ -3,24 +3,22 @@
 import logging
 import os
 import sys
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from io import FileIO
 from pathlib import Path
 
 from vdenoise.core.errors import UsageError, VdenoiseError
-from vdenoise.core.frame import Picture, PictureFormat
-from vdenoise.core.window import ALL_FRAMES
+from vdenoise.core.frame import TimedPicture
+from vdenoise.core.layout import Layout
 from vdenoise.jobs.io.output import Draft, Name, check_target, draft_of, shown_name
 from vdenoise.jobs.io.overlap import read_ahead, write_behind
 from vdenoise.jobs.part import Part
 from vdenoise.jobs.progress import Progress, no_progress
 from vdenoise.video.damage import Damage, describe
 from vdenoise.video.formats import y4m
-from vdenoise.video.info import TimedPicture, VideoInfo
+from vdenoise.video.info import VideoInfo
 from vdenoise.video.names import PIPE, is_stream
 from vdenoise.video.read.opening import open_video
 from vdenoise.video.read.reader import VideoReader
@@ -34,7 +32,7 @@ from vdenoise.video.write.writer import VideoWriter, open_stream_writer, open_wr
 
 log = logging.getLogger("vdenoise")
 
-Change = Callable[[Iterator[Picture], PictureFormat], Iterator[Picture]]
+Change = Callable[[Iterator[TimedPicture], Layout], Iterator[TimedPicture]]
 
 
 @dataclass
@@ -59,6 +57,11 @@ class OpenJob:
     draft: Draft | None
     """None for a pipe."""
     from_pipe: bool
+
+    @property
+    def layout(self) -> Layout:
+        """Of the pictures between reading and writing."""
+        return replace(self.reader.layout, bit_depth=self.plan.source.layout.bit_depth)
 
     def open_writer(self) -> VideoWriter:
         if self.draft:
@@ -132,28 +135,12 @@ def open_job(
         yield OpenJob(reader, plan, target, draft, from_pipe=is_stream(source))
 
 
-def changed_frames(
-    frames: Iterable[TimedPicture],
-    reader: VideoReader,
-    plan: OutputPlan,
-    change: Change,
-    wanted: range = ALL_FRAMES,
-    first_index: int = 0,
+def at_working_depth(
+    frames: Iterable[TimedPicture], reader: VideoReader, plan: OutputPlan
 ) -> Iterator[TimedPicture]:
-    """Pass pictures through `change`, which answers each wanted one, and restore their times."""
-    times: deque[Fraction] = deque()
     bit_depth = plan.source.layout.bit_depth
-
-    def pictures() -> Iterator[Picture]:
-        for index, frame in enumerate(frames, first_index):
-            if index in wanted:
-                times.append(frame.time)
-            yield change_depth(frame.picture, reader.info, bit_depth)
-
-    for picture in change(pictures(), replace(reader.format, bit_depth=bit_depth)):
-        yield TimedPicture(picture, times.popleft())
-    if times:
-        raise VdenoiseError(f"the filter gave no result for {len(times)} frames", reader.name)
+    for frame in frames:
+        yield replace(frame, picture=change_depth(frame.picture, reader.info, bit_depth))
 
 
 def stream_through(job: OpenJob, change: Change, progress: Progress) -> Written:
@@ -166,7 +153,7 @@ def stream_through(job: OpenJob, change: Change, progress: Progress) -> Written:
             write_behind(writer.write, writer.abort) as write,
             read_ahead(reader, may_block=job.from_pipe) as frames,
         ):
-            for frame in changed_frames(frames, reader, job.plan, change):
+            for frame in change(at_working_depth(frames, reader, job.plan), job.layout):
                 write(frame)
                 written.frames += 1
                 progress(written.frames, reader.info.frame_count)

@@ -10,7 +10,6 @@ from typing import Any
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.jobs.io.rewrite import OpenJob
-from vdenoise.jobs.memory import memory_of_job
 from vdenoise.jobs.progress import Progress
 from vdenoise.jobs.segments import cluster_tasks
 from vdenoise.jobs.segments.cluster import ANSWER_SECONDS, Cluster
@@ -55,9 +54,9 @@ class _Run:
         sizes = {str(path): path.stat().st_size for path in (files[0], files[-1])}
         self._beacon = opened.draft.scratch / "beacon"
         self._beacon.mkdir()
-        frames = self._reader.info.frame_count
-        segments = math.ceil(frames / job.length) if frames else sys.maxsize
-        need = (memory_of_job(job.options.settings, self._reader), segments)
+        info = self._reader.info
+        segments = math.ceil(info.frame_count / job.length) if info.frame_count else sys.maxsize
+        need = (job.pipeline.memory(info.width, info.height), segments)
         self._terms = (__version__, sizes, str(self._beacon), need)
         self._scanned: dict[int, tuple[int, Fraction]] = {}
         self._worker_seen = self._last_census = time.monotonic()

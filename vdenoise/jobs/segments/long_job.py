@@ -10,6 +10,7 @@ from vdenoise.jobs.options import Options
 from vdenoise.jobs.progress import Progress
 from vdenoise.jobs.segments.run import SegmentJob, run_segments
 from vdenoise.jobs.segments.state import State, open_state, segment_length, state_folder
+from vdenoise.stream.pipeline import Pipeline
 from vdenoise.stream.summary import NoiseSummary
 from vdenoise.video.write.pieces import join, rehearse
 
@@ -21,6 +22,7 @@ MakeSegments = Callable[[SegmentJob, State, OpenJob, Progress], None]
 
 def run_in_segments(
     job: OpenJob,
+    pipeline: Pipeline,
     options: Options,
     make: MakeSegments,
     slots: int | None,
@@ -37,7 +39,14 @@ def run_in_segments(
     else:
         state = State(draft.scratch, length)
     segments = SegmentJob(
-        state.job, str(Path(source).absolute()), state.folder, state.length, options, job.plan
+        state.job,
+        str(Path(source).absolute()),
+        state.folder,
+        state.length,
+        options.part,
+        options.threads,
+        pipeline,
+        job.plan,
     )
     written = Written(frames_reused=state.frames_done)
     try:
@@ -75,7 +84,7 @@ def make_here(job: SegmentJob, state: State, opened: OpenJob, progress: Progress
             first,
             stop,
             state.done[first - 1].next_bookmark if first else None,
-            job.options.threads,
+            job.threads,
             on_frame=lambda: progress(next(frames), total),
             on_receipt=lambda receipt: state.done.update({receipt.number: receipt}),
         )

@@ -8,17 +8,17 @@ from fractions import Fraction
 from itertools import islice
 from pathlib import Path
 
-from vdenoise.core.frame import Picture, PictureFormat
+from vdenoise.core.frame import TimedPicture
 from vdenoise.core.window import ALL_FRAMES
 from vdenoise.core.workers import Workers
 from vdenoise.jobs.io.overlap import read_ahead, write_behind
-from vdenoise.jobs.io.rewrite import changed_frames
-from vdenoise.jobs.options import Options
+from vdenoise.jobs.io.rewrite import at_working_depth
+from vdenoise.jobs.part import Part
 from vdenoise.jobs.segments.receipts import Bookmark, Receipt, checksum_of
-from vdenoise.stream.pipeline import denoise_pictures, frames_needed
+from vdenoise.stages.stage import FrameRecord
+from vdenoise.stream.pipeline import Pipeline
 from vdenoise.stream.summary import NoiseSummary
 from vdenoise.video.damage import Damage
-from vdenoise.video.info import TimedPicture
 from vdenoise.video.read.reader import Landmark, VideoReader
 from vdenoise.video.write.pieces import Piece, open_piece
 from vdenoise.video.write.plan import OutputPlan
@@ -32,17 +32,19 @@ class SegmentJob:
     source: str
     folder: Path
     length: int
-    options: Options
+    part: Part
+    threads: int | None
+    pipeline: Pipeline
     plan: OutputPlan
 
     def frames_of(self, first: int, stop: int | None) -> range:
         return range(first * self.length, ALL_FRAMES.stop if stop is None else stop * self.length)
 
     def first_needed(self, number: int) -> int:
-        return frames_needed(self.options.settings, self.frames_of(number, number + 1)).start
+        return self.pipeline.needs(self.frames_of(number, number + 1)).start
 
     def open(self) -> VideoReader:
-        return self.options.part.open(self.source, self.plan.source.splices)
+        return self.part.open(self.source, self.plan.source.splices)
 
 
 class Bookmarks(dict[int, Bookmark]):
@@ -74,12 +76,11 @@ def run_segments(
 
     Context is read only at the two ends of the run.
     """
-    settings, wanted = job.options.settings, job.frames_of(first, stop)
-    needed = frames_needed(settings, wanted)
+    wanted = job.frames_of(first, stop)
+    needed = job.pipeline.needs(wanted)
     if bookmark and not 0 < bookmark.index <= needed.start:
         bookmark = None
     first_index = bookmark.index if bookmark else 0
-    noise = NoiseSummary()
     with ExitStack() as stack:
         reader = stack.enter_context(job.open())
         workers = stack.enter_context(Workers(threads))
@@ -93,26 +94,15 @@ def run_segments(
                     cutter.previous_time = frame.time
                 yield frame
 
-        def denoise(pictures: Iterator[Picture], format: PictureFormat) -> Iterator[Picture]:
-            return denoise_pictures(
-                pictures,
-                format,
-                settings,
-                workers,
-                first_index=first_index,
-                wanted=wanted,
-                summary=noise,
-            )
-
         # Sealing waits for an encoder's last frames and for the disk, so it has its own thread.
         cutter.seal_later = stack.enter_context(write_behind(cutter.seal, cutter.abort))
         with (
             write_behind(cutter.write, cutter.abort) as write,
             read_ahead(numbered_frames()) as frames,
         ):
-            for frame in changed_frames(frames, reader, job.plan, denoise, wanted, first_index):
-                write((frame, NoiseSummary(noise.count, noise.totals)))
-                noise.count, noise.totals = 0, {}
+            pictures = at_working_depth(frames, reader, job.plan)
+            for frame in job.pipeline.run(pictures, workers, wanted, first_index):
+                write(frame)
                 on_frame()
         if cutter.segment.number != stop:
             cutter.cut()
@@ -144,15 +134,15 @@ class _Cutter:
         self.previous_time: Fraction | None = None
         self.segment = self._new_segment(first)
 
-    def write(self, result: tuple[TimedPicture, NoiseSummary]) -> None:
-        (frame, noise), segment = result, self.segment
+    def write(self, result: FrameRecord) -> None:
+        frame, segment = result.stored, self.segment
         if segment.piece is None:
             segment.piece = open_piece(self._job.plan, segment.path, self.previous_time)
             self._unsealed[segment.number] = segment.piece
             if self._aborted:
                 return self.abort()
         segment.piece.write(frame)
-        segment.noise.merge(noise)
+        segment.noise.add(result.noise, self._job.pipeline.layout)
         segment.frames += 1
         segment.last_time = self.previous_time = frame.time
         if segment.frames == self._job.length:

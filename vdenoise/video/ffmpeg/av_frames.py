@@ -11,9 +11,16 @@ from av.video.reformatter import Interpolation
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import Array, Picture
+from vdenoise.core.layout import Layout
 from vdenoise.video.ffmpeg.av_input import ffmpeg_log, open_input
 from vdenoise.video.info import MAX_PIXELS, VideoInfo, assumed_matrix
-from vdenoise.video.layout import Layout
+from vdenoise.video.pixel_formats import (
+    ffmpeg_name,
+    from_ffmpeg_order,
+    in_ffmpeg_order,
+    known_to_ffmpeg,
+    planar_layout,
+)
 
 _CAREFUL = (
     Interpolation.BICUBIC
@@ -40,7 +47,7 @@ def cost_of_reading(pixel_format: str) -> str | None:
 @cache
 def layout_of(pixel_format: str) -> Layout | None:
     """Return the planar layout that holds a format, or None if it is unknown or lives on a GPU."""
-    if planar := Layout.from_name(pixel_format):
+    if planar := planar_layout(pixel_format):
         return planar
     if pixel_format not in av.video.format.names:
         return None
@@ -53,11 +60,11 @@ def layout_of(pixel_format: str) -> Layout | None:
     depth = 16 if format.is_bayer and "16" in pixel_format else max(part.bits for part in parts)
     depth, alpha = min(max(depth, 8), 16), len(parts) in (2, 4)
     if len(parts) < 3:
-        return Layout("grey", depth, alpha).known_to_ffmpeg()
+        return known_to_ffmpeg(Layout("grey", depth, alpha))
     if format.is_rgb or pixel_format.startswith("xyz"):
-        return Layout("rgb", depth, alpha).known_to_ffmpeg()
+        return known_to_ffmpeg(Layout("rgb", depth, alpha))
     subsampling = (4 // format.chroma_height(4), 4 // format.chroma_width(4))
-    return Layout("yuv", depth, alpha, subsampling).known_to_ffmpeg()
+    return known_to_ffmpeg(Layout("yuv", depth, alpha, subsampling))
 
 
 def layout_of_frame(frame: av.VideoFrame) -> Layout | None:
@@ -71,16 +78,16 @@ def to_picture(frame: av.VideoFrame, layout: Layout) -> Picture:
     if frame.format.has_palette:
         colours = _look_up(frame)
         return tuple(colours[..., channel] for channel in (2, 1, 0, 3)[: 3 + layout.alpha])
-    if Layout.from_name(frame.format.name) != layout:
+    if planar_layout(frame.format.name) != layout:
         own_range = 2 if frame.format.name.startswith("yuvj") else frame.color_range
         frame = frame.reformat(
-            format=layout.name,
+            format=ffmpeg_name(layout),
             interpolation=_CAREFUL,
             src_color_range=own_range,
             dst_color_range=own_range,
             threads=1,
         )
-    return layout.from_ffmpeg_order(_planes(frame, layout))
+    return from_ffmpeg_order(layout, _planes(frame, layout))
 
 
 def read_still(path: str) -> tuple[Picture, Layout]:
@@ -96,8 +103,10 @@ def read_still(path: str) -> tuple[Picture, Layout]:
 
 def to_frame(picture: Picture, layout: Layout) -> av.VideoFrame:
     height, width = picture[0].shape
-    frame = av.VideoFrame(width, height, layout.name)
-    for plane, samples in zip(_planes(frame, layout), layout.in_ffmpeg_order(picture), strict=True):
+    frame = av.VideoFrame(width, height, ffmpeg_name(layout))
+    for plane, samples in zip(
+        _planes(frame, layout), in_ffmpeg_order(layout, picture), strict=True
+    ):
         plane[...] = samples
     return frame
 
@@ -130,7 +139,7 @@ def _rescale(picture: Picture, old: VideoInfo, new: VideoInfo) -> Picture:
     frame = frame.reformat(
         new.width,
         new.height,
-        new.layout.name,
+        ffmpeg_name(new.layout),
         interpolation=_CAREFUL,
         src_color_range=1 + old.is_full_range,
         dst_color_range=1 + new.is_full_range,

@@ -8,9 +8,10 @@ import numpy as np
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import Array, Picture
+from vdenoise.core.layout import Layout
 from vdenoise.video.info import check_size
-from vdenoise.video.layout import Layout
 from vdenoise.video.names import STACK_EXTENSIONS, extension
+from vdenoise.video.pixel_formats import ffmpeg_name
 
 _GREY, _RGB = Layout("grey"), Layout("rgb")
 _ALL = [
@@ -119,8 +120,8 @@ def _encode_with_ffmpeg(picture: Picture, layout: Layout, codec: str) -> bytes:
 
     encoder: Any = av.CodecContext.create(codec, "w")
     encoder.height, encoder.width = picture[0].shape
-    encoder.pix_fmt = _FFMPEG_FORMATS.get(layout.name, layout.name)
-    if encoder.pix_fmt == layout.name:
+    encoder.pix_fmt = _FFMPEG_FORMATS.get(ffmpeg_name(layout), ffmpeg_name(layout))
+    if encoder.pix_fmt == ffmpeg_name(layout):
         frame = to_frame(picture, layout)
     else:
         samples = (

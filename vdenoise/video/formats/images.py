@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Protocol
 
 from vdenoise.core.errors import VdenoiseError
-from vdenoise.core.frame import Picture
+from vdenoise.core.frame import Picture, TimedPicture
+from vdenoise.core.layout import Layout
 from vdenoise.video.damage import Damage
 from vdenoise.video.formats.image_files import (
     read_image,
 )
 from vdenoise.video.formats.tiff import TiffPages
-from vdenoise.video.info import DEFAULT_RATE, Colour, TimedPicture, VideoInfo
-from vdenoise.video.layout import Layout
+from vdenoise.video.info import DEFAULT_RATE, Colour, VideoInfo
 from vdenoise.video.names import STACK_EXTENSIONS, Sequence, extension, is_sequence
 from vdenoise.video.signatures import is_animation
 from vdenoise.video.source import Source

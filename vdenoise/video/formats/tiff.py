@@ -10,9 +10,9 @@ import tifffile
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import Array, Picture
+from vdenoise.core.layout import Layout
 from vdenoise.video.formats.image_files import from_array, read_with_ffmpeg
 from vdenoise.video.info import check_size
-from vdenoise.video.layout import Layout
 
 _PLAIN = (tifffile.PHOTOMETRIC.MINISBLACK, tifffile.PHOTOMETRIC.RGB)
 

@@ -13,17 +13,11 @@ from itertools import count
 import numpy as np
 
 from vdenoise.core.errors import VdenoiseError
-from vdenoise.core.frame import Picture
+from vdenoise.core.frame import Picture, TimedPicture
+from vdenoise.core.layout import Layout
 from vdenoise.video.damage import Damage
-from vdenoise.video.info import (
-    DEFAULT_RATE,
-    Colour,
-    FieldOrder,
-    TimedPicture,
-    VideoInfo,
-    check_size,
-)
-from vdenoise.video.layout import BIT_DEPTHS, Layout
+from vdenoise.video.info import DEFAULT_RATE, Colour, FieldOrder, VideoInfo, check_size
+from vdenoise.video.pixel_formats import BIT_DEPTHS
 from vdenoise.video.source import Source
 
 MAGIC = b"YUV4MPEG2"

@@ -37,7 +37,7 @@ class Conformer:
         layout, colour = self._info.layout, facts.colour
         picture = av_frames.to_picture(frame, facts.layout)
         if layout.alpha and facts.layout == replace(layout, alpha=False):
-            picture = (*picture, np.full_like(picture[0], 2**layout.bit_depth - 1))
+            picture = (*picture, np.full_like(picture[0], layout.peak))
         elif facts.layout != layout:
             self._note(f"the pictures change to {facts.layout}", f"converted those to {layout}")
             sized = replace(self._info, width=frame.width, height=frame.height)

@@ -9,8 +9,9 @@ from typing import Literal
 import av
 
 from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.frame import TimedPicture
 from vdenoise.video.ffmpeg.av_input import ANIMATED_WEBP, ffmpeg_log
-from vdenoise.video.info import LOOSE, FieldOrder, Splices, TimedPicture
+from vdenoise.video.info import LOOSE, FieldOrder, Splices
 from vdenoise.video.read.changes import Conformer
 from vdenoise.video.read.decoder import Decoded, DecoderRun
 from vdenoise.video.read.probe import probe

@@ -11,10 +11,10 @@ import av.filter
 from av.sidedata.sidedata import SideDataContainer
 
 from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.layout import Layout
 from vdenoise.video.ffmpeg.av_frames import layout_of_frame
 from vdenoise.video.ffmpeg.av_input import ratio
 from vdenoise.video.info import UNSPECIFIED, Colour, FieldOrder, check_size
-from vdenoise.video.layout import Layout
 
 _EXTRAS = {
     "A53_CC": "closed captions",

@@ -10,10 +10,11 @@ from typing import Self
 import numpy as np
 
 from vdenoise.core.errors import UsageError, VdenoiseError
-from vdenoise.core.frame import PictureFormat
+from vdenoise.core.frame import TimedPicture
+from vdenoise.core.layout import Layout
 from vdenoise.core.times import clock_text
 from vdenoise.video.damage import Damage
-from vdenoise.video.info import TimedPicture, VideoInfo
+from vdenoise.video.info import VideoInfo
 from vdenoise.video.source import Source
 
 _ROUNDING = Fraction(1, 1500)
@@ -72,9 +73,11 @@ class VideoReader:
             self.info = replace(self.info, duration=length_known, frame_count=count or None)
 
     @property
-    def format(self) -> PictureFormat:
-        layout, interlaced = self.info.layout, self.info.field_order != "progressive"
-        return PictureFormat(layout.colour, layout.bit_depth, layout.alpha, interlaced)
+    def layout(self) -> Layout:
+        """How the samples are stored, with what the tags say of their range and fields."""
+        info = self.info
+        interlaced = info.field_order != "progressive"
+        return replace(info.layout, limited_range=not info.is_full_range, interlaced=interlaced)
 
     @property
     def can_seek(self) -> bool:

@@ -6,8 +6,9 @@ from typing import Literal
 import numpy as np
 
 from vdenoise.core.frame import Array, Picture
+from vdenoise.core.layout import Layout
 from vdenoise.video.info import VideoInfo
-from vdenoise.video.layout import Layout
+from vdenoise.video.pixel_formats import known_to_ffmpeg
 from vdenoise.video.recolour import Coding, recolour
 from vdenoise.video.write.containers import IMAGES
 from vdenoise.video.write.plan import OutputPlan
@@ -20,7 +21,7 @@ def change_depth(picture: Picture, info: VideoInfo, bit_depth: int) -> Picture:
         return picture
     kinds = ["luma", *{"grey": (), "yuv": ("chroma",) * 2, "rgb": ("luma",) * 2}[layout.colour]]
     target = replace(layout, bit_depth=bit_depth)
-    stretch = (2**bit_depth - 1) / (2**layout.bit_depth - 1)
+    stretch = (2**bit_depth - 1) / (layout.peak)
     shift = 2.0 ** (bit_depth - layout.bit_depth)
 
     def convert(plane: Array, kind: str) -> Array:
@@ -48,7 +49,7 @@ class Converter:
             first = "{}x{}".format(*size)
             self.warnings[f"the size changes to {width}x{height}; scaled that to {first}"] = None
         if layout.alpha and not target.alpha:
-            if np.any(picture[-1] != 2**layout.bit_depth - 1):
+            if np.any(picture[-1] != layout.peak):
                 self.warnings["left out the transparency, which this codec cannot hold"] = None
             picture, layout = picture[:-1], replace(layout, alpha=False)
         own = replace(self._source, width=width, height=height, layout=layout)
@@ -68,7 +69,7 @@ class Converter:
 def _rescale(picture: Picture, own: VideoInfo, wanted: VideoInfo) -> Picture:
     from vdenoise.video.ffmpeg import av_frames  # y4m need not wait for PyAV.
 
-    known = own.layout.known_to_ffmpeg()
+    known = known_to_ffmpeg(own.layout)
     if known.subsampling != own.layout.subsampling:  # FFmpeg knows 4:1:1 at 8 bits only.
         known = replace(own.layout, bit_depth=8)
     picture = change_depth(picture, own, known.bit_depth)

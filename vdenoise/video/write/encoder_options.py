@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from vdenoise.core.errors import UsageError
+from vdenoise.core.layout import Layout
 from vdenoise.video.ffmpeg import program
 from vdenoise.video.info import VideoInfo
-from vdenoise.video.layout import Layout
 from vdenoise.video.write.containers import Container
 from vdenoise.video.write.encoding import Encoding
 

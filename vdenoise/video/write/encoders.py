@@ -4,10 +4,11 @@ import re
 from dataclasses import dataclass, replace
 
 from vdenoise.core.errors import UsageError, unknown
+from vdenoise.core.layout import Layout
 from vdenoise.video.ffmpeg import program
 from vdenoise.video.ffmpeg.av_frames import layout_of
 from vdenoise.video.info import VideoInfo
-from vdenoise.video.layout import Layout, nearest
+from vdenoise.video.pixel_formats import ffmpeg_name, nearest
 from vdenoise.video.write.containers import Container
 from vdenoise.video.write.encoder_options import check_lossless, options_for
 from vdenoise.video.write.encoding import SAME_CODEC, Encoding
@@ -153,7 +154,7 @@ def _offers(
     # The first offer of a layout counts. Only MJPEG needs FFmpeg's full-range formats.
     full_range = codec == "mjpeg"
     formats.sort(
-        key=lambda pair: (pair[0].startswith("yuvj") != full_range, pair[0] != pair[1].name)
+        key=lambda pair: (pair[0].startswith("yuvj") != full_range, pair[0] != ffmpeg_name(pair[1]))
     )
     return [
         Encoder(name, codec, layout, each)
@@ -178,7 +179,7 @@ def _works(name: str, codec: str, layout: Layout, info: VideoInfo, container: Co
     if codec == "vp9" and container.is_quicktime and layout.chroma == "440":
         return False
     if codec in ("vp8", "vp9") and layout.alpha:
-        return container.muxer == "webm" and layout.name == "yuva420p"
+        return container.muxer == "webm" and ffmpeg_name(layout) == "yuva420p"
     return True
 
 

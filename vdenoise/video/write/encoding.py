@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from vdenoise.core.errors import UsageError
 from vdenoise.core.settings import Settings, number, setting, whole_number
-from vdenoise.video.layout import BIT_DEPTHS
+from vdenoise.video.pixel_formats import BIT_DEPTHS
 
 MAX_CRF = 63
 SAME_CODEC = "same"

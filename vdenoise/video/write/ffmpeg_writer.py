@@ -9,10 +9,10 @@ import av
 from av.container import OutputContainer
 
 from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.frame import TimedPicture
 from vdenoise.video.ffmpeg import program
 from vdenoise.video.ffmpeg.av_input import open_input, packets
 from vdenoise.video.formats.y4m import write_all
-from vdenoise.video.info import TimedPicture
 from vdenoise.video.write import command
 from vdenoise.video.write.plan import OutputPlan
 from vdenoise.video.write.raw_video import RawVideo

@@ -5,8 +5,8 @@ from pathlib import Path
 import imageio.v3 as iio
 
 from vdenoise.core.errors import UsageError
+from vdenoise.core.frame import TimedPicture
 from vdenoise.video.formats.image_files import tiff_options, to_array, write_image
-from vdenoise.video.info import TimedPicture
 from vdenoise.video.names import STACK_EXTENSIONS, Sequence, extension, is_sequence
 from vdenoise.video.write.plan import OutputPlan
 

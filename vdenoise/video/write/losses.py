@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from vdenoise.video.info import UNSPECIFIED, Track, VideoInfo
-from vdenoise.video.write.carried import Carried
 from vdenoise.video.write.plan import OutputPlan
-from vdenoise.video.write.sound import plain_layout
 from vdenoise.video.write.tags import is_about_the_file, plain_name
-from vdenoise.video.write.tracks import is_rebuilt
+
+if TYPE_CHECKING:
+    from vdenoise.video.write.carried import Carried
 
 _COLOUR_WORDS = {
     "matrix": "the colour matrix",
@@ -75,7 +76,7 @@ def _of_tracks(plan: OutputPlan, written: VideoInfo) -> Iterator[str]:
     if not plan.encoder:
         return
     yield from _of_track(plan.source.track, written.track)
-    remaining = [each for each in written.other_tracks if not is_rebuilt(each, written)]
+    remaining = [each for each in written.other_tracks if not written.is_rebuilt(each)]
     for carried in plan.tracks:
         track = carried.track
         twin = next((each for each in remaining if each.kind == track.kind), None)
@@ -105,13 +106,12 @@ def _of_track(before: Track, after: Track) -> Iterator[str]:
         yield f"the tags {tags} of {before}"
 
 
-def _of_sound(carried: Carried, written: Track) -> Iterator[str]:
+def _of_sound(carried: "Carried", written: Track) -> Iterator[str]:
     old, new = carried.sound or carried.track.sound, written.sound
     if not (old and new):
         return
-    layouts = {plain_layout(old), plain_layout(new)}
     is_named = old.channels > 2 and "channels" not in old.layout
-    if old.channels > new.channels or (is_named and len(layouts) > 1):
+    if old.channels > new.channels or (is_named and old.plain_layout != new.plain_layout):
         yield f"the {old.layout} of {carried.track}, which became {new.layout}"
     if new.rate < old.rate and carried.encoder != "copy":
         yield f"the {old.rate} Hz of {carried.track}, which became {new.rate}"

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.frame import TimedPicture
+from vdenoise.core.layout import Layout
 from vdenoise.video.formats.y4m import write_all
-from vdenoise.video.info import TimedPicture
-from vdenoise.video.layout import Layout
 from vdenoise.video.write.plan import OutputPlan
 from vdenoise.video.write.writer import VideoWriter, open_writer, write_errors
 

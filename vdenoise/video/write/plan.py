@@ -6,10 +6,11 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from vdenoise.core.errors import UsageError
+from vdenoise.core.layout import Layout
 from vdenoise.video.formats import y4m
 from vdenoise.video.info import Colour, VideoInfo, assumed_matrix
-from vdenoise.video.layout import Layout, nearest
 from vdenoise.video.names import STACK_EXTENSIONS, extension, is_sequence
+from vdenoise.video.pixel_formats import known_to_ffmpeg, nearest
 from vdenoise.video.read.reader import VideoReader
 from vdenoise.video.write.containers import IMAGES, Y4M, Container, Timing
 from vdenoise.video.write.encoding import SAME_CODEC, Encoding
@@ -64,7 +65,7 @@ def plan_output(
 ) -> OutputPlan:
     info, origin = reader.info, _origin(reader, container)
     wanted = replace(info.layout, bit_depth=encoding.bit_depth or info.layout.bit_depth)
-    wanted = wanted.known_to_ffmpeg()
+    wanted = known_to_ffmpeg(wanted)
     encoder = None
     tracks: list[Carried] = []
     warnings = list(info.warnings)

@@ -10,9 +10,10 @@ import numpy as np
 from av.container import OutputContainer
 
 from vdenoise.core.frame import Picture
+from vdenoise.core.layout import Layout
 from vdenoise.video.ffmpeg.av_frames import to_frame
 from vdenoise.video.info import VideoInfo
-from vdenoise.video.layout import Layout
+from vdenoise.video.pixel_formats import ffmpeg_name, in_ffmpeg_order
 
 
 class RawVideo:
@@ -20,8 +21,8 @@ class RawVideo:
 
     def __init__(self, container: OutputContainer, info: VideoInfo, time_base: Fraction) -> None:
         self._layout, self._time_base = info.layout, time_base
-        self._is_bare = _nut_can_name(info.layout.name)
-        codec, pixel_format = "rawvideo", info.layout.name
+        self._is_bare = _nut_can_name(ffmpeg_name(info.layout))
+        codec, pixel_format = "rawvideo", ffmpeg_name(info.layout)
         if not self._is_bare:
             codec, pixel_format = (
                 ("png", "ya16be") if _is_woven(info.layout) else ("ffv1", pixel_format)
@@ -34,7 +35,7 @@ class RawVideo:
 
     def packet(self, picture: Picture, tick: int) -> av.Packet:
         if self._is_bare:
-            samples = np.concatenate(self._layout.in_ffmpeg_order(picture), axis=None)
+            samples = np.concatenate(in_ffmpeg_order(self._layout, picture), axis=None)
             packet: av.Packet = av.Packet(samples.view(np.uint8).data)
         else:
             (packet,) = self._stream.encode(to_frame(picture, self._layout))

@@ -148,9 +148,4 @@ def _takes(encoder: str, form: SoundForm) -> bool:
     listed = re.search(r"Supported channel layouts: (.*)", program.encoder_help(encoder))
     if not listed:
         return encoder != "flac" or form.channels <= 8
-    return form.channels <= 2 or plain_layout(form) in listed[1].split()
-
-
-def plain_layout(form: SoundForm) -> str:
-    """Formats differ in calling the surrounds of five channels side or back."""
-    return form.layout.replace("5.0(side)", "5.0").replace("5.1(side)", "5.1")
+    return form.channels <= 2 or form.plain_layout in listed[1].split()

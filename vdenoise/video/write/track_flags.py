@@ -30,12 +30,14 @@ _COVER_TYPES = {"mjpeg": ("jpg", "image/jpeg"), "png": ("png", "image/png")}
 def source_inputs(plan: OutputPlan, scratch: Path) -> list[str]:
     if not plan.source.demuxer:
         return []
-    inputs = range(1, 1 + max((_input_of(each) for each in plan.tracks), default=1))
+    inputs = range(1, 1 + max((_input_of(each, plan) for each in plan.tracks), default=1))
     return [word for number in inputs for word in _source_input(plan, number, scratch)]
 
 
-def _input_of(carried: Carried) -> int:
+def _input_of(carried: Carried, plan: OutputPlan) -> int:
     """Sparse tracks are read apart: to find their next packet, ffmpeg would run the sound ahead."""
+    if plan.encoding.arguments.value_of("map"):  # The user expects every track in input 1.
+        return 1
     return 2 if carried.track.kind in ("subtitle", "data") else 1
 
 
@@ -46,7 +48,7 @@ def _source_input(plan: OutputPlan, number: int, scratch: Path) -> list[str]:
         moment = f"{float(plan.origin - _LEAD_IN):.6f}"
         flags += ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", moment]
     for each in plan.tracks:
-        if _input_of(each) != number or not (filters := packet_filters(each, plan)):
+        if _input_of(each, plan) != number or not (filters := packet_filters(each, plan)):
             continue
         program.require("7.0", f"cutting or retiming {each.track}")
         if len(filters) < _LONGEST_ARGUMENT:
@@ -65,7 +67,7 @@ def track_flags(plan: OutputPlan, scratch: Path) -> list[str]:
     mapped = [each for each in plan.tracks if each.track not in covers]
     pictures = (each.track.index for each in mapped if _LETTERS[each.track.kind] == "v")
     place = min([plan.source.track.index, *pictures])
-    maps = [f"{_input_of(each)}:{each.track.index}" for each in mapped]
+    maps = [f"{_input_of(each, plan)}:{each.track.index}" for each in mapped]
     maps.insert(sum(each.track.index < place for each in mapped), "0:0")
     flags = [word for source in maps for word in ("-map", source)]
     counts = Counter({"v": 1})

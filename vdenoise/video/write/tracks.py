@@ -10,7 +10,6 @@ from vdenoise.video.write.containers import Container
 from vdenoise.video.write.sound import SoundPlanner
 
 _TEXT_SUBTITLES = ("subrip", "ass", "ssa", "mov_text", "webvtt", "text", "eia_608", "microdvd")
-_CHAPTER_HANDLERS = ("SubtitleHandler", "Apple Text Media Handler")
 _DEMUXERS = {"mp4": "mov", "webm": "matroska", "vob": "mpeg"}
 
 
@@ -25,7 +24,7 @@ def plan_tracks(
     carried: list[Carried] = []
     warnings: list[str] = []
     for track in info.other_tracks:
-        if is_rebuilt(track, info):
+        if info.is_rebuilt(track):
             continue
         if track.kind == "audio":
             plan = sound.plan(track) if container.muxer != "dv" or not carried else None
@@ -37,14 +36,6 @@ def plan_tracks(
             carried.append(plan)
             warnings += plan.warnings
     return carried, warnings
-
-
-def is_rebuilt(track: Track, info: VideoInfo) -> bool:
-    """Whether this is QuickTime's track for timecode or chapters, which the muxer writes anew."""
-    if track.kind != "data":
-        return False
-    chapter_titles = track.tags.get("handler_name") in _CHAPTER_HANDLERS
-    return "timecode" in track.tags or (bool(info.chapters) and chapter_titles)
 
 
 def _why_left_out(track: Track, info: VideoInfo, container: Container) -> str:

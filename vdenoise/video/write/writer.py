@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Protocol
 
 from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.frame import TimedPicture
 from vdenoise.video.formats.y4m import Y4mWriter
-from vdenoise.video.info import TimedPicture
 from vdenoise.video.write.containers import IMAGES
 from vdenoise.video.write.convert import Converter
 from vdenoise.video.write.plan import OutputPlan

@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from vdenoise.core.frame import Array, Picture, PictureFormat, Planes
+from vdenoise.core.frame import Array, Picture, Planes
+from vdenoise.core.layout import Layout
 from vdenoise.core.workers import Workers, strips
 from vdenoise.simd.kernel import exact_kernel
 
@@ -22,18 +23,9 @@ _Y, _U, _V = OPPONENT[:, 0].astype(np.float32)
 _STRIP_SAMPLES = 2**19
 
 
-def level_size(format: PictureFormat) -> float:
-    """Return the stored units in one 8-bit level. As a power of two it loses nothing."""
-    return 2.0 ** (format.bit_depth - 8)
-
-
-def noise_gain(format: PictureFormat) -> float:
+def noise_gain(layout: Layout) -> float:
     """Return the deviation in the planes of noise whose deviation in the samples is one level."""
-    return OPPONENT_GAIN if format.colour == "rgb" else 1.0
-
-
-def colour_planes(picture: Picture, format: PictureFormat) -> Picture:
-    return picture[: 1 if format.colour == "grey" else 3]
+    return OPPONENT_GAIN if layout.colour == "rgb" else 1.0
 
 
 def read_only(plane: Array) -> Array:
@@ -59,10 +51,10 @@ def by_strips(
             work(*task)
 
 
-def to_levels(picture: Picture, format: PictureFormat, workers: Workers) -> Planes:
-    stored = colour_planes(picture, format)
+def to_levels(picture: Picture, layout: Layout, workers: Workers) -> Planes:
+    stored = layout.without_alpha(picture)
     planes = tuple(np.empty(plane.shape, np.float32) for plane in stored)
-    scale = np.float32(1 / level_size(format))
+    scale = np.float32(1 / layout.level_size)
 
     def convert(number: int, rows: slice) -> None:
         planes[number][rows] = stored[number][rows]
@@ -74,7 +66,7 @@ def to_levels(picture: Picture, format: PictureFormat, workers: Workers) -> Plan
             convert(number, rows)
         _to_opponent(*(plane[rows].reshape(-1) for plane in planes))
 
-    if format.colour == "rgb":
+    if layout.colour == "rgb":
         by_strips(convert_rgb, planes[:1], workers)
     else:
         by_strips(convert, planes, workers)

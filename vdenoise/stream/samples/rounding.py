@@ -4,13 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vdenoise.core.frame import Array, Picture, PictureFormat, Planes
+from vdenoise.core.frame import Array, Picture, Planes
+from vdenoise.core.layout import Layout
 from vdenoise.core.workers import Workers
 from vdenoise.noise.map import NoiseMap
 from vdenoise.noise.model import NoiseModel
 from vdenoise.simd.kernel import exact_kernel
-from vdenoise.stream.clipping import REACH, SPAN, Ends, has_clipped, mean_bias, sum_bias_along_row
-from vdenoise.stream.levels import OPPONENT, OPPONENT_CENTRE, by_strips, level_size, read_only
+from vdenoise.stream.samples.clipping import (
+    REACH,
+    SPAN,
+    Ends,
+    has_clipped,
+    mean_bias,
+    sum_bias_along_row,
+)
+from vdenoise.stream.samples.levels import OPPONENT, OPPONENT_CENTRE, by_strips, read_only
 
 _TO_RGB = np.linalg.inv(OPPONENT)
 _ZERO, _HALF = np.float32(0), np.float32(0.5)
@@ -19,17 +27,17 @@ _ZERO, _HALF = np.float32(0), np.float32(0.5)
 def to_picture(
     result: Planes,
     original: Picture,
-    format: PictureFormat,
+    layout: Layout,
     noise: NoiseModel,
     shares: Sequence[float],
     workers: Workers,
 ) -> Picture:
     """Round `result`. Each plane takes its share of the change; a share of 0 is exact."""
-    size, peak = level_size(format), 2**format.bit_depth - 1
+    size, peak = layout.level_size, layout.peak
     # The deviations next to black and next to white. At the very ends clipping hides a part.
     sigmas = size * np.array([plane.sigma * plane.by_brightness[[1, -2]] for plane in noise])
     levels = list(map(NoiseMap(result, noise).by_row, range(len(result))))
-    if format.colour == "rgb":
+    if layout.colour == "rgb":
         levels = [levels[0]] * 3
         used = np.sign(shares)
         result = _to_rgb(result, original, size, used, workers)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from vdenoise.core.frame import Array, Picture, PictureFormat
-from vdenoise.stream.levels import level_size
+from vdenoise.core.frame import Array, Picture
+from vdenoise.core.layout import Layout
 
 SMALLEST = 12
 """The fewest rows and columns in which `similarity` can tell a match from chance."""
@@ -15,15 +15,15 @@ _REACH = 0.25
 """The longest motion that is followed, as a share of the picture's side."""
 
 
-def thumbnail(picture: Picture, format: PictureFormat) -> Array:
+def thumbnail(picture: Picture, layout: Layout) -> Array:
     """Return the mean brightness of square cells, in 8-bit levels."""
-    plane = picture[1 if format.colour == "rgb" else 0]
+    plane = picture[1 if layout.colour == "rgb" else 0]
     side = max(min(round((plane.size / _CELLS) ** 0.5), min(plane.shape) // SMALLEST), 1)
     rows, columns = (length // side for length in plane.shape)
     # In large cells a part of the rows averages the noise well enough.
     bands = plane[: rows * side].reshape(rows, side, -1)[:, :: max(side // 8, 1), : columns * side]
     sums = bands.sum(axis=1, dtype=np.float32).reshape(rows, columns, side).sum(axis=2)
-    return sums / np.float32(bands.shape[1] * side * level_size(format))
+    return sums / np.float32(bands.shape[1] * side * layout.level_size)
 
 
 def similarity(first: Array, second: Array) -> float:

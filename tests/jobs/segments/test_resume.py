@@ -29,7 +29,7 @@ from tests.media import (
     times,
 )
 from tests.media import vdenoise as command
-from tests.processes import child, wait_for
+from tests.processes import child, crash, receipts, wait_for
 from vdenoise.core.settings import setting
 from vdenoise.jobs.segments import long_job
 from vdenoise.jobs.segments.state import segment_length
@@ -38,7 +38,7 @@ from vdenoise.stream.settings import FilterSettings
 from vdenoise.video.read.opening import open_video
 from vdenoise.video.read.reader import Landmark
 
-FIXTURES = Path(__file__).parent.parent / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 OPEN_GOPS = "-c:v libx264 -x264-params open-gop=1:keyint=23:bframes=3:b-adapt=0"
 
 
@@ -50,26 +50,6 @@ def tape(tmp_path_factory):
     return make(
         path, options, size="16x16", filters=f"{UNEVEN},setsar=4/3", seconds=10, rate="60000/1001"
     )
-
-
-class CrashError(Exception):
-    pass
-
-
-def receipts(target):
-    return sorted(Path(f"{target}.resume").glob("segment-*.json"))
-
-
-def crash(source, target, segments=1, **options):
-    """Run until so many segments are finished, and no more."""
-
-    def progress(done, _):
-        if done == 128 * segments:
-            wait_for(lambda: len(receipts(target)) == segments)
-            raise CrashError
-
-    with pytest.raises(CrashError):
-        vdenoise.denoise_file(source, target, resume=True, progress=progress, **options)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -4,14 +4,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.ndimage import uniform_filter
 
-from vdenoise.core.frame import PictureFormat
+from vdenoise.core.layout import Layout
 from vdenoise.core.workers import Workers
 from vdenoise.noise.model import PlaneNoise
-from vdenoise.stream.levels import noise_gain, to_levels
-from vdenoise.stream.rounding import to_picture
+from vdenoise.stream.samples.levels import noise_gain, to_levels
+from vdenoise.stream.samples.rounding import to_picture
 
 ONE = Workers(1)
-GREY = PictureFormat("grey")
+GREY = Layout("grey")
 
 
 def round_grey(result, stored, sigma, share=1):
@@ -31,22 +31,22 @@ def with_noise(clean, sigma):
     st.tuples(st.integers(1, 40), st.integers(1, 40)),
 )
 def test_round_trip_is_exact(colour, depth, alpha, shape):
-    format, count = PictureFormat(colour, depth, alpha), 1 if colour == "grey" else 3
+    layout, count = Layout(colour, depth, alpha), 1 if colour == "grey" else 3
     samples = np.random.default_rng(0).integers(-20, 2**depth + 20, (count + alpha, *shape))
     picture = tuple(samples.clip(0, 2**depth - 1).astype(np.uint8 if depth == 8 else np.uint16))
-    planes = to_levels(picture, format, ONE)
+    planes = to_levels(picture, layout, ONE)
     assert all(0 <= plane.min() <= plane.max() < 256 for plane in planes)
     # Against other stored samples, so that the result alone must carry the picture.
     other = (*(plane[::-1] for plane in picture[:count]), *picture[count:])
-    back = to_picture(planes, other, format, (PlaneNoise(0),) * count, [1] * count, ONE)
+    back = to_picture(planes, other, layout, (PlaneNoise(0),) * count, [1] * count, ONE)
     assert np.array_equal(back, picture)
     assert back[0].dtype == picture[0].dtype
 
 
 def test_white_rgb_noise_stays_white_and_equal():
-    format = PictureFormat("rgb")
-    planes = to_levels(tuple(with_noise(np.full((3, 200, 200), 128), 20)), format, ONE)
-    covariance = np.cov(np.reshape(planes, (3, -1))) / (20 * noise_gain(format)) ** 2
+    layout = Layout("rgb")
+    planes = to_levels(tuple(with_noise(np.full((3, 200, 200), 128), 20)), layout, ONE)
+    covariance = np.cov(np.reshape(planes, (3, -1))) / (20 * noise_gain(layout)) ** 2
     assert covariance == pytest.approx(np.eye(3), abs=0.03)
 
 

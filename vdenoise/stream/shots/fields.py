@@ -10,13 +10,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from vdenoise.core.frame import Array, Picture, PictureFormat, subsampling
+from vdenoise.core.frame import Array, Picture, subsampling
+from vdenoise.core.layout import Layout
+from vdenoise.stages.stage import FrameRecord
 
 Item = TypeVar("Item")
 
 
-def has_fields(picture: Picture, format: PictureFormat) -> bool:
-    return format.interlaced and all(len(plane) >= 2 for plane in picture)
+def has_fields(picture: Picture, layout: Layout) -> bool:
+    return layout.interlaced and all(len(plane) >= 2 for plane in picture)
 
 
 def field_of(picture: Picture, parity: int) -> Picture:
@@ -30,6 +32,12 @@ def field_of(picture: Picture, parity: int) -> Picture:
         return np.pad(field, ((0, missing), (0, 0)), "edge") if missing > 0 else field
 
     return tuple(map(rows_of, picture))
+
+
+def samples_of(frame: FrameRecord) -> Picture:
+    """Return the stored samples that a record's planes stand for."""
+    whole = frame.stored.picture
+    return whole if frame.field is None else field_of(whole, frame.field)
 
 
 def weave(even: Picture, odd: Picture, heights: Iterable[int]) -> Picture:

@@ -11,13 +11,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 from distributed import Client
+from PIL import Image
 
 import vdenoise
 from tests.media import EVERY_TRACK, UNEVEN, UNTOUCHED, carry, facts, listing, make, pixels, times
 from tests.media import vdenoise as command
-from tests.processes import wait_for
+from tests.processes import crash, wait_for
+from tests.stream.own_stage import TwoEachWay
 from vdenoise.jobs.segments import cluster, cluster_run
 from vdenoise.methods.registry import METHODS
+from vdenoise.stream import pipeline
+from vdenoise.stream.stage_list import stages_for
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
@@ -25,7 +29,9 @@ LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 @contextmanager
 def dask(*arguments):
     line = [sys.executable, "-m", "dask", *map(str, arguments), *LOOPBACK]
-    with subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        line, cwd=Path(__file__).parents[3], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as process:
         try:
             yield process
         finally:
@@ -209,3 +215,30 @@ def test_a_memory_limit_that_a_segment_would_pass_is_refused_at_once(farm, tmp_p
         assert command(source, tmp_path / "out.y4m", "--scheduler", farm.address) == 0
     finally:
         farm.client.run(set_limit, 0)
+
+
+def test_a_new_stage_gives_the_same_pixels_whole_resumed_on_dask_and_in_the_preview(
+    farm, tmp_path, monkeypatch
+):
+    farm.staff(1)
+    source = make(tmp_path / "in.y4m", "-pix_fmt gray", size="32x32", seconds=11)
+
+    def result(name, **options):
+        vdenoise.denoise_file(source, tmp_path / name, preset="fast", **options)
+        return np.frombuffer(pixels(tmp_path / name), np.uint8).reshape(-1, 32, 32)
+
+    without = result("without.y4m")
+    # Last in the list, a lack of context cannot hide in what the other stages need.
+    monkeypatch.setattr(pipeline, "stages_for", lambda *job: [*stages_for(*job), TwoEachWay()])
+    whole = result("whole.y4m")
+    assert np.mean(whole != without) > 0.2
+
+    crash(source, tmp_path / "resumed.y4m", preset="fast")
+    np.testing.assert_array_equal(result("resumed.y4m", resume=True), whole)
+    np.testing.assert_array_equal(result("dask.y4m", scheduler=farm.address), whole)
+    for index in (0, 131, 274):
+        flags = ("--start", index / 25, "--preset", "fast", "-y")
+        assert command("preview", source, tmp_path / "look.png", *flags) == 0
+        panels = np.array(Image.open(tmp_path / "look.png").convert("L"))
+        windows = np.lib.stride_tricks.sliding_window_view(panels, (32, 32))
+        assert np.all(windows == whole[index], axis=(2, 3)).any()

@@ -12,7 +12,7 @@ from vdenoise.core.workers import Workers
 from vdenoise.noise.map import NoiseMap
 from vdenoise.noise.model import NoiseModel
 from vdenoise.simd.kernel import exact_kernel
-from vdenoise.stream.levels import by_strips, read_only
+from vdenoise.stream.samples.levels import by_strips, read_only
 
 COMB = np.array([-1, 3, -4, 4, -4, 3, -1], np.float32) / 20
 """Down a column, this passes the alternation of rows and little else."""

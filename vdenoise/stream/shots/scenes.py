@@ -11,11 +11,12 @@ from itertools import groupby
 
 import numpy as np
 
-from vdenoise.core.frame import Array, Picture, PictureFormat
+from vdenoise.core.frame import Array
+from vdenoise.core.layout import Layout
 from vdenoise.core.window import sliding_window
-from vdenoise.stream.thumbnails import SMALLEST, similarity, thumbnail
-
-Numbered = tuple[int, Picture]
+from vdenoise.stages.stage import FrameRecord
+from vdenoise.stream.shots.fields import samples_of
+from vdenoise.stream.shots.thumbnails import SMALLEST, similarity, thumbnail
 
 CONTEXT = 5
 """How many frames on each side decide whether a frame starts a shot."""
@@ -35,19 +36,19 @@ class _Glimpse:
     """The mean absolute difference from the frame before, in 8-bit levels."""
 
 
-def shots(pictures: Iterable[Numbered], format: PictureFormat) -> Iterator[Iterator[Numbered]]:
-    """Group pictures of one size by shot, lazily. Taking a shot drops the rest of the last."""
-    waiting: deque[Numbered] = deque()
+def shots(frames: Iterable[FrameRecord], layout: Layout) -> Iterator[Iterator[FrameRecord]]:
+    """Group frames of one size by shot, lazily. Taking a shot drops the rest of the last."""
+    waiting: deque[FrameRecord] = deque()
 
     def glimpses() -> Iterator[_Glimpse]:
         before = None
-        for item in pictures:
+        for item in frames:
             waiting.append(item)
-            cells = thumbnail(item[1], format)
+            cells = thumbnail(samples_of(item), layout)
             yield _Glimpse(cells, 0.0 if before is None else _change(before, cells))
             before = cells
 
-    def numbered_by_shot() -> Iterator[tuple[int, Numbered]]:
+    def numbered_by_shot() -> Iterator[tuple[int, FrameRecord]]:
         number = 0
         for window, centre in sliding_window(glimpses(), CONTEXT, CONTEXT - 1):
             number += _starts_shot(window, centre)

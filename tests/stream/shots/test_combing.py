@@ -3,7 +3,7 @@ import pytest
 
 from vdenoise.core.workers import Workers
 from vdenoise.noise.model import PlaneNoise
-from vdenoise.stream.combing import MOST_WEIGHT, blend
+from vdenoise.stream.shots.combing import MOST_WEIGHT, blend
 
 
 def test_combing_is_judged_against_the_noise_of_its_place():

@@ -9,7 +9,7 @@ from vdenoise.core.errors import UsageError, VdenoiseError
 from vdenoise.core.text_file import SIZE_LIMIT
 from vdenoise.jobs.config import describe, named_configs
 
-FIXTURES = Path(__file__).parent.parent / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 CONFIG = FIXTURES / "config-v1.toml"
 TEXT = CONFIG.read_text()
 

@@ -3,10 +3,11 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from vdenoise.core.frame import TimedPicture
 from vdenoise.video.ffmpeg import av_frames
 from vdenoise.video.formats import y4m
-from vdenoise.video.info import Colour, TimedPicture, VideoInfo
-from vdenoise.video.layout import Layout, nearest
+from vdenoise.video.info import Colour, VideoInfo
+from vdenoise.video.pixel_formats import ffmpeg_name, nearest, planar_layout
 from vdenoise.video.read.opening import open_video
 
 ALL = sorted({av_frames.layout_of(name) for name in av.video.format.names} - {None}, key=str)
@@ -27,8 +28,8 @@ def same(first, second):
 
 def test_every_format_of_ffmpeg_has_a_planar_one_that_holds_it():
     for layout in ALL:
-        assert layout.name in av.video.format.names
-        assert Layout.from_name(layout.name) == layout == nearest(layout, ALL)
+        assert ffmpeg_name(layout) in av.video.format.names
+        assert planar_layout(ffmpeg_name(layout)) == layout == nearest(layout, ALL)
 
 
 @settings(max_examples=100)

@@ -4,13 +4,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.stream.scenery import noisy, scene, shot
-from vdenoise.core.frame import PictureFormat
-from vdenoise.stream.scenes import CONTEXT, shots
+from vdenoise.core.frame import TimedPicture
+from vdenoise.core.layout import Layout
+from vdenoise.stages.stage import FrameRecord
+from vdenoise.stream.shots.scenes import CONTEXT, shots
 
 
 def cuts(frames, first=0, bit_depth=8):
-    numbered = enumerate(((frame,) for frame in frames), first)
-    return [next(each)[0] for each in shots(numbered, PictureFormat("grey", bit_depth))][1:]
+    numbered = (FrameRecord(n, TimedPicture((frame,))) for n, frame in enumerate(frames, first))
+    return [next(each).index for each in shots(numbered, Layout("grey", bit_depth))][1:]
 
 
 def edited(*lengths):

@@ -1,0 +1,79 @@
+"""The one descriptor of what a picture is."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from vdenoise.core.frame import Picture
+
+_NUMPY_KINDS = {"unsigned": "u", "signed": "i", "float": "f"}
+SUBSAMPLINGS = {
+    "444": (1, 1),
+    "440": (2, 1),
+    "422": (1, 2),
+    "420": (2, 2),
+    "411": (1, 4),
+    "410": (4, 4),
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the planes of a `Picture` are, and what their samples mean."""
+
+    colour: Literal["grey", "yuv", "rgb"]
+    bit_depth: int = 8
+    alpha: bool = False
+    subsampling: tuple[int, int] = (1, 1)
+    """The luma rows and columns that one chroma sample covers."""
+    sample_type: Literal["unsigned", "signed", "float"] = "unsigned"
+    channels: int = 1
+    """Of grey: the planes that each show something of their own, as a microscope's do."""
+    limited_range: bool = False
+    """Whether black and white lie at video levels. Like `interlaced`, it comes from a tag, so it
+    is False where a layout only says how samples are stored."""
+    interlaced: bool = False
+
+    @property
+    def colour_planes(self) -> int:
+        """The number of planes but for alpha."""
+        return self.channels if self.colour == "grey" else 3
+
+    @property
+    def dtype(self) -> np.dtype:
+        size = next(size for size in (1, 2, 4, 8) if 8 * size >= self.bit_depth)
+        return np.dtype(f"<{_NUMPY_KINDS[self.sample_type]}{size}")
+
+    @property
+    def peak(self) -> int:
+        """The sample of full-range white. Floats may lie above it."""
+        if self.sample_type == "float":
+            return 1
+        return int(2 ** (self.bit_depth - (self.sample_type == "signed"))) - 1
+
+    @property
+    def level_size(self) -> float:
+        """The stored units in one 8-bit level. As a power of two it loses nothing."""
+        return 2.0 ** (-8 if self.sample_type == "float" else self.bit_depth - 8)
+
+    @property
+    def chroma(self) -> str:
+        return next(name for name, steps in SUBSAMPLINGS.items() if steps == self.subsampling)
+
+    def shapes(self, width: int, height: int) -> list[tuple[int, int]]:
+        rows, columns = self.subsampling
+        others = [(-(-height // rows), -(-width // columns))] * (self.colour_planes - 1)
+        return [(height, width), *others, *[(height, width)] * self.alpha]
+
+    def samples(self, width: int, height: int) -> int:
+        return sum(rows * columns for rows, columns in self.shapes(width, height))
+
+    def without_alpha(self, picture: Picture) -> Picture:
+        return picture[: self.colour_planes]
+
+    def __str__(self) -> str:
+        grey = "grey" if self.channels == 1 else f"grey in {self.channels} channels"
+        colour = {"grey": grey, "rgb": "RGB", "yuv": ":".join(self.chroma)}[self.colour]
+        kind = f" {self.sample_type}" * (self.sample_type != "unsigned")
+        return f"{self.bit_depth}-bit{kind} {colour}{' with alpha' * self.alpha}"

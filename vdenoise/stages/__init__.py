@@ -1,0 +1,1 @@
+"""The steps that a shot goes through, one a module."""

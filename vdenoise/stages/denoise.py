@@ -1,0 +1,36 @@
+"""Running a method."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from vdenoise.core.frame import Planes
+from vdenoise.core.workers import Workers
+from vdenoise.methods.registry import load_method
+from vdenoise.methods.strength import Strengths
+from vdenoise.noise.model import NoisyFrame
+from vdenoise.stages.stage import FrameRecord, Stage, with_answers
+
+
+@dataclass(frozen=True)
+class Denoise(Stage):
+    method: str
+    parameters: Any
+    strengths: Strengths
+
+    def run(
+        self, frames: Iterator[FrameRecord], wanted: range, workers: Workers
+    ) -> Iterator[FrameRecord]:
+        def filtered(records: Iterator[FrameRecord]) -> Iterator[Planes]:
+            noisy = (NoisyFrame(each.index, each.planes, each.noise) for each in records)
+            method = load_method(self.method)
+            return method.denoise(noisy, self.parameters, workers, wanted, self.strengths)
+
+        for record, planes in with_answers(frames, wanted, filtered):
+            yield replace(record, planes=planes)
+
+    def needs(self, wanted: range) -> range:
+        return load_method(self.method).needs(self.parameters, wanted)
+
+    def bytes_per_sample(self) -> int:
+        return load_method(self.method).bytes_per_sample(self.parameters)

@@ -1,0 +1,69 @@
+"""What a stage is, and the one record that carries a frame through all of them."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from vdenoise.core.frame import Planes, TimedPicture
+from vdenoise.core.workers import Workers
+from vdenoise.noise.model import NoiseModel
+
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True)
+class FrameRecord:
+    """Its arrays are shared: a stage gives a new record, and writes to none."""
+
+    index: int
+    """The number in the whole clip, which places the frame on every fixed grid."""
+    stored: TimedPicture
+    """As the file holds it, with its time. Rounding puts the result's samples here."""
+    planes: Planes = ()
+    """What the stages work on."""
+    noise: NoiseModel = ()
+    field: int | None = None
+    """Where the planes are one field: 0 for the even rows, and 1 for the odd."""
+
+
+class Stage(ABC):
+    """Stages are pickled for other machines, so they hold settings and no state."""
+
+    @abstractmethod
+    def run(
+        self, frames: Iterator[FrameRecord], wanted: range, workers: Workers
+    ) -> Iterator[FrameRecord]:
+        """Yield the wanted frames of one shot, lazily. `frames` holds what those need."""
+
+    def needs(self, wanted: range) -> range:
+        """Return the frames on which the results of `wanted` depend."""
+        return wanted
+
+    def bytes_per_sample(self) -> int:
+        """Return roughly the peak memory, for each sample of one frame."""
+        return 0
+
+
+def with_answers(
+    frames: Iterable[FrameRecord],
+    wanted: range,
+    answer: Callable[[Iterator[FrameRecord]], Iterable[Answer]],
+) -> Iterator[tuple[FrameRecord, Answer]]:
+    """Pair each wanted record with what a filter that knows only planes makes of it.
+
+    The records come back without their planes, so that the filter decides how long those live.
+    """
+    inside: deque[FrameRecord] = deque()
+
+    def given() -> Iterator[FrameRecord]:
+        for frame in frames:
+            if frame.index in wanted:
+                inside.append(replace(frame, planes=()))
+            yield frame
+
+    for each in answer(given()):
+        yield inside.popleft(), each
+    if inside:
+        raise RuntimeError(f"a filter gave no result for {len(inside)} frames")

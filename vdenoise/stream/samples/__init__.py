@@ -1,0 +1,1 @@
+"""Stored samples to the float planes that stages see, and back."""

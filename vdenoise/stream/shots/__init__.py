@@ -1,0 +1,1 @@
+"""A clip as shots and fields, each of which the stages take alone."""

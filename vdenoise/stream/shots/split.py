@@ -1,0 +1,44 @@
+"""Split a clip into what stages take: shots of one size and one field."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, groupby
+
+from vdenoise.core.layout import Layout
+from vdenoise.stages.stage import FrameRecord
+from vdenoise.stream.shots.fields import fork, has_fields, weave
+from vdenoise.stream.shots.scenes import shots
+from vdenoise.stream.summary import mean_noise
+
+
+def map_shots(
+    frames: Iterable[FrameRecord],
+    layout: Layout,
+    process: Callable[[Iterator[FrameRecord]], Iterator[FrameRecord]],
+) -> Iterator[FrameRecord]:
+    """Yield what `process` makes of each shot, lazily, with the fields woven again."""
+
+    def results(run: Iterable[FrameRecord]) -> Iterator[FrameRecord]:
+        for shot in shots(run, layout):
+            yield from process(shot)
+
+    for _, group in groupby(frames, lambda frame: [plane.shape for plane in frame.stored.picture]):
+        first = next(group)
+        run = chain([first], group)  # noqa: B031 - the group is read once, in two steps
+        if not has_fields(first.stored.picture, layout):
+            yield from results(run)
+            continue
+        # Each field finds its own cuts, because a cut may fall between the two.
+        fields = (results(_as_field(side, parity)) for parity, side in enumerate(fork(run)))
+        for even, odd in zip(*fields, strict=True):
+            yield _woven(even, odd)
+
+
+def _as_field(frames: Iterable[FrameRecord], parity: int) -> Iterator[FrameRecord]:
+    return (replace(frame, field=parity) for frame in frames)
+
+
+def _woven(even: FrameRecord, odd: FrameRecord) -> FrameRecord:
+    heights = [len(plane) for plane in even.stored.picture[: len(even.planes)]]
+    planes = weave(even.planes, odd.planes, heights)
+    return replace(even, planes=planes, noise=mean_noise([even.noise, odd.noise]), field=None)
