@@ -9,6 +9,7 @@ from numba import njit
 from numba.core import event
 
 from vdenoise.simd.cache import KernelCache
+from vdenoise.simd.linking import SelfContained
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,7 +18,7 @@ _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False
 
 
 def _cached(function: Function, fastmath: bool) -> Function:
-    compiled = njit(fastmath=fastmath, **_OPTIONS)(function)
+    compiled = njit(fastmath=fastmath, pipeline_class=SelfContained, **_OPTIONS)(function)
     with suppress(RuntimeError):  # No folder for the cache can be written.
         compiled._cache = KernelCache(function)
     return compiled
