@@ -21,7 +21,7 @@ log = logging.getLogger("vdenoise")
 _QUIET = ("-hide_banner", "-nostdin", "-v", "error")
 _LINES_KEPT = 20
 _ANSWER_SECONDS = 60
-_LIBAVFORMAT = {"5.1": (59, 27), "6.0": (60, 3), "7.0": (61, 1)}
+_LIBAVFORMAT = {"5.1": (59, 27), "6.0": (60, 3), "7.0": (61, 1), "7.1": (61, 7)}
 """By release. Builds from git, and some vendors', have no release in their own name."""
 
 

@@ -86,9 +86,8 @@ def _pipe_input(info: VideoInfo, *, raw: bool) -> list[str]:
     flags = ["-y", "-copyts", "-max_error_rate", "1", "-f", "nut", "-noautorotate"]
     if raw:
         flags += ["-probesize", "32"]
-    if info.mirrored:
-        program.require("6.0", "a mirrored clip")
-    if (info.rotation or info.mirrored) and program.is_at_least("6.0"):
+    if info.rotation or info.mirrored:
+        program.require("6.0", "a rotated or mirrored clip")
         flags += ["-display_rotation", f"{info.rotation:g}", *["-display_hflip"] * info.mirrored]
     hdr = {
         "-mastering_display": info.colour.mastering_display,
@@ -125,6 +124,8 @@ def _frame_properties(info: VideoInfo) -> str:
         "colorspace": colour.matrix,
         "color_primaries": colour.primaries,
         "color_trc": colour.transfer,
+        # Since 7.1, encoders go by the frames' siting.
+        "chroma_location": colour.chroma_siting if program.is_at_least("7.1") else None,
     }
     stated = (
         f"{key}={value}" for key, value in properties.items() if value not in (None, UNSPECIFIED)
@@ -163,8 +164,6 @@ def _muxing(plan: OutputPlan) -> list[str]:
         for flag, tags in stale:
             for key in filter(is_about_the_file, tags):
                 flags += [flag, f"{key}="]
-    if info.rotation and not program.is_at_least("6.0"):
-        flags += ["-metadata:s:v:0", f"rotate={info.rotation:g}"]
     if info.timecode:
         flags += [
             "-metadata:s:v:0" if container.is_quicktime else "-metadata",

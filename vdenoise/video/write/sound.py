@@ -65,6 +65,8 @@ class SoundPlanner:
         if encoder is None:
             return None
         if len(forms) > 1:
+            if self.info.track.codec == "dvvideo":
+                program.require("7.0", "a tape whose sound changes")
             change = f"changes from {forms[0]} to {forms[1]} in mid-stream"
             warnings.append(f"{track} {change}; converted it all to {form}")
             if not in_step:

@@ -42,7 +42,10 @@ def _input_of(carried: Carried, plan: OutputPlan) -> int:
 
 
 def _source_input(plan: OutputPlan, number: int, scratch: Path) -> list[str]:
-    flags = ["-itsoffset", f"{float(-plan.origin):.6f}"]
+    offset = float(-plan.origin)
+    if plan.source.has_loose_clock and not program.is_at_least("6.0"):
+        offset += 2e-6  # Given just the file's own start, it would move the sound to zero.
+    flags = ["-itsoffset", f"{offset:.6f}"]
     is_far_in = plan.cuts_start and plan.origin > plan.source.start_time + _LEAD_IN
     if is_far_in and not plan.source.splices:
         moment = f"{float(plan.origin - _LEAD_IN):.6f}"
