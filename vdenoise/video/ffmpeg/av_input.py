@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import av
 import av.logging
@@ -88,7 +88,7 @@ def input_flags(path: str, demuxer: str) -> list[str]:
 def summary_of(container: InputContainer) -> str:
     """Return FFmpeg's description of the streams, for what PyAV has no attribute."""
     with ffmpeg_log(av.logging.VERBOSE):
-        return container.dumps_format()  # type: ignore[attr-defined]
+        return str(cast(Any, container).dumps_format())
 
 
 def late_tracks(container: InputContainer) -> list[str]:

@@ -155,13 +155,14 @@ class DecoderRun:
             yield packet
 
     def _pass_over(self, packet: av.Packet) -> None:
-        if packet.stream.type == "audio" and self._is_broken(packet) and not self._is_spliced:
+        is_sound = self.container.streams[packet.stream_index].type == "audio"
+        if is_sound and self._is_broken(packet) and not self._is_spliced:
             self._note("sound", packet.pts and float(packet.pts * packet.time_base))
         self._reach(packet)
 
     def _is_broken(self, sound: av.Packet) -> bool:
         """Sound is only copied, but decoding it is cheap, and nothing else shows its damage."""
-        if sound.stream.codec_context:
+        if self.container.streams[sound.stream_index].codec_context:
             with ffmpeg_log(av.logging.ERROR):
                 try:
                     sound.decode()

@@ -89,7 +89,7 @@ def survey(path: str, video_index: int, until: float | None) -> tuple[dict[int, 
     with open_input(path) as container:
         for packet in filter(None, packets(container)):
             if packet.stream_index not in streams:
-                steady = packet.stream.type in ("video", "audio")
+                steady = container.streams[packet.stream_index].type in ("video", "audio")
                 streams[packet.stream_index] = Stream(float(packet.time_base), steady)
             position = packet.pos or position
             video = streams.get(video_index)
