@@ -98,6 +98,9 @@ class CodedSource(Source):
             raise VdenoiseError(cause, self._path)
         with ffmpeg_log(av.logging.ERROR):
             info = probe(self._run.container, self._run.stream, first.frame, first.facts)
+        if info.track.start is not None and first.time < info.track.start:
+            # FFmpeg goes by the first packet, but camcorders show two later ones before it.
+            info = replace(info, track=replace(info.track, start=first.time))
         if self._splices:  # FFmpeg's duration is the last timestamp less the first.
             info = replace(info, splices=self._splices, duration=None, frame_count=None)
         if not self._run.stream.frames:  # An index of all frames gives a true rate.
