@@ -1,7 +1,8 @@
-"""Tune the C allocator for a program that makes and drops planes of one size without end."""
+"""Tune memory allocation for a program that makes and drops planes of one size without end."""
 
 import ctypes
 import sys
+from collections.abc import Callable
 
 _TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8
 
@@ -14,3 +15,18 @@ def reuse_freed_memory() -> None:
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for option, value in ((_ARENA_MAX, 1), (_MMAP_MAX, 0), (_TRIM_THRESHOLD, 2**30)):
             mallopt(option, value)
+
+
+def with_room_for_calls(function: Callable[[], int]) -> int:
+    """Call `function` with one large block for Python's frames.
+
+    CPython maps a new block when the last is full, and unmaps it on return. A loop that calls across
+    that edge does both each time, which can add a third to the loading of numba. A frame of just
+    over half a block's size leaves the other half for all later ones.
+    """
+
+    def call() -> int:
+        return function()
+
+    call.__code__ = call.__code__.replace(co_stacksize=2**16)
+    return call()

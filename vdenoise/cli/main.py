@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 import click
 
-from vdenoise.cli.allocator import reuse_freed_memory
+from vdenoise.cli.allocator import reuse_freed_memory, with_room_for_calls
 from vdenoise.cli.commands import COMMANDS
 from vdenoise.cli.reporting import messages_to_stderr
 from vdenoise.cli.signals import Interrupted, signals_as_exceptions
@@ -87,7 +87,7 @@ def main() -> NoReturn:
     # Loading numba makes many objects and little garbage. Sweeping them, now or on exit, is slow.
     gc.set_threshold(20_000)
     reuse_freed_memory()
-    status = run(sys.argv[1:])
+    status = with_room_for_calls(lambda: run(sys.argv[1:]))
     with suppress(OSError, ValueError, AttributeError):
         sys.stdout.close()
     gc.freeze()
