@@ -20,7 +20,7 @@ def reuse_freed_memory() -> None:
 def with_room_for_calls(function: Callable[[], int]) -> int:
     """Call `function` with one large block for Python's frames.
 
-    CPython maps a new block when the last is full, and unmaps it on return. A loop that calls across
+    CPython maps a new block when one is full, and unmaps it on return. A loop that calls across
     that edge does both each time, which can add a third to the loading of numba. A frame of just
     over half a block's size leaves the other half for all later ones.
     """

@@ -20,7 +20,7 @@ Size = tuple[int, int]
 _MOST_SAMPLES = 2**26
 """Beyond this, all the context that the stages need would make the wait too long."""
 _BRIEF = 16
-"""The frames that are used then. As many of them lie before the shown frame as from it on."""
+"""The frames that are used then."""
 _MOST_COUNTED = 2**28
 """The samples to decode from the start, which alone numbers unevenly spaced frames for certain."""
 _SHORT_CLIP = 60
@@ -53,42 +53,43 @@ def read_excerpt(
     rate = info.mean_rate or info.rate
     likely = max(round((moment - reader.first_time) * rate), 0)
     samples = info.layout.samples(info.width, info.height)
-    needed = pipeline.needs(_only(likely))
-    is_whole = len(needed) * samples <= _MOST_SAMPLES
-    counts = not reader.can_seek or (is_whole and likely * samples <= _MOST_COUNTED)
-    if not is_whole:
-        needed = range(likely - _BRIEF // 2, likely + _BRIEF // 2)
-    lead = max(moment - (likely - needed.start) / rate - info.start_time, Fraction(0))
-    frames = (
-        reader.frames_near(Fraction(0) if counts else lead) if reader.can_seek else iter(reader)
-    )
+    is_exact = len(pipeline.needs(_only(likely))) * samples <= _MOST_SAMPLES
+    counts = not reader.can_seek or (is_exact and likely * samples <= _MOST_COUNTED)
 
-    def context(index: int) -> range:
-        """Return the frames to keep, as offsets from the shown one."""
-        own, centre = (
-            (pipeline.needs(_only(index)), index) if is_whole and counts else (needed, likely)
-        )
-        return range(own.start - centre, own.stop - centre)
+    def context(passed: int) -> tuple[int, int]:
+        """Return how many frames to keep before and after the one that follows `passed` others."""
+        if not is_exact:
+            return _BRIEF // 2, _BRIEF // 2 - 1
+        index = passed if counts else likely
+        needed = pipeline.needs(_only(index))
+        return index - needed.start, needed.stop - 1 - index
 
+    lead = 0 if counts else max(moment - context(0)[0] / rate - info.start_time, 0)
+    frames = reader.frames_near(Fraction(lead)) if reader.can_seek else iter(reader)
     kept: list[TimedPicture] = []
-    index = -1
-    for index, frame in enumerate(frames):
-        kept = [*kept, frame][context(index).start - 1 :]
+    passed = 0
+    for passed, frame in enumerate(frames):
+        kept = [*kept, frame][-context(passed)[0] - 1 :]
         if frame.time >= moment - 1 / info.rate / 4:
             break
     else:
-        if start is not None and not (kept and moment < kept[-1].time + 1 / info.rate):
-            length = f", at {clock_text(info.duration)}" if info.duration else ""
-            raise UsageError(
-                f"--start {clock_text(start)} is past the last frame{length}", reader.name
-            )
-        # A file that was cut short ends before the length that it states.
-        kept = kept or list(islice(reader.frames_near(Fraction(0)), _BRIEF // 2))
+        kept = _at_the_end(reader, kept, start)
     place = len(kept) - 1
-    first_index = max((index if counts else likely) - place, 0) if is_whole else 0
-    whole = chain(kept, islice(frames, context(max(index, 0)).stop - 1))
-    middles = [replace(each, picture=_middle(each.picture, largest)) for each in whole]
+    first_index = max((passed if counts else likely) - place, 0) if is_exact else 0
+    around = chain(kept, islice(frames, context(passed)[1]))
+    middles = [replace(each, picture=_middle(each.picture, largest)) for each in around]
     return Excerpt(middles, first_index, place, middles[place].picture is not kept[-1].picture)
+
+
+def _at_the_end(
+    reader: VideoReader, last: list[TimedPicture], start: Fraction | None
+) -> list[TimedPicture]:
+    info = reader.info
+    if start is not None and not (last and info.start_time + start < last[-1].time + 1 / info.rate):
+        length = f", at {clock_text(info.duration)}" if info.duration else ""
+        raise UsageError(f"--start {clock_text(start)} is past the last frame{length}", reader.name)
+    # A file that was cut short ends before the length that it states.
+    return last or list(islice(reader.frames_near(Fraction(0)), _BRIEF // 2))
 
 
 def _only(index: int) -> range:
