@@ -64,8 +64,8 @@ def read_excerpt(
         needed = pipeline.needs(_only(index))
         return index - needed.start, needed.stop - 1 - index
 
-    lead = 0 if counts else max(moment - context(0)[0] / rate - info.start_time, 0)
-    frames = reader.frames_near(Fraction(lead)) if reader.can_seek else iter(reader)
+    lead = Fraction(0) if counts else moment - context(0)[0] / rate - info.start_time
+    frames = reader.frames_near(max(lead, Fraction(0))) if reader.can_seek else iter(reader)
     kept: list[TimedPicture] = []
     passed = 0
     for passed, frame in enumerate(frames):
