@@ -73,3 +73,10 @@ def test_the_same_codec_is_refused_where_there_is_none(tmp_path, capsys):
     assert vdenoise(source, tmp_path / "out.mp4", "--codec", "same") == 2
     assert "needs a coded video" in capsys.readouterr().err
     assert pixels(carry(source, tmp_path / "out.y4m", "--codec", "same")) == pixels(source)
+
+
+@pytest.mark.parametrize("size", ["16x64", "32x256", "64x128"])
+def test_lossless_hevc_is_exact_in_narrow_pictures(size, tmp_path):
+    source = make(tmp_path / "in.mkv", "-c:v ffv1 -pix_fmt gray", size=size, seconds=1.5)
+    result = carry(source, tmp_path / "out.mp4", "--lossless", "--codec", "hevc")
+    assert pixels(result) == pixels(source)

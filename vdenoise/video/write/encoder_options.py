@@ -22,8 +22,7 @@ _ALWAYS_LOSSLESS = (
 _LOSSLESS = {
     "libx264": {"qp": "0"},
     "libx264rgb": {"qp": "0"},
-    # With B-frames, x265's lossless mode changes a few samples of small pictures.
-    "libx265": {"x265-params": "lossless=1:bframes=0"},
+    "libx265": {"x265-params": "lossless=1"},
     "libvpx-vp9": {"lossless": "1"},
     "libaom-av1": {"crf": "0"},
 }
@@ -73,13 +72,16 @@ def options_for(
     return options
 
 
-def _x265_parameters(quality: str | None, info: VideoInfo, threads: int | None) -> str:
+def _x265_parameters(lossless: str | None, info: VideoInfo, threads: int | None) -> str:
     stated: dict[str, object] = {"log-level": "error", "info": "0", "pools": threads}
     if not program.has_option("-mastering_display"):
         stated["master-display"] = info.colour.mastering_display
         stated["max-cll"] = info.colour.content_light
+    if lossless and info.width <= 64:
+        # In a picture that is one block wide, x265 predicts from other samples than a decoder does.
+        stated |= {"ctu": 16, "keyint": 1 if info.width <= 16 else None}
     pairs = (f"{key}={value}" for key, value in stated.items() if value)
-    return ":".join(filter(None, [*pairs, quality]))
+    return ":".join(filter(None, [*pairs, lossless]))
 
 
 def _quality(name: str, layout: Layout, encoding: Encoding) -> dict[str, str]:
