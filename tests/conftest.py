@@ -1,4 +1,5 @@
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.register_profile("thorough", deadline=None, max_examples=500, database=None)
 settings.load_profile("seeded")

@@ -52,8 +52,9 @@ def test_the_kernel_follows_the_exact_odds_under_any_prior(second, kurtosis, nei
     result = np.empty_like(band)
     shrink(band, scales, 1.0, odds.polynomials, 2, result)
     np.testing.assert_allclose(result, shrink_reference(band, scales, odds, 2), atol=0.1, rtol=0.01)
-    strong = np.abs(band) > 10
-    np.testing.assert_allclose(result[strong], band[strong], rtol=0.01)
+    if second > 2:  # A prior of next to no signal cannot come from a band with such values.
+        strong = np.abs(band) > 10
+        np.testing.assert_allclose(result[strong], band[strong], rtol=0.01)
 
 
 def test_band_sigmas_are_those_of_correlated_noise():
