@@ -243,12 +243,12 @@ def test_what_a_container_cannot_hold_is_converted_or_named(
 ):
     source = make(tmp_path / "film.mkv", f"{EVERY_TRACK} -c:a flac -c:s srt")
     with av.open(carry(source, tmp_path / f"result{extension}", "-q")) as container:
-        assert [each.codec.canonical_name for each in container.streams.audio] == [
+        assert [each.codec_context.codec.canonical_name for each in container.streams.audio] == [
             sound
         ] * 2 * bool(sound)
-        assert [each.codec.canonical_name for each in container.streams.subtitles] == [
-            subtitles
-        ] * bool(subtitles)
+        assert [
+            each.codec_context.codec.canonical_name for each in container.streams.subtitles
+        ] == [subtitles] * bool(subtitles)
     said = capsys.readouterr().err
     assert all(warning in said for warning in warnings), said
     assert bool(said) == bool(warnings), said
@@ -355,7 +355,7 @@ def test_a_track_that_a_dvd_begins_late_is_found(tmp_path):
 def test_a_second_video_track_is_copied(tmp_path, capsys):
     source = make(tmp_path / "two.mkv", "-map 0 -s:v:1 96x64 -threads 1")
     with av.open(carry(source, tmp_path / "out.mkv")) as container:
-        assert [each.width for each in container.streams] == [96, 64]
+        assert [each.codec_context.width for each in container.streams] == [96, 64]
     assert "copied video track 0 (h264) as it is" in capsys.readouterr().err
 
 
