@@ -185,3 +185,10 @@ def test_sparse_subtitles_leave_sound_and_picture_side_by_side(extension, codec,
         apart = max(apart, abs(latest["video"] - latest["audio"]))
     assert apart < 2
     assert latest["subtitle"] >= 58
+
+
+@pytest.mark.parametrize("shift", [500, -60])
+def test_a_jump_of_the_sounds_clock_alone_is_taken_out(shift, good, tmp_path):
+    source = restamped(good, tmp_path / "in.ts", dict.fromkeys(range(8, 999), shift), AUDIO)
+    for found, right in zip(clocks(carry(source, tmp_path / "out.mkv")), clocks(good), strict=True):
+        np.testing.assert_allclose(found, right, atol=0.002)

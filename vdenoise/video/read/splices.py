@@ -69,6 +69,15 @@ def _excursion(stretches: list[Stretch]) -> list[Stretch]:
     return []
 
 
+def _in_order_of_likelihood(
+    recordings: list[int], stretch: Stretch, previous: Stretch, here: int
+) -> list[int]:
+    """A stream never goes back to an earlier recording, and without cause not on to a later one."""
+    later = [each for each in recordings if each > previous.recording]
+    same = [each for each in recordings if each == previous.recording]
+    return later + same if stretch.breaks or previous.recording < here else same + later
+
+
 class _Recordings:
     """As the video shows them."""
 
@@ -83,21 +92,20 @@ class _Recordings:
 
     def assign(self, stream: Stream) -> None:
         """Give each stretch to the recording that it lies in or next to, and agrees with."""
-        previous = None
+        previous, own = None, 0.0
         for stretch in stream.stretches:
             here = max(bisect_right(self._positions, stretch.position) - 1, 0)
             fitting = [
                 each for each in (here, here + 1, here - 1) if self._fits(stretch, each, here)
             ]
             if previous and stream.steady:
-                last = previous.recording
-                later = [each for each in fitting if each > last]
-                goes_on = [last] * (last in fitting)
-                fitting = later + goes_on if stretch.breaks or last < here else goes_on + later
-                if not fitting:  # Its clock goes its own way.
-                    fitting = [last]
-                    if stretch.breaks or not stretch.correction:
-                        stretch.correction += previous.correction - stretch.jump * stretch.breaks
+                fitting = _in_order_of_likelihood(fitting, stretch, previous, here)
+                if not fitting:  # Its clock goes its own way, so it just runs on.
+                    fitting = [previous.recording]
+                    own -= stretch.jump * stretch.breaks
+                    stretch.correction += own
+                else:
+                    own = 0.0
             stretch.recording, previous = next(iter(fitting), here), stretch
 
     def _fits(self, stretch: Stretch, number: int, here: int) -> bool:

@@ -12,7 +12,8 @@ from vdenoise.video.ffmpeg import program
 from vdenoise.video.formats import gif
 from vdenoise.video.info import UNSPECIFIED, VideoInfo
 from vdenoise.video.names import extension
-from vdenoise.video.write.plan import OutputPlan, within_32_bits
+from vdenoise.video.write.plan import OutputPlan
+from vdenoise.video.write.stored import within_32_bits
 from vdenoise.video.write.tags import is_about_the_file, needs_free_tags, record_tag
 from vdenoise.video.write.track_flags import describe_track, source_inputs, track_flags
 

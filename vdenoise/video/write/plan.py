@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 from vdenoise.core.errors import UsageError
 from vdenoise.core.layout import Layout
 from vdenoise.video.formats import y4m
-from vdenoise.video.info import Colour, VideoInfo, assumed_matrix
+from vdenoise.video.info import VideoInfo
 from vdenoise.video.names import STACK_EXTENSIONS, extension, is_sequence
 from vdenoise.video.pixel_formats import known_to_ffmpeg, nearest
 from vdenoise.video.read.reader import VideoReader
-from vdenoise.video.write.containers import IMAGES, Y4M, Container, Timing
+from vdenoise.video.write.containers import IMAGES, Container, Timing
 from vdenoise.video.write.encoding import SAME_CODEC, Encoding
-from vdenoise.video.write.timecode import advance
+from vdenoise.video.write.stored import as_stored, timing_of
 
 if TYPE_CHECKING:
     from vdenoise.video.write.carried import Carried
@@ -24,9 +24,6 @@ log = logging.getLogger("vdenoise")
 
 _TRANSPORT_DELAY = Fraction(7, 5)
 """FFmpeg adds this to every timestamp of a transport stream."""
-_GRID_CODECS = ("mpeg1video", "mpeg2video", "dvvideo")
-_STATE_THEIR_RANGE = ("h264", "hevc", "av1", "vp9", "mjpeg")
-_ALWAYS_LIMITED = (*_GRID_CODECS, "prores", "dnxhd")
 
 
 @dataclass(frozen=True)
@@ -52,7 +49,7 @@ class OutputPlan:
 
     @property
     def timing(self) -> Timing:
-        return _timing(self.container, self.encoder)
+        return timing_of(self.container, self.encoder)
 
 
 def plan_output(
@@ -73,6 +70,7 @@ def plan_output(
         count = info.frames_before_key
         warnings.append(f"left out {count} undecodable frames before the first key frame")
     if container.encoders:
+        # y4m and images need not wait for PyAV.
         from vdenoise.video.write.encoders import choose_encoder
         from vdenoise.video.write.tracks import plan_tracks
 
@@ -95,23 +93,9 @@ def plan_output(
     elif container.muxer in ("mp4", "webm") and _is_unusual(layout) and encoding == Encoding():
         hint = '--ffmpeg-args "-pix_fmt yuv420p" makes a file that all do'
         log.info("%s: kept %s, which some players cannot show; %s", name, layout, hint)
-    colour = _stored_colour(info, layout)
-    if (
-        colour.range == "pc"
-        and layout.colour == "yuv"
-        and not _holds_full_range(container, encoder, encoding)
-    ):
-        colour = replace(colour, range="tv")
+    stored = as_stored(reader, layout, container, encoder, encoding)
+    if info.is_full_range and info.layout.colour != "rgb" and not stored.is_full_range:
         warnings.append("converted full range to limited, the only one that this file can state")
-    if container is Y4M and layout.colour == "grey":
-        colour = info.colour
-    stored = replace(
-        info,
-        layout=layout,
-        colour=colour,
-        rate=_stored_rate(reader, container, encoder),
-        timecode=_timecode(reader),
-    )
     # Filtering at the greater depth keeps the fractions that averaging gains.
     deep = replace(info.layout, bit_depth=max(info.layout.bit_depth, wanted.bit_depth))
     return OutputPlan(
@@ -172,56 +156,3 @@ def _loses(wanted: Layout, layout: Layout) -> bool:
         return layout.bit_depth < wanted.bit_depth
     same_planes = (layout.colour, layout.subsampling) == (wanted.colour, wanted.subsampling)
     return layout.bit_depth < wanted.bit_depth or not same_planes
-
-
-def _stored_colour(info: VideoInfo, layout: Layout) -> Colour:
-    colour = info.colour
-    if layout.subsampling != info.layout.subsampling:
-        colour = replace(colour, chroma_siting=None)
-    if layout.colour == "rgb":
-        return replace(colour, range="pc", matrix=0)
-    if info.layout.colour == "rgb":
-        return replace(colour, range="tv", matrix=assumed_matrix(info))
-    # Most codecs would state untagged grey as limited, and players would then clip it.
-    return replace(colour, range="pc") if info.is_full_range else colour
-
-
-def _holds_full_range(container: Container, encoder: "Encoder | None", encoding: Encoding) -> bool:
-    if encoder is None or encoding.lossless or encoder.codec in _STATE_THEIR_RANGE:
-        return True
-    return container.muxer in ("matroska", "mp4") and encoder.codec not in _ALWAYS_LIMITED
-
-
-def _timing(container: Container, encoder: "Encoder | None") -> Timing:
-    on_a_grid = encoder and encoder.codec in _GRID_CODECS and container.timing == "free"
-    return "grid" if on_a_grid else container.timing
-
-
-def _stored_rate(reader: VideoReader, container: Container, encoder: "Encoder | None") -> Fraction:
-    info, timing = reader.info, _timing(container, encoder)
-    if timing != "free" and container is not IMAGES and info.demuxer:
-        from vdenoise.video.read.rates import with_true_rates
-
-        info = with_true_rates(info, reader.name, reader.start, reader.stop)
-    # Without timestamps, only the mean rate keeps a clip's length.
-    uneven = info.mean_rate and abs(info.mean_rate / info.rate - 1) > Fraction(1, 100)
-    if timing == "none" and info.mean_rate and uneven:
-        return info.mean_rate.limit_denominator(10000) or info.mean_rate
-    return within_32_bits(info.rate) if encoder else info.rate
-
-
-def within_32_bits(ratio: Fraction) -> Fraction:
-    """Return the nearest ratio that FFmpeg can hold."""
-    if max(ratio.as_integer_ratio()) < 2**31:
-        return ratio
-    if ratio > 1:
-        return 1 / within_32_bits(1 / ratio)
-    return ratio.limit_denominator(10**6) or Fraction(1, 10**6)
-
-
-def _timecode(reader: VideoReader) -> str | None:
-    info = reader.info
-    if not info.timecode or reader.start is None:
-        return info.timecode
-    skipped = round((reader.start - (info.track.start or 0)) * info.rate)
-    return advance(info.timecode, skipped, info.rate)

@@ -1,0 +1,90 @@
+"""What an output will state about its pictures: their colour, their rate and their timecode."""
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from vdenoise.core.layout import Layout
+from vdenoise.video.info import Colour, VideoInfo, assumed_matrix
+from vdenoise.video.read.reader import VideoReader
+from vdenoise.video.write.containers import IMAGES, Y4M, Container, Timing
+from vdenoise.video.write.encoding import Encoding
+from vdenoise.video.write.timecode import advance
+
+if TYPE_CHECKING:
+    from vdenoise.video.write.encoders import Encoder
+
+_GRID_CODECS = ("mpeg1video", "mpeg2video", "dvvideo")
+_STATE_THEIR_RANGE = ("h264", "hevc", "av1", "vp9", "mjpeg")
+_ALWAYS_LIMITED = (*_GRID_CODECS, "prores", "dnxhd")
+
+
+def as_stored(
+    reader: VideoReader,
+    layout: Layout,
+    container: Container,
+    encoder: "Encoder | None",
+    encoding: Encoding,
+) -> VideoInfo:
+    info = reader.info
+    colour = _stored_colour(info, layout)
+    if container is Y4M and layout.colour == "grey":
+        colour = info.colour
+    elif colour.range == "pc" and layout.colour == "yuv":
+        holds = _holds_full_range(container, encoder, encoding)
+        colour = replace(colour, range="pc" if holds else "tv")
+    rate = _stored_rate(reader, container, encoder)
+    return replace(info, layout=layout, colour=colour, rate=rate, timecode=_timecode(reader))
+
+
+def _stored_colour(info: VideoInfo, layout: Layout) -> Colour:
+    colour = info.colour
+    if layout.subsampling != info.layout.subsampling:
+        colour = replace(colour, chroma_siting=None)
+    if layout.colour == "rgb":
+        return replace(colour, range="pc", matrix=0)
+    if info.layout.colour == "rgb":
+        return replace(colour, range="tv", matrix=assumed_matrix(info))
+    # Most codecs would state untagged grey as limited, and players would then clip it.
+    return replace(colour, range="pc") if info.is_full_range else colour
+
+
+def _holds_full_range(container: Container, encoder: "Encoder | None", encoding: Encoding) -> bool:
+    if encoder is None or encoding.lossless or encoder.codec in _STATE_THEIR_RANGE:
+        return True
+    return container.muxer in ("matroska", "mp4") and encoder.codec not in _ALWAYS_LIMITED
+
+
+def timing_of(container: Container, encoder: "Encoder | None") -> Timing:
+    on_a_grid = encoder and encoder.codec in _GRID_CODECS and container.timing == "free"
+    return "grid" if on_a_grid else container.timing
+
+
+def _stored_rate(reader: VideoReader, container: Container, encoder: "Encoder | None") -> Fraction:
+    info, timing = reader.info, timing_of(container, encoder)
+    if timing != "free" and container is not IMAGES and info.demuxer:
+        from vdenoise.video.read.rates import with_true_rates  # y4m need not wait for PyAV.
+
+        info = with_true_rates(info, reader.name, reader.start, reader.stop)
+    # Without timestamps, only the mean rate keeps a clip's length.
+    uneven = info.mean_rate and abs(info.mean_rate / info.rate - 1) > Fraction(1, 100)
+    if timing == "none" and info.mean_rate and uneven:
+        return info.mean_rate.limit_denominator(10000) or info.mean_rate
+    return within_32_bits(info.rate) if encoder else info.rate
+
+
+def within_32_bits(ratio: Fraction) -> Fraction:
+    """Return the nearest ratio that FFmpeg can hold."""
+    if max(ratio.as_integer_ratio()) < 2**31:
+        return ratio
+    if ratio > 1:
+        return 1 / within_32_bits(1 / ratio)
+    return ratio.limit_denominator(10**6) or Fraction(1, 10**6)
+
+
+def _timecode(reader: VideoReader) -> str | None:
+    info = reader.info
+    if not info.timecode or reader.start is None:
+        return info.timecode
+    skipped = round((reader.start - (info.track.start or 0)) * info.rate)
+    return advance(info.timecode, skipped, info.rate)
