@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from tests.stream.own_stage import TwoEachWay
 from tests.stream.scenery import noisy, shot
 from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.fields import field_of, weave
 from vdenoise.core.frame import TimedPicture, subsampling
 from vdenoise.core.layout import Layout
 from vdenoise.core.workers import Workers
@@ -21,7 +22,6 @@ from vdenoise.noise.profile_file import NoiseProfile
 from vdenoise.quality.metrics import psnr
 from vdenoise.stream.pipeline import Pipeline
 from vdenoise.stream.settings import FilterSettings
-from vdenoise.stream.shots.fields import field_of, weave
 from vdenoise.stream.summary import NoiseSummary
 
 GREY, YUV, RGB = map(Layout, ("grey", "yuv", "rgb"))

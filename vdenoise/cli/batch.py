@@ -17,7 +17,7 @@ from vdenoise.cli.reporting import DAMAGED_INPUT, closing_line, progress_bar
 from vdenoise.jobs.options import Options
 from vdenoise.jobs.progress import Progress
 from vdenoise.jobs.settings_used import settings_used
-from vdenoise.video.names import files_of
+from vdenoise.video.names import size_of
 
 if TYPE_CHECKING:
     from vdenoise.jobs.batch import Item, Outcome
@@ -29,9 +29,7 @@ class _Tally:
     """The progress of the whole batch, in which a file weighs as much as its size."""
 
     def __init__(self, items: "list[Item]", show: Progress) -> None:
-        self._sizes = {
-            item: sum(path.stat().st_size for path in files_of(item.source)) for item in items
-        }
+        self._sizes = {item: size_of(item.source) for item in items}
         self._total, self._done = sum(self._sizes.values()), 0
         self._counted = dict.fromkeys(items, 0)
         self._show, self._begun = show, False

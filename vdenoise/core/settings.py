@@ -9,6 +9,7 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from typing import Any, ClassVar, Self
 
 from vdenoise.core.errors import UsageError, unknown
@@ -74,6 +75,7 @@ class Settings:
                 )
 
     @classmethod
+    @cache
     def declared(cls) -> dict[str, Setting]:
         return {
             field.name: Setting(

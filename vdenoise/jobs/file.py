@@ -24,7 +24,7 @@ from vdenoise.jobs.segments.state import state_folder
 from vdenoise.jobs.settings_used import Used, log_settings, record_of, settings_used
 from vdenoise.stream.pipeline import Pipeline
 from vdenoise.stream.summary import NoiseSummary
-from vdenoise.video.names import files_of, is_stream
+from vdenoise.video.names import is_stream, size_of
 
 if TYPE_CHECKING:
     from vdenoise.jobs.segments.cluster import Cluster
@@ -107,10 +107,7 @@ def _explain_growth(job: OpenJob, crf: float | None) -> None:
     encoder, source = job.plan.encoder, job.plan.source
     if not (encoder and job.draft) or job.from_pipe or job.plan.encoding.lossless:
         return
-    before, after = (
-        sum(path.stat().st_size for path in files_of(name))
-        for name in (job.reader.name, job.target)
-    )
+    before, after = size_of(job.reader.name), size_of(job.target)
     if after > _NOTABLE_GROWTH * before > 0:
         advice = f"a --crf above {crf:g}" if crf is not None else "a --codec that takes --crf"
         if source.track.codec in _COMPACT_CODECS and encoder.codec != source.track.codec:

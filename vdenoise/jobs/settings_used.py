@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from vdenoise.core.settings import shown
 from vdenoise.core.workers import available_cores
 from vdenoise.jobs.options import Options
+from vdenoise.stream.settings import FilterSettings
 from vdenoise.version import __version__
 
 if TYPE_CHECKING:
@@ -59,9 +60,9 @@ def _planned(plan: "OutputPlan") -> dict[str, Any]:
 
 
 def log_settings(used: dict[str, Used]) -> None:
-    unset = {each.flag: each.unset for each in Options.all_declared().values()}
+    measured = FilterSettings.declared()["sigma"].unset
     for flag, each in used.items():
-        value = unset[flag] if each["value"] is None and flag == "sigma" else each["value"]
+        value = measured if each["value"] is None and flag == "sigma" else each["value"]
         log.debug("setting: %s = %s (%s)", flag, shown(value), each["source"])
 
 

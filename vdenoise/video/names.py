@@ -75,3 +75,7 @@ def files_of(name: str) -> list[Path]:
     if is_sequence(name):
         return list(Sequence.of(name).files().values())
     return [Path(name)] if name != PIPE and os.path.isfile(name) else []  # noqa: PTH113
+
+
+def size_of(name: str) -> int:
+    return sum(path.stat().st_size for path in files_of(name))

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, groupby
 
+from vdenoise.core.fields import weave
 from vdenoise.core.layout import Layout
 from vdenoise.stages.stage import FrameRecord
-from vdenoise.stream.shots.fields import fork, has_fields, weave
+from vdenoise.stream.shots.fields import fork, has_fields
 from vdenoise.stream.shots.scenes import shots
 from vdenoise.stream.summary import mean_noise
 

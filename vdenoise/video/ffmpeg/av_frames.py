@@ -10,6 +10,7 @@ from av.video.plane import VideoPlane
 from av.video.reformatter import Interpolation
 
 from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.fields import field_of, weave
 from vdenoise.core.frame import Array, Picture
 from vdenoise.core.layout import Layout
 from vdenoise.video.ffmpeg.av_input import ffmpeg_log, open_input
@@ -115,22 +116,12 @@ def convert(picture: Picture, old: VideoInfo, new: VideoInfo) -> Picture:
     """Change the layout and the size. Two fields are two moments, so each is scaled alone."""
     if old.field_order == "progressive" or min(old.height, new.height) < 2 * _COARSEST_ROWS:
         return _rescale(picture, old, new)
-    result = [np.empty(each, new.layout.dtype) for each in new.layout.shapes(new.width, new.height)]
+    fields = []
     for parity in (0, 1):
         own, wanted = (replace(each, height=(each.height + 1 - parity) // 2) for each in (old, new))
-        shapes = own.layout.shapes(own.width, own.height)
-        field = (
-            _with_rows(plane[parity::2], rows)
-            for plane, (rows, _) in zip(picture, shapes, strict=True)
-        )
-        for whole, part in zip(result, _rescale(tuple(field), own, wanted), strict=True):
-            whole[parity::2] = _with_rows(part, len(whole[parity::2]))
-    return tuple(result)
-
-
-def _with_rows(plane: Array, rows: int) -> Array:
-    """A field's chroma may have a row more or less than a picture of its height would."""
-    return plane if len(plane) == rows else plane[np.minimum(np.arange(rows), len(plane) - 1)]
+        fields.append(_rescale(field_of(picture, parity), own, wanted))
+    even, odd = fields
+    return weave(even, odd, (rows for rows, _ in new.layout.shapes(new.width, new.height)))
 
 
 def _rescale(picture: Picture, old: VideoInfo, new: VideoInfo) -> Picture:

@@ -14,6 +14,7 @@ from vdenoise.video.ffmpeg.av_input import ANIMATED_WEBP, ffmpeg_log
 from vdenoise.video.info import LOOSE, FieldOrder, Splices
 from vdenoise.video.read.changes import Conformer
 from vdenoise.video.read.decoder import Decoded, DecoderRun
+from vdenoise.video.read.frame_facts import FrameFacts
 from vdenoise.video.read.probe import probe
 from vdenoise.video.read.rates import with_likely_rate
 from vdenoise.video.read.splices import find_splices
@@ -57,7 +58,7 @@ class CodedSource(Source):
     def override_fields(self, order: FieldOrder) -> None:
         super().override_fields(order)
         self._follows_fields = False
-        self._conform_to(self._latest)
+        self._conform_to(self._latest.facts)
 
     def describe_by(self, latest: TimedPicture) -> TimedPicture:
         old, new, info = self._first_facts, self._latest.facts, self.info
@@ -77,7 +78,7 @@ class CodedSource(Source):
         facts = replace(new, orientation=old.orientation, extras=extras)
         if new.field_order == "progressive":
             facts = replace(facts, field_order=old.field_order)
-        self._conform_to(self._latest._replace(facts=facts))
+        self._conform_to(facts)
         return self._conformed(self._latest)
 
     def _mend_clock(self, seconds: Fraction | None) -> list[str]:
@@ -113,10 +114,10 @@ class CodedSource(Source):
         )
         self._first_time, self._first_facts, self._latest = first.time, first.facts, first
         self._unread: Decoded | None = first
-        self._conform_to(first)
+        self._conform_to(first.facts)
 
-    def _conform_to(self, model: Decoded) -> None:
-        self._conform = Conformer(self.info, model.facts, follows_fields=self._follows_fields)
+    def _conform_to(self, facts: FrameFacts) -> None:
+        self._conform = Conformer(self.info, facts, follows_fields=self._follows_fields)
 
     def _conformed(self, decoded: Decoded) -> TimedPicture:
         try:

@@ -8,11 +8,11 @@ from itertools import islice
 
 from vdenoise.video.ffmpeg.av_input import open_input, packets
 from vdenoise.video.info import VideoInfo
+from vdenoise.video.read.stretches import LONGEST_GAP
 
 _FIRST_FRAMES = 60
 _FEWEST_STEPS = 4
 _MOSTLY = Fraction(9, 10)
-_LONGEST_GAP = 10
 
 
 def with_likely_rate(info: VideoInfo, path: str) -> VideoInfo:
@@ -37,7 +37,7 @@ def _steps(
     """Yield the ticks from each packet of the video to the next, where both have a time."""
     shifts, shift, previous = info.splices.get(info.track.index, {}), 0, None
     first, last = (time and time / info.time_base for time in (start, stop))
-    longest = _LONGEST_GAP / info.time_base if info.has_loose_clock else float("inf")
+    longest = LONGEST_GAP / info.time_base if info.has_loose_clock else float("inf")
     with open_input(path) as container:
         video = (
             each for each in packets(container) if each and each.stream_index == info.track.index

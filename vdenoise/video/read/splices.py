@@ -45,13 +45,13 @@ def _mend_strays(stretches: list[Stretch]) -> None:
     first = 1
     while first < len(stretches):
         run = _excursion(stretches[first : first + _MOST_STRAYS_IN_A_ROW + 1])
-        away = 0.0
-        for stray, following in pairwise(run):
-            away += stray.jump
-            stray.correction, stray.step, stray.restarts = -away, 0, False
-            if following is run[-1]:
-                following.step, following.jump = following.step + away, following.jump + away
-                following.restarts = False
+        if run:
+            *strays, back = run
+            away = 0.0
+            for stray in strays:
+                away += stray.jump
+                stray.correction, stray.step, stray.restarts = -away, 0, False
+            back.step, back.jump, back.restarts = back.step + away, back.jump + away, False
         first += max(len(run), 1)
 
 

@@ -31,6 +31,11 @@ class Container:
     more_video: bool = False
 
     @property
+    def begins_at_zero(self) -> bool:
+        """Whether every track must begin at zero, so that an offset has to go into the samples."""
+        return self.muxer in ("avi", "mxf", "dv")
+
+    @property
     def is_quicktime(self) -> bool:
         return self.muxer in ("mp4", "mov")
 

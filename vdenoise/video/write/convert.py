@@ -21,14 +21,14 @@ def change_depth(picture: Picture, info: VideoInfo, bit_depth: int) -> Picture:
         return picture
     kinds = ["luma", *{"grey": (), "yuv": ("chroma",) * 2, "rgb": ("luma",) * 2}[layout.colour]]
     target = replace(layout, bit_depth=bit_depth)
-    stretch = (2**bit_depth - 1) / (layout.peak)
+    stretch = target.peak / layout.peak
     shift = 2.0 ** (bit_depth - layout.bit_depth)
 
     def convert(plane: Array, kind: str) -> Array:
         centre = 2 ** (layout.bit_depth - 1) if kind == "chroma" else 0
         factor = stretch if info.is_full_range or kind == "alpha" else shift
         levels = (np.arange(np.iinfo(plane.dtype).max + 1) - centre) * factor + centre * shift
-        return np.clip(np.rint(levels), 0, 2**bit_depth - 1).astype(target.dtype)[plane]
+        return np.clip(np.rint(levels), 0, target.peak).astype(target.dtype)[plane]
 
     return tuple(map(convert, picture, [*kinds, "alpha"]))
 

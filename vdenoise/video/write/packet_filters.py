@@ -20,7 +20,7 @@ def packet_filters(carried: Carried, plan: OutputPlan) -> str:
         track.kind == "audio" and (carried.encoder != "copy" or plan.container.is_quicktime)
     )
     drops = []
-    if plan.cuts_start or (plan.container.muxer in ("avi", "mxf", "dv") and plan.origin):
+    if plan.cuts_start or (plan.container.begins_at_zero and plan.origin):
         drops.append("lt(pts,0)*lte(pts+duration,0)" if spans else "lt(pts,0)")
     end = None if plan.length is None else f"{float(plan.length):.6f}"
     if end and track.kind != "video":

@@ -116,7 +116,7 @@ def plan_output(
 
 def _origin(reader: VideoReader, container: Container) -> Fraction:
     info = reader.info
-    if reader.start is not None or container.muxer in ("avi", "mxf", "dv", "gif"):
+    if reader.start is not None or container.begins_at_zero or container.muxer == "gif":
         return reader.first_time
     start = min(info.start_time, reader.first_time)
     if info.demuxer == container.muxer == "mpegts":

@@ -27,8 +27,6 @@ _STATE_THEIR_FORM = (
 )
 """In every packet, so a copy follows any change."""
 _LET_IT_CHANGE = (*LOOSE, "dv", "flv")
-_BEGIN_AT_ZERO = ("avi", "mxf", "dv")
-"""These containers begin every track at zero, so an offset must go into the samples."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ class SoundPlanner:
         if track.sound is None:
             return None
         fits = self._fits(track, track.sound)
-        in_step = self.container.muxer not in _BEGIN_AT_ZERO or self.cut
+        in_step = not self.container.begins_at_zero or self.cut
         in_step = in_step or abs((track.start or 0) - self.origin) < _IN_STEP
         # Packets of plain samples can be a second long. Coding them again cuts them exactly.
         recut = self.cut and track.codec.startswith("pcm_")
@@ -130,7 +128,7 @@ class SoundPlanner:
             filters.append(f"aformat=sample_rates={form.rate}:channel_layouts={layout}")
         if encoder == "libopus":
             filters.append(f"aformat=channel_layouts={_OPUS_LAYOUTS}")
-        if self.container.muxer in _BEGIN_AT_ZERO:
+        if self.container.begins_at_zero:
             # At each change ffmpeg builds the filters anew, and they would pad from zero again.
             filters.append("aresample=async=1" + ":first_pts=0" * (not changes))
         if self.container.muxer == "dv" and changes:

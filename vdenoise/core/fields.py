@@ -1,0 +1,30 @@
+"""An interlaced picture as its two fields, and back."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from vdenoise.core.frame import Array, Picture, subsampling
+
+
+def field_of(picture: Picture, parity: int) -> Picture:
+    """Return the even rows (0) or the odd rows (1), with the subsampling of the whole."""
+    luma_rows = len(picture[0][parity::2])
+
+    def rows_of(plane: Array) -> Array:
+        field = plane[parity::2]
+        # In 4:2:0 with 486 rows, say, the odd field is one row of chroma short.
+        missing = -(-luma_rows // subsampling(picture[0].shape, plane.shape)[0]) - len(field)
+        return np.pad(field, ((0, missing), (0, 0)), "edge") if missing > 0 else field
+
+    return tuple(map(rows_of, picture))
+
+
+def weave(even: Picture, odd: Picture, heights: Iterable[int]) -> Picture:
+    """Undo `field_of`, given the number of rows of each plane."""
+    planes = []
+    for upper, lower, height in zip(even, odd, heights, strict=True):
+        plane = np.empty((height, upper.shape[1]), upper.dtype)
+        plane[0::2], plane[1::2] = upper[: (height + 1) // 2], lower[: height // 2]
+        planes.append(plane)
+    return tuple(planes)
