@@ -14,17 +14,19 @@ from vdenoise.methods.trajectory.stacks import (
     BLOCK_MIDDLES,
     BLOCKS,
     DEPTH,
+    LostCosts,
     Stacks,
     place_stacks,
     tile_starts,
 )
+from vdenoise.methods.trajectory.temporal import bases_for
 from vdenoise.motion.tiles.guide import build_guide
 from vdenoise.motion.tiles.tracks import Tracks
-from vdenoise.noise.brightness import scale_by_brightness, scale_by_brightness_reference
+from vdenoise.noise.brightness import Table, scale_by_brightness, scale_by_brightness_reference
 from vdenoise.noise.model import PlaneNoise
+from vdenoise.noise.place import scale_by_place, scale_by_place_reference
 from vdenoise.transforms.shift import FRACTIONS
 
-_ANCHOR = 0
 _COLOUR = np.outer(np.linspace(1.4, 0.6, 8), np.linspace(1.2, 0.8, 8))
 _NOISE = PlaneNoise(20.0, by_frequency=_COLOUR, persistence=0.2)
 
@@ -41,18 +43,24 @@ def _stacks(frames: Array) -> Stacks:
     return Stacks(places.astype(np.int32), spans.astype(np.int64), sigmas.astype(np.float32))
 
 
-def _filter_arguments(frames: Array, rule: str) -> tuple:
+def _filter_arguments(frames: Array, rule: str, is_steady: bool) -> tuple:
     noisy = frames[:DEPTH]
     pilots = noisy * 0.3 + noisy.mean(axis=0) * 0.7 if rule == "guided" else None
-    return noisy, pilots, _stacks(noisy), _ANCHOR, _NOISE, load_rule(rule)
+    gains = np.ones(len(noisy)) if is_steady else random_for(frames).uniform(0.4, 3, len(noisy))
+    anchor, stacks = len(noisy) // 2, _stacks(noisy)
+    if not is_steady:  # Only stacks through the anchor have bases.
+        first, length = stacks.spans.T
+        stacks = stacks[(first <= anchor) & (anchor < first + length)]
+    bases = bases_for(gains, anchor)
+    return noisy, pilots, stacks, anchor, _NOISE, load_rule(rule), bases
 
 
-def _filter(noisy, pilots, stacks, anchor, noise, rule) -> Array:
+def _filter(noisy, pilots, stacks, anchor, noise, rule, bases) -> Array:
     sums, covers = np.zeros((2, *noisy.shape), np.float32)
     guesses = [None] * len(noisy) if pilots is None else list(pilots)
-    StackFilter(list(noisy), guesses, list(sums), anchor, noise, rule)(stacks)
+    StackFilter(list(noisy), guesses, list(sums), anchor, noise, rule, bases)(stacks)
     for frame, cover in enumerate(covers):
-        add_weights(cover, stacks, frame, taper(anchor)[frame])
+        add_weights(cover, stacks, frame, taper(anchor, bases)[frame])
     return sums / np.maximum(covers, 1e-6)
 
 
@@ -68,7 +76,8 @@ def _place_arguments(factors: tuple[int, int], subpixel: int, frames: Array) -> 
         tile_starts(-(-side // factor), 10, 5)
         for side, factor in zip(frames.shape[1:], factors, strict=True)
     )
-    return tracks, corners, factors, random.integers(14, 22, grid).astype(float), subpixel
+    lost = LostCosts(random.integers(5, 8, grid) * 1.0, random.integers(2, 4, DEPTH) * 1.0, 4.0)
+    return tracks, corners, factors, lost, subpixel
 
 
 def _placed(place, *arguments) -> Array:
@@ -85,7 +94,22 @@ def _brightness_arguments(factors: tuple[int, int], frames: Array) -> tuple:
         random.random(256, np.float32),
         random.random((len(corners), BLOCKS), np.float32),
     )
-    return corners, BLOCK_MIDDLES, factors, build_guide(1.8 * frames[0]), curve, sigmas
+    return (
+        corners,
+        BLOCK_MIDDLES,
+        factors,
+        build_guide(1.8 * frames[0]),
+        Table(curve, 64, 0.5),
+        sigmas,
+    )
+
+
+def _place_level_arguments(frames: Array) -> tuple:
+    """Paths that leave the plane."""
+    random, shape = random_for(frames), frames.shape[1:]
+    paths = random.integers(-12, np.add(shape, 4), (frames[0].size // 100 + 9, 3, 2))
+    factors = random.random(random.integers(1, 40, 2), np.float32)
+    return paths, BLOCK_MIDDLES, shape, factors, random.random((len(paths), BLOCKS), np.float32)
 
 
 def _scaled(scale, *arguments) -> Array:
@@ -107,13 +131,13 @@ def _divided(sums: Array, cover: Array) -> Array:
 TWINS = [
     *(
         Twin(
-            f"trajectory {rule} pass",
-            partial(_filter_arguments, rule=rule),
+            f"trajectory {rule} pass{', changing noise' * (not is_steady)}",
+            partial(_filter_arguments, rule=rule, is_steady=is_steady),
             _filter,
             reference.filter_stacks,
             tolerance=0.05,
         )
-        for rule in ("first", "guided")
+        for rule, is_steady in (("first", True), ("guided", True), ("guided", False))
     ),
     *(
         Twin(
@@ -134,6 +158,13 @@ TWINS = [
             tolerance=0,
         )
         for name, factors in (("luma", (1, 1)), ("chroma", (1, 2)))
+    ),
+    Twin(
+        "trajectory noise by place",
+        _place_level_arguments,
+        partial(_scaled, scale_by_place),
+        partial(_scaled, scale_by_place_reference),
+        tolerance=0,
     ),
     Twin(
         "trajectory holes",

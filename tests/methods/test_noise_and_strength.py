@@ -94,7 +94,7 @@ def test_the_noise_in_a_weakened_average_is_known(strength):
 
 
 MOTION_JUDGES = [
-    ("trajectory", passes, "place_stacks", lambda tracks, corners, factors, lost, subpixel: lost),
+    ("trajectory", passes, "place_stacks", lambda tracks, corners, factors, lost, _: lost.by_frame),
     ("st-gsm", group, "global_shift", lambda first, second, power, motion: power),
     ("seqwt", seqwt, "average_still", lambda current, previous, thresholds, alpha: thresholds),
     ("mcseqwt", temporal, "blend", lambda current, predicted, variances, scales, *_: scales),
@@ -130,13 +130,16 @@ def test_trajectory_ends_tracks_sooner_where_there_is_less_noise(monkeypatch):
     real, seen = passes.place_stacks, []
     monkeypatch.setattr(passes, "place_stacks", lambda *given: seen.append(given) or real(*given))
     denoise("trajectory", [LUMA], [LOUD_LEFT] * 5)
-    lost_costs = seen[0][3]
+    lost = seen[0][3]
+    lost_costs = lost.by_track * lost.by_frame[0] + lost.least
     assert lost_costs[:, 0].min() > 3 * lost_costs[:, -1].max()
 
 
 def test_strength_leaves_the_clipping_of_trajectorys_noise_alone():
     frame = NoisyFrame(0, (np.full((16, 16), 8, np.float32),), (PlaneNoise(SIGMA),))
-    guide, corner = passes.build_guide(frame.planes[0]), np.zeros((1, 2), np.int32)
-    usual, strong = (passes.Slot(frame, [each], guide=guide).sigmas(0, corner) for each in (1, 2))
+    guide, corner = passes.build_guide(frame.planes[0]), np.zeros((1, 1, 2), np.int32)
+    usual, strong = (
+        passes.Slot(frame, [each], guide=guide).sigmas(0, corner, 0) for each in (1, 2)
+    )
     assert usual.max() < 0.8 * SIGMA
     np.testing.assert_array_equal(strong, 2 * usual)

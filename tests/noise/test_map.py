@@ -3,7 +3,7 @@ import pytest
 
 from vdenoise.motion.tiles.guide import build_guide
 from vdenoise.noise.map import LEAST_LEVEL, NoiseMap
-from vdenoise.noise.mean import blend
+from vdenoise.noise.mean import WeightedMean
 from vdenoise.noise.model import PlaneNoise
 
 QUARTERS = np.array([[1.0, 2.0], [0.0, 0.5]])
@@ -43,7 +43,10 @@ def test_a_mean_keeps_the_deviation_at_each_place_whatever_the_grids():
         PlaneNoise(4.0, by_place=QUARTERS),
         PlaneNoise(8.0, by_place=np.array([[1.0, 0.0]])),
     ]
-    mean = blend(noises, [2, 1, 1])
+    sums = WeightedMean()
+    for noise, weight in zip(noises, [2, 1, 1], strict=True):
+        sums.add(noise, weight)
+    mean = sums.mean()
     np.testing.assert_allclose(mean.sigma * mean.by_place, 1 + QUARTERS + [2, 0])
 
 

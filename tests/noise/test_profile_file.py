@@ -58,7 +58,7 @@ def test_the_way_it_was_saved_does_not_matter(tmp_path, data):
         ("[" * 100_000, "not a noise profile"),
         (b"{\n\xff", "line 2 .* not UTF-8"),
         (" " * (SIZE_LIMIT + 1), "the limit is 1 MiB"),
-        (TEXT.replace('"version": 1', '"version": 2'), "version 2, newer"),
+        (TEXT.replace('"version": 1', '"version": 3'), "version 3, newer"),
         (TEXT.replace("9.5", "NaN"), "sigma of plane y must be a number from 0 to 255"),
         (TEXT.replace("[0.5, ", "["), "by_brightness of plane y must be 17 numbers"),
         (TEXT.replace("persistence", "persistance"), "did you mean 'persistence'"),

@@ -26,10 +26,13 @@ from vdenoise.stream.settings import Threads
     type=click.Choice(ESTIMATORS, case_sensitive=False),
     default=DEFAULT_ESTIMATOR,
     show_default=True,
-    help="Only profile measures how noise varies with brightness and frequency.",
+    help="Only profile measures how noise varies with place, brightness and frequency.",
 )
 @click.option("--save-profile", type=FILE, metavar="FILE", help="Save JSON for --noise-profile.")
 @click.option("--plot", type=FILE, metavar="FILE.png", help="Draw the noise; needs vdenoise[plot].")
+@click.option(
+    "--map", "noise_map", type=FILE, metavar="FILE.png", help="Draw where and when the noise is."
+)
 @flags([*Part.declared(), "overwrite", "threads"])
 def command(
     clips: tuple[str, ...],
@@ -38,6 +41,7 @@ def command(
     estimator: str,
     save_profile: str | None,
     plot: str | None,
+    noise_map: str | None,
     overwrite: bool,
     **options: Any,
 ) -> int:
@@ -48,7 +52,7 @@ def command(
     """
     take_verbosity(options)
     part, threads = Part.take(options), Threads.take(options).threads
-    _check_outputs(clips, save_profile, plot, overwrite)
+    _check_outputs(clips, save_profile, plot, noise_map, overwrite)
     from vdenoise.jobs.estimate import estimate_file
 
     def show(clip: str, sigmas: dict[str, float], place: dict[str, Any], **more: Any) -> None:
@@ -74,25 +78,34 @@ def command(
             estimate.save_profile(save_profile, overwrite=overwrite)
         if plot is not None:
             estimate.save_plot(plot, title=Path(clip).name, overwrite=overwrite)
+        if noise_map is not None:
+            estimate.save_map(noise_map, title=Path(clip).name, overwrite=overwrite)
         return bool(estimate.damage)
 
     return for_each_clip(clips, measure)
 
 
 def _check_outputs(
-    clips: tuple[str, ...], profile: str | None, plot: str | None, overwrite: bool
+    clips: tuple[str, ...],
+    profile: str | None,
+    plot: str | None,
+    noise_map: str | None,
+    overwrite: bool,
 ) -> None:
     from vdenoise.jobs.io.output import check_target, real_path
+    from vdenoise.quality.display import check_png_name
     from vdenoise.quality.noise_plot import check_can_plot
 
-    targets = [name for name in (profile, plot) if name is not None]
+    targets = [name for name in (profile, plot, noise_map) if name is not None]
     if targets and len(clips) > 1:
-        raise UsageError("--save-profile and --plot take one clip at a time")
+        raise UsageError("--save-profile, --plot and --map take one clip at a time")
     if len(set(map(real_path, targets))) < len(targets):
-        raise UsageError("--save-profile and --plot need different files", plot)
+        raise UsageError("--save-profile, --plot and --map need different files", targets[-1])
     if profile == "-":
         raise UsageError("--save-profile needs a file, since the figures go to standard output")
     if plot is not None:
         check_can_plot(plot)
+    if noise_map is not None:
+        check_png_name(noise_map, "map")
     for target in targets:
         check_target(target, clips, overwrite=overwrite)

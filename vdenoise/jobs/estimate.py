@@ -10,14 +10,15 @@ from typing import Any
 from vdenoise.core.errors import UsageError, VdenoiseError
 from vdenoise.core.frame import TimedPicture
 from vdenoise.core.keywords import takes_settings
-from vdenoise.core.layout import Layout
 from vdenoise.core.workers import Workers
 from vdenoise.jobs.io.output import Name, atomic_output
+from vdenoise.jobs.noise_history import NoiseHistory
 from vdenoise.jobs.part import Part
 from vdenoise.jobs.sampling import can_sample, stretches
 from vdenoise.noise.estimators.registry import DEFAULT_ESTIMATOR
 from vdenoise.noise.model import NoiseModel
 from vdenoise.noise.profile_file import PLANE_NAMES, NoiseProfile
+from vdenoise.quality.display import Display, check_png_name
 from vdenoise.quality.noise_plot import Curves, check_can_plot, plot_noise
 from vdenoise.stages.measure import Measure
 from vdenoise.stream.arrays import UserFrame, read_arrays
@@ -50,6 +51,7 @@ class NoiseEstimate:
     """Empty unless asked for."""
     damage: tuple[str, ...]
     _profile: NoiseProfile = field(repr=False, compare=False)
+    _history: NoiseHistory = field(repr=False, compare=False)
 
     def save_profile(self, path: Name, *, overwrite: bool = False) -> None:
         """Write the JSON that `noise_profile=` and `--noise-profile` read."""
@@ -61,12 +63,21 @@ class NoiseEstimate:
         check_can_plot(path)
         curves = {
             name: Curves(
-                each.sigma, each.sigma * each.by_brightness, each.sigma * each.by_frequency
+                each.sigma,
+                each.brightnesses,
+                each.sigma * each.by_brightness,
+                each.sigma * each.by_frequency,
             )
             for name, each in zip(PLANE_NAMES, self._profile.planes, strict=False)
         }
         with atomic_output(path, overwrite=overwrite) as draft:
             draft.write_bytes(plot_noise(curves, title))
+
+    def save_map(self, path: Name, *, title: str = "", overwrite: bool = False) -> None:
+        """Draw where in the picture, and when, the noise is, as a PNG."""
+        check_png_name(path, "map")
+        with atomic_output(path, overwrite=overwrite) as draft:
+            draft.write_bytes(self._history.as_png(title))
 
 
 @takes_settings(Part.declared() | Threads.declared())
@@ -111,7 +122,7 @@ def estimate_noise(
         if clip is None:
             raise UsageError("there are no frames to measure")
         on_frame = keep if per_frame else None
-        estimate = _estimate([clip.pictures], clip.layout, estimator, threads, on_frame)
+        estimate = _estimate([clip.pictures], Display(clip.layout), estimator, threads, on_frame)
     return replace(estimate, per_frame=tuple(found))
 
 
@@ -134,7 +145,10 @@ def estimate_file(
 
         damage: set[Damage] = set()
         zero = reader.info.start_time
-        estimate = _estimate(runs(), reader.layout, estimator, threads, on_frame, zero)
+        display = Display(
+            reader.layout, rotation=reader.info.rotation, mirrored=reader.info.mirrored
+        )
+        estimate = _estimate(runs(), display, estimator, threads, on_frame, zero)
         if not estimate.frames:
             raise VdenoiseError("no frame can be found by seeking; try --duration 5", reader.name)
     if lines := describe(damage):
@@ -144,23 +158,26 @@ def estimate_file(
 
 def _estimate(
     runs: Iterable[Iterable[TimedPicture]],
-    layout: Layout,
+    display: Display,
     name: str,
     threads: int | None,
     on_frame: OnFrame | None,
     zero: Fraction = Fraction(0),
 ) -> NoiseEstimate:
+    layout, history = display.layout, NoiseHistory(display)
     pipeline, mean, count = Pipeline(layout, (Measure(name),)), MeanNoise(), 0
     with Workers(threads) as workers:
         for run in runs:
             for frame in pipeline.run(run, workers):
                 noise = tuple(plane.scaled(1 / noise_gain(layout)) for plane in frame.noise)
+                time = float(frame.stored.time - zero)
                 if on_frame:
-                    on_frame(count, float(frame.stored.time - zero), _sigmas(noise))
+                    on_frame(count, time, _sigmas(noise))
+                history.add(time, frame.stored.picture, noise)
                 mean.add(noise)
                 count += 1
     profile = NoiseProfile(layout.colour, mean.model())
-    return NoiseEstimate(_sigmas(profile.planes), name, count, (), (), profile)
+    return NoiseEstimate(_sigmas(profile.planes), name, count, (), (), profile, history)
 
 
 def _sigmas(noise: NoiseModel) -> Sigmas:

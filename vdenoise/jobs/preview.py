@@ -8,17 +8,21 @@ from pathlib import Path
 import numpy as np
 
 from vdenoise.core.errors import UsageError
-from vdenoise.core.frame import Array
+from vdenoise.core.frame import Array, Picture
 from vdenoise.core.layout import Layout
 from vdenoise.core.times import clock_text
 from vdenoise.core.workers import Workers
 from vdenoise.jobs.excerpt import read_excerpt
 from vdenoise.jobs.io.output import atomic_output
+from vdenoise.jobs.noise_history import luma_and_noise
 from vdenoise.jobs.options import Options
 from vdenoise.jobs.settings_used import log_settings, settings_used
+from vdenoise.noise.model import NoiseModel
 from vdenoise.quality.display import Display
-from vdenoise.quality.preview import Variant, preview_page, preview_png
+from vdenoise.quality.noise_map import heat, scale_top
+from vdenoise.quality.preview import NoiseView, Variant, preview_page, preview_png
 from vdenoise.stream.pipeline import Pipeline
+from vdenoise.stream.samples.levels import noise_gain
 from vdenoise.stream.settings import MAX_STRENGTH, FilterSettings
 from vdenoise.stream.summary import NoiseSummary
 from vdenoise.video.damage import describe
@@ -63,10 +67,13 @@ def write_preview(
         )
         chosen, summary = strengths.index(settings.plane_strengths[0]), NoiseSummary()
         shown = [excerpt.shown]
+        view = None
         for pipeline in pipelines:
             (frame,) = pipeline.run(excerpt.frames, workers, excerpt.wanted, excerpt.first_index)
             summary.add(frame.noise, reader.layout)
             shown.append(frame.stored)
+            if frame.noise and not view:
+                view = _noise_view(excerpt.shown.picture, frame.noise, _display(reader))
         before, *afters = (_display(reader).rgb(each.picture) for each in shown)
         noise = " ".join(f"{name} {sigma:.1f}" for name, sigma in summary.sigma.items())
         gain = _brightening(before, reader.layout)
@@ -82,10 +89,10 @@ def write_preview(
         if is_page:
             variants = list(map(Variant, strengths, afters, map(command_for, strengths)))
             draft.write_bytes(
-                preview_page(Path(reader.name).name, caption, before, variants, chosen)
+                preview_page(Path(reader.name).name, caption, before, variants, chosen, view)
             )
         else:
-            draft.write_bytes(preview_png(before, afters[chosen]))
+            draft.write_bytes(preview_png(before, afters[chosen], view))
     if reader.damage:
         log.warning("%s: %s", reader.name, "; ".join(describe(reader.damage)))
     return Shown(caption, bool(reader.damage))
@@ -95,6 +102,13 @@ def _strengths(settings: FilterSettings) -> list[float]:
     given = settings.plane_strengths[0]
     others = (min(factor * (given or 1), MAX_STRENGTH) for factor in STRENGTH_FACTORS)
     return sorted({given, *(float(f"{each:.2g}") for each in others if each != given)})
+
+
+def _noise_view(picture: Picture, noise: NoiseModel, display: Display) -> NoiseView:
+    luma, deviations = luma_and_noise(picture, display.layout, noise)
+    deviations /= noise_gain(display.layout)
+    top = scale_top([deviations[::4, ::4]])
+    return NoiseView(f"Noise, 0 to {top:g}", display.upright(heat(deviations, luma, top)))
 
 
 def _brightening(rgb: Array, layout: Layout) -> int:

@@ -1,10 +1,23 @@
 """Read the brightness on which the level of the noise depends."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.motion.tiles.guide import MARGIN, SCALE, Guide
 from vdenoise.simd.kernel import kernel
+
+_TRUNCATED = 1.25
+"""The stored steps that a guide has lost by its third level. It matters in very dim pictures."""
+
+
+class Table(NamedTuple):
+    """256 values by brightness, each for one `step` of luma."""
+
+    values: Array
+    darkest: float = 0.0
+    step: float = 1.0
 
 
 def cell_means(values: Array, rows: int, columns: int) -> Array:
@@ -21,15 +34,16 @@ def scale_by_brightness_reference(
     middles: Array,
     factors: tuple[int, int],
     guide: Guide,
-    curve: Array,
+    table: Table,
     sigmas: Array,
 ) -> None:
-    """Multiply each block's sigma by `curve` at the mean of the 8x8 luma samples around it."""
+    """Multiply each block's sigma by `table` at the mean of the 8x8 luma samples around it."""
     quarter = guide[2].astype(int)
     sums = quarter[:-1, :-1] + quarter[:-1, 1:] + quarter[1:, :-1] + quarter[1:, 1:]
     places = MARGIN - 1 + ((corners[:, None] + middles) * factors + 2) // 4
     rows, columns = np.moveaxis(np.minimum(places, np.subtract(sums.shape, 1)), 2, 0)
-    sigmas *= curve[np.minimum(sums[rows, columns] // (4 * SCALE), 255)]
+    darkest, per_sum = _indexing(table)
+    sigmas *= table.values[np.clip((sums[rows, columns] - darkest) * per_sum, 0, 255).astype(int)]
 
 
 def scale_by_brightness(
@@ -37,11 +51,18 @@ def scale_by_brightness(
     middles: Array,
     factors: tuple[int, int],
     guide: Guide,
-    curve: Array,
+    table: Table,
     sigmas: Array,
 ) -> None:
     corners = np.ascontiguousarray(corners, np.int32)
-    _scale_by_brightness(corners, middles, factors, guide[2], curve, sigmas)
+    _scale_by_brightness(
+        corners, middles, factors, guide[2], table.values, *_indexing(table), sigmas
+    )
+
+
+def _indexing(table: Table) -> tuple[float, float]:
+    """Return where the table starts and how fast it runs, in sums of four samples of a guide."""
+    return max(4 * (SCALE * table.darkest - _TRUNCATED), 0.0), 1 / (4 * SCALE * table.step)
 
 
 @kernel
@@ -51,6 +72,8 @@ def _scale_by_brightness(
     factors: tuple[int, int],
     quarter: Array,
     curve: Array,
+    darkest: float,
+    per_sum: float,
     sigmas: Array,
 ) -> None:
     rows, columns = quarter.shape
@@ -62,4 +85,4 @@ def _scale_by_brightness(
             x = min(MARGIN + (middle_x + 2) // 4, columns - 1)
             total = quarter[y - 1, x - 1] + quarter[y - 1, x]
             total += quarter[y, x - 1] + quarter[y, x]
-            sigmas[tile, block] *= curve[min(total // (4 * SCALE), 255)]
+            sigmas[tile, block] *= curve[int(min(max((total - darkest) * per_sum, 0), 255))]

@@ -18,6 +18,7 @@ def _moments(distances: Array) -> tuple[Array, Array]:
 
 _DISTANCES = np.linspace(0, 5, 51)
 _MEANS, _DEVIATIONS = _moments(_DISTANCES)
+_LOG_DEVIATIONS = np.log(_DEVIATIONS)
 
 
 def mean_after_clipping(clean: Array, sigma: float) -> Array:
@@ -27,6 +28,16 @@ def mean_after_clipping(clean: Array, sigma: float) -> Array:
     return clean + sigma * (dark - bright)
 
 
-def left_by_clipping(seen: Array, sigma: ArrayLike) -> Array:
+def left_by_clipping(seen: Array, sigma: ArrayLike, at_black: bool = True) -> Array:
     """Return the share of a deviation `sigma` that is left where the mean is `seen`."""
-    return np.interp(np.minimum(seen, 255 - seen) / sigma, _MEANS, _DEVIATIONS)
+    return np.interp(_gap(seen, at_black) / np.asarray(sigma, float), _MEANS, _DEVIATIONS)
+
+
+def before_clipping(seen: Array, left: Array, at_black: bool) -> Array:
+    """Undo `left_by_clipping`, from and to the logarithm of a deviation."""
+    shares = np.interp(_gap(seen, at_black) * np.exp(-left), _MEANS / _DEVIATIONS, _LOG_DEVIATIONS)
+    return left - shares.astype(np.float32)
+
+
+def _gap(seen: Array, at_black: bool) -> Array:
+    return np.minimum(seen, 255 - seen) if at_black else 255 - seen

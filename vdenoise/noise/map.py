@@ -13,16 +13,19 @@ from vdenoise.motion.blocks.search import halve, spread
 from vdenoise.motion.flow.estimate import at_samples
 from vdenoise.motion.flow.kernels import blur
 from vdenoise.motion.tiles.guide import Guide
-from vdenoise.noise.brightness import cell_means, scale_by_brightness
+from vdenoise.noise.brightness import Table, cell_means, scale_by_brightness
 from vdenoise.noise.clipping import left_by_clipping
 from vdenoise.noise.model import NoiseModel, cells_under
+from vdenoise.noise.place import scale_by_place
 
 LEAST_LEVEL = 0.02
 """Filters divide by a level, so a place with no noise gets this much."""
 
 _PATCH = 4
 _BLUR = 1.5
-_WHOLE_LEVELS = np.arange(256) + 0.5
+_TABLE_STEPS = np.arange(256) + 0.5
+_CLIPPING_REACH = 4
+"""In deviations."""
 
 
 class NoiseMap:
@@ -84,30 +87,40 @@ class NoiseMap:
         line_of_row = cells_under((np.arange(height) + 0.5) / height, count)
         return self.at(plane, middles[:, None], np.arange(width)), line_of_row
 
-    def block_sigmas(self, plane: int, corners: Array, middles: Array, guide: Guide) -> Array:
+    def block_sigmas(
+        self, plane: int, corners: Array, middles: Array, guide: Guide, paths: Array | None = None
+    ) -> Array:
         """Return the deviation itself in the blocks of some tiles: (tiles, blocks).
 
         `corners` is (tiles, 2), and `middles`, (blocks, 2), counts from a corner. `guide` is the
-        frame's, which spares smoothing it again. Luma's noise is what clipping has left of it.
+        frame's, which spares smoothing it again. Of tiles that move along `paths`, (tiles, frames,
+        2), the noisiest place counts. Luma's noise is what clipping has left of it.
         """
         noise = self._noise[plane]
+        table = _TABLE_STEPS * noise.range_share + noise.brightness_range[0]
+        sigma_at = noise.level(table)
 
         def look_up(curve: Array, factor: float) -> Array:
             values = np.full((len(corners), len(middles)), factor, np.float32)
-            scale_by_brightness(corners, middles, self._factors(plane), guide, curve, values)
+            by_luma = Table(curve.astype(np.float32), noise.brightness_range[0], noise.range_share)
+            scale_by_brightness(corners, middles, self._factors(plane), guide, by_luma, values)
             return values
 
-        def clipped(levels: Array, brightness: Array) -> Array:
-            if plane > 0:
-                return levels
-            return levels * left_by_clipping(brightness, noise.sigma * levels).astype(np.float32)
+        def left(brightness: Array, sigmas: Array) -> Array:
+            return left_by_clipping(brightness, sigmas, noise.clipped_at_black).astype(np.float32)
 
         if not noise.depends_on_place:  # Then one curve answers for every block.
-            return look_up(clipped(noise.level(_WHOLE_LEVELS), _WHOLE_LEVELS), noise.sigma)
-        rows, columns = np.moveaxis(corners[:, None] + middles, 2, 0)
-        brightness = look_up(_WHOLE_LEVELS.astype(np.float32), 1)
-        levels = clipped(self.at(plane, rows, columns, brightness), brightness)
-        return np.float32(noise.sigma) * levels
+            kept = left(table, noise.sigma * sigma_at) if plane == 0 else 1
+            return look_up(sigma_at * kept, noise.sigma)
+        sigmas = look_up(sigma_at, noise.sigma)
+        factors = np.maximum(noise.by_place, LEAST_LEVEL, dtype=np.float32)
+        paths = corners[:, None] if paths is None else paths
+        scale_by_place(paths, middles, self._planes[plane].shape, factors, sigmas)
+        if plane == 0:
+            brightness = look_up(table, 1)
+            near = np.minimum(brightness, 255 - brightness) < _CLIPPING_REACH * sigmas
+            sigmas[near] *= left(brightness[near], sigmas[near])
+        return sigmas
 
     def _at_cells(self, plane: int, cell: tuple[int, int], brightness: Array) -> Array:
         rows, columns = (

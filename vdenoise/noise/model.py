@@ -12,10 +12,13 @@ from numpy.typing import ArrayLike
 
 from vdenoise.core.frame import Array, Frame
 from vdenoise.core.workers import Workers
+from vdenoise.motion.shared import Motion
 from vdenoise.transforms.dct_basis import dct_matrix
 
-BRIGHTNESS = np.linspace(0.0, 255.0, 17)
-"""The luma values at which `PlaneNoise.by_brightness` is given, for chroma planes too."""
+FULL_RANGE = (0.0, 255.0)
+
+BRIGHTNESS = np.linspace(*FULL_RANGE, 17)
+"""The luma values at which `PlaneNoise.by_brightness` is usually given, for chroma planes too."""
 
 FREQUENCIES = np.arange(8) / 16
 """Cycles per sample of the rows and columns of `PlaneNoise.by_frequency`: an 8-point DCT's."""
@@ -28,7 +31,7 @@ class PlaneNoise:
     sigma: float
     """The deviation over the whole picture, in 8-bit levels. It may be zero."""
     by_brightness: Array = field(default_factory=lambda: np.ones(len(BRIGHTNESS)))
-    """The deviation at each `BRIGHTNESS`, relative to `sigma`. Positive."""
+    """The deviation at even steps over `brightness_range`, relative to `sigma`. Positive."""
     by_frequency: Array = field(default_factory=lambda: np.ones((8, 8)))
     """The relative deviation of each 8x8 DCT coefficient. Positive, with a mean square of 1."""
     persistence: float = 0.0
@@ -38,6 +41,20 @@ class PlaneNoise:
 
     It may be zero. Being free of the plane's size, one grid serves a frame and its fields.
     """
+    brightness_range: tuple[float, float] = FULL_RANGE
+    """The luma that the data use. A microscope may use a hundredth of what its files can hold."""
+    clipped_at_black: bool = True
+    """Whether black cuts the noise off. That of counted photons ends there by its nature."""
+
+    @property
+    def brightnesses(self) -> Array:
+        """The luma at each entry of `by_brightness`."""
+        return np.linspace(*self.brightness_range, len(self.by_brightness))
+
+    @property
+    def range_share(self) -> float:
+        """The share of the full range that the data use, by which limits in levels shrink."""
+        return (self.brightness_range[1] - self.brightness_range[0]) / FULL_RANGE[1]
 
     @property
     def depends_on_place(self) -> bool:
@@ -53,7 +70,7 @@ class PlaneNoise:
 
     def level(self, luma: ArrayLike) -> Array:
         """Return the deviation, relative to `sigma`, where the picture has this brightness."""
-        return np.interp(np.asarray(luma), BRIGHTNESS, self.by_brightness).astype(np.float32)
+        return np.interp(np.asarray(luma), self.brightnesses, self.by_brightness).astype(np.float32)
 
     def power(self, vertical: ArrayLike, horizontal: ArrayLike) -> Array:
         """Return the power spectrum, relative to `sigma` squared, on a grid of frequencies.
@@ -68,6 +85,20 @@ class PlaneNoise:
 
     def scaled(self, factor: float) -> Self:
         return replace(self, sigma=self.sigma * factor)
+
+    def scaled_by_place(self, factors: Array) -> Self:
+        own, more = on_one_grid(self.by_place, factors)
+        return replace(self, by_place=own * more)
+
+
+def on_one_grid(first: Array, second: Array) -> tuple[Array, Array]:
+    """Return two grids over one picture, both at the finer one's cells."""
+    places = [(np.arange(count) + 0.5) / count for count in np.maximum(first.shape, second.shape)]
+
+    def refined(grid: Array) -> Array:
+        return grid[np.ix_(*map(cells_under, places, grid.shape))]
+
+    return refined(first), refined(second)
 
 
 def cells_under(places: Array, count: int) -> Array:
@@ -90,6 +121,8 @@ class NoisyFrame(Frame):
     """A frame with its noise. Neighbours share one `noise` object while it does not change."""
 
     noise: NoiseModel
+    motion: Motion | None = None
+    """If the estimator has found it."""
 
 
 @dataclass(frozen=True)

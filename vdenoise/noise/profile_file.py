@@ -12,10 +12,10 @@ import numpy as np
 from vdenoise.core.errors import VdenoiseError, unknown
 from vdenoise.core.frame import Array
 from vdenoise.core.text_file import plain_key, read_text
-from vdenoise.noise.model import BRIGHTNESS, NoiseModel, PlaneNoise
+from vdenoise.noise.model import BRIGHTNESS, FULL_RANGE, NoiseModel, PlaneNoise
 
 FORMAT = "vdenoise noise profile"
-VERSION = 1
+VERSION = 2
 PLANE_NAMES = ("y", "u", "v")
 
 _RELATIVE = (1e-4, 1e4)
@@ -25,7 +25,10 @@ _FIELDS: dict[str, tuple[tuple[int, ...], tuple[float, float]]] = {
     "by_brightness": (BRIGHTNESS.shape, _RELATIVE),
     "by_frequency": ((8, 8), _RELATIVE),
 }
-"""The shape and the limits of each field of a plane."""
+"""The shape and the limits of each field of a plane in version 1."""
+_LATER_FIELDS = ("brightness_range", "clipped_at_black", "by_place")
+"""Version 2's. A profile that needs none is written as version 1, which more releases read."""
+_MOST_CELLS = 1024
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,11 @@ class NoiseProfile:
     def as_dict(self) -> dict[str, Any]:
         planes = {
             name: {key: _rounded(getattr(plane, key), key) for key in _FIELDS}
+            | _later_fields(plane)
             for name, plane in zip(PLANE_NAMES, self.planes, strict=False)
         }
-        return {"format": FORMAT, "version": VERSION, "colour": self.colour, "planes": planes}
+        version = VERSION if any(map(_later_fields, self.planes)) else 1
+        return {"format": FORMAT, "version": version, "colour": self.colour, "planes": planes}
 
     def as_json(self) -> str:
         """Return the text of the file, with each row of numbers on one line."""
@@ -64,6 +69,17 @@ def load_profile(path: str | os.PathLike[str]) -> NoiseProfile:
 
 def _rounded(values: Any, key: str) -> Any:
     return np.clip(np.asarray(values, np.float64), *_FIELDS[key][1]).round(5).tolist()
+
+
+def _later_fields(plane: PlaneNoise) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    if plane.brightness_range != FULL_RANGE:
+        fields["brightness_range"] = np.clip(plane.brightness_range, 0, 256).round(6).tolist()
+    if not plane.clipped_at_black:
+        fields["clipped_at_black"] = False
+    if plane.depends_on_place:
+        fields["by_place"] = np.minimum(plane.by_place, _RELATIVE[1], dtype=float).round(2).tolist()
+    return fields
 
 
 def _with_plain_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -98,15 +114,33 @@ def _parse(document: Any) -> NoiseProfile:
 
 
 def _parse_plane(table: Any, name: str) -> PlaneNoise:
-    _check_keys(table, f"plane {name}", _FIELDS, required=["sigma"])
-    fields: dict[str, Any] = {}
-    for key, value in table.items():
-        numbers = _numbers(value, f"{key} of plane {name}", *_FIELDS[key])
-        fields[key] = numbers if numbers.ndim else float(numbers)
+    _check_keys(table, f"plane {name}", [*_FIELDS, *_LATER_FIELDS], required=["sigma"])
+    fields = {
+        key: _parse_field(key, value, f"{key} of plane {name}") for key, value in table.items()
+    }
     if "by_frequency" in fields:
         # An edited table shapes the noise; its level stays with sigma.
         fields["by_frequency"] /= np.sqrt(np.mean(fields["by_frequency"] ** 2))
     return PlaneNoise(**fields)
+
+
+def _parse_field(key: str, value: Any, name: str) -> Any:
+    if key == "clipped_at_black":
+        if not isinstance(value, bool):
+            raise ValueError(f"{name} must be true or false")
+        return value
+    if key == "brightness_range":
+        dark, bright = _numbers(value, name, (2,), (0, 256)).tolist()
+        if dark >= bright:
+            raise ValueError(f"{name} must go from a darker level to a brighter one")
+        return dark, bright
+    if key == "by_place":
+        shape = np.array(value, object).shape
+        if len(shape) != 2 or not 0 < min(shape) <= max(shape) <= _MOST_CELLS:
+            raise ValueError(f"{name} must be rows of equal length, at most {_MOST_CELLS} each way")
+        return _numbers(value, name, shape, (0, _RELATIVE[1]))
+    numbers = _numbers(value, name, *_FIELDS[key])
+    return numbers if numbers.ndim else float(numbers)
 
 
 def _check_keys(table: Any, where: str, known: Collection[str], required: Collection[str]) -> None:

@@ -1,11 +1,14 @@
 """Pictures as a screen shows them."""
 
 import io
+import os
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
+from vdenoise.core.errors import UsageError
 from vdenoise.core.frame import Array, Picture, subsampling
 from vdenoise.core.layout import Layout
 
@@ -19,7 +22,7 @@ class Display:
     """How a clip's samples become colours on a screen. Alpha and HDR transfers are ignored."""
 
     layout: Layout
-    matrix: int
+    matrix: int = 0
     rotation: float = 0.0
     mirrored: bool = False
 
@@ -31,7 +34,10 @@ class Display:
         else:
             luma = (planes[0] - 16) * (255 / 219) if self.layout.limited_range else planes[0]
             channels = [luma] * 3 if self.layout.colour == "grey" else self._colours(luma, planes)
-        image = np.rot90(np.stack(channels, axis=2), round(self.rotation / 90))
+        return self.upright(np.stack(channels, axis=2))
+
+    def upright(self, image: Array) -> Array:
+        image = np.rot90(image, round(self.rotation / 90))
         return image[:, ::-1] if self.mirrored else image
 
     def _colours(self, luma: Array, planes: list[Array]) -> list[Array]:
@@ -55,3 +61,8 @@ def png_bytes(image: Image.Image) -> bytes:
     file = io.BytesIO()
     image.save(file, "PNG", compress_level=1)  # Noise hardly compresses, however long it takes.
     return file.getvalue()
+
+
+def check_png_name(path: str | os.PathLike[str], what: str) -> None:
+    if Path(path).suffix.lower() != ".png":
+        raise UsageError(f"the name of a {what} must end in .png", path)

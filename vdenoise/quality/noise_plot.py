@@ -5,12 +5,12 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 
-from vdenoise.core.errors import UsageError, VdenoiseError
+from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import Array
+from vdenoise.quality.display import check_png_name
 
 _COLOURS = ("#222222", "#0072b2", "#d55e00")
 
@@ -20,15 +20,14 @@ class Curves:
     """The deviations of one plane, in 8-bit levels."""
 
     sigma: float
+    brightnesses: Array
     by_brightness: Array
-    """At evenly spaced luma values from 0 to 255."""
     by_frequency: Array
     """Of each coefficient of an 8x8 DCT."""
 
 
 def check_can_plot(path: str | os.PathLike[str]) -> None:
-    if Path(path).suffix.lower() != ".png":
-        raise UsageError("the name of a plot must end in .png", path)
+    check_png_name(path, "plot")
     if find_spec("matplotlib") is None:
         raise VdenoiseError("--plot needs matplotlib; install the extra vdenoise[plot]")
 
@@ -43,17 +42,15 @@ def plot_noise(planes: Mapping[str, Curves], title: str) -> bytes:
     left, right = figure.subplots(1, 2, sharey=True)
     frequencies = np.arange(8) / 16
     for (name, plane), colour in zip(planes.items(), _COLOURS, strict=False):
-        luma = np.linspace(0, 255, len(plane.by_brightness))
         label = f"{name.upper()}, sigma {plane.sigma:.2f}"
-        left.plot(luma, plane.by_brightness, color=colour, label=label)
+        left.plot(plane.brightnesses, plane.by_brightness, color=colour, label=label)
         for axis, direction, style in ((0, "horizontal", "-"), (1, "vertical", "--")):
             deviations = np.sqrt(np.mean(plane.by_frequency**2, axis=axis))
             right.plot(
                 frequencies, deviations, style, color=colour, label=f"{name.upper()}, {direction}"
             )
-    left.set(
-        xlabel="Brightness (8-bit levels)", ylabel="Noise deviation (8-bit levels)", xlim=(0, 255)
-    )
+    left.set(xlabel="Brightness (8-bit levels)", ylabel="Noise deviation (8-bit levels)")
+    left.margins(x=0)
     right.set(xlabel="Spatial frequency (cycles per sample)", xlim=(0, frequencies[-1]))
     left.set_ylim(0, max(1.15 * left.dataLim.ymax, 1.15 * right.dataLim.ymax, 0.1))
     for axes in (left, right):

@@ -1,4 +1,4 @@
-"""Before, after and what was removed: as one picture, or as a page."""
+"""Before, after, what was removed and where the noise is: as one picture, or as a page."""
 
 import base64
 import json
@@ -28,18 +28,26 @@ class Variant:
     command: str
 
 
+@dataclass(frozen=True)
+class NoiseView:
+    label: str
+    rgb: Array
+
+
 def removed_gain(before: Array, after: Array) -> int:
     deviation = float(np.std(before - after))
     return next((gain for gain in _GAINS if gain * deviation <= _REMOVED_DEVIATION), 1)
 
 
-def preview_png(before: Array, after: Array) -> bytes:
-    """Return the three panels at 1:1: in a row, or in a column if they are wide."""
+def preview_png(before: Array, after: Array, noise: NoiseView | None) -> bytes:
+    """Return the panels at 1:1: in a row, or in a column if they are wide."""
     gain = removed_gain(before, after)
     panels = {"Before": before, "After": after, f"Removed, x{gain}": 128 + gain * (before - after)}
+    panels |= {noise.label: noise.rgb} if noise else {}
     height, width = before.shape[0] + _LABEL_HEIGHT, max(before.shape[1], _NARROWEST_PANEL)
     across, down = (0, height) if width > max(_WIDEST_IN_A_ROW, height) else (width + _GAP, 0)
-    sheet = Image.new("RGB", (width + 2 * across, height + 2 * down), "#1b1d21")
+    others = len(panels) - 1
+    sheet = Image.new("RGB", (width + others * across, height + others * down), "#1b1d21")
     pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(15)
     for number, (label, rgb) in enumerate(panels.items()):
         left, top = number * across, number * down
@@ -49,7 +57,12 @@ def preview_png(before: Array, after: Array) -> bytes:
 
 
 def preview_page(
-    name: str, caption: str, before: Array, variants: Sequence[Variant], chosen: int
+    name: str,
+    caption: str,
+    before: Array,
+    variants: Sequence[Variant],
+    chosen: int,
+    noise: NoiseView | None,
 ) -> bytes:
     """Return a page that needs no other file. Its script puts all text in as text."""
     data = {
@@ -58,6 +71,7 @@ def preview_page(
         "before": _data_url(before),
         "gain": removed_gain(before, variants[chosen].rgb),
         "chosen": chosen,
+        "noise": noise and {"label": noise.label, "image": _data_url(noise.rgb)},
         "variants": [
             {"strength": each.strength, "image": _data_url(each.rgb), "command": each.command}
             for each in variants

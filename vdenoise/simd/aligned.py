@@ -14,3 +14,9 @@ def aligned_empty(shape: tuple[int, ...]) -> Array:
     room = np.empty(size + LANES, np.float32)
     start = -room.ctypes.data // room.itemsize % LANES
     return room[start : start + size].reshape(shape)
+
+
+def aligned_copy(table: Array) -> Array:
+    copy = aligned_empty(table.shape)
+    copy[...] = table
+    return copy

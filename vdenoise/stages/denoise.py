@@ -22,7 +22,9 @@ class Denoise(Stage):
         self, frames: Iterator[FrameRecord], wanted: range, workers: Workers
     ) -> Iterator[FrameRecord]:
         def filtered(records: Iterator[FrameRecord]) -> Iterator[Planes]:
-            noisy = (NoisyFrame(each.index, each.planes, each.noise) for each in records)
+            noisy = (
+                NoisyFrame(each.index, each.planes, each.noise, each.motion) for each in records
+            )
             method = load_method(self.method)
             return method.denoise(noisy, self.parameters, workers, wanted, self.strengths)
 

@@ -9,7 +9,7 @@ from vdenoise.noise.estimators.registry import DEFAULT_ESTIMATOR, load_estimator
 from vdenoise.noise.model import NoiseModel, NoisyFrame
 from vdenoise.stages.stage import FrameRecord, Stage, with_answers
 
-_FRAMES_AHEAD = 8
+_FRAMES_AHEAD = 9
 
 
 @dataclass(frozen=True)
@@ -25,13 +25,13 @@ class Measure(Stage):
             return (each for each in noisy if each.index in wanted)
 
         for record, noisy in with_answers(frames, wanted, measured):
-            yield replace(record, planes=noisy.planes, noise=noisy.noise)
+            yield replace(record, planes=noisy.planes, noise=noisy.noise, motion=noisy.motion)
 
     def needs(self, wanted: range) -> range:
         return load_estimator(self.estimator).needs(wanted)
 
     def bytes_per_sample(self) -> int:
-        return 4 * _FRAMES_AHEAD
+        return 6 * _FRAMES_AHEAD
 
 
 @dataclass(frozen=True)

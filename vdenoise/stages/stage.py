@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from vdenoise.core.frame import Planes, TimedPicture
 from vdenoise.core.workers import Workers
+from vdenoise.motion.shared import Motion
 from vdenoise.noise.model import NoiseModel
 
 Answer = TypeVar("Answer")
@@ -24,6 +25,8 @@ class FrameRecord:
     planes: Planes = ()
     """What the stages work on."""
     noise: NoiseModel = ()
+    motion: Motion | None = None
+    """Of the planes, once a stage has found it."""
     field: int | None = None
     """Where the planes are one field: 0 for the even rows, and 1 for the odd."""
 
@@ -53,14 +56,14 @@ def with_answers(
 ) -> Iterator[tuple[FrameRecord, Answer]]:
     """Pair each wanted record with what a filter that knows only planes makes of it.
 
-    The records come back without their planes, so that the filter decides how long those live.
+    The records come back without planes and motion, so that the filter decides how long those live.
     """
     inside: deque[FrameRecord] = deque()
 
     def given() -> Iterator[FrameRecord]:
         for frame in frames:
             if frame.index in wanted:
-                inside.append(replace(frame, planes=()))
+                inside.append(replace(frame, planes=(), motion=None))
             yield frame
 
     for each in answer(given()):

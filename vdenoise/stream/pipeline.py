@@ -75,7 +75,7 @@ class Pipeline:
             return
         with one_blas_thread():
             for frame in self._filter(frames, wanted, workers):
-                yield replace(frame, stored=self._rounded(frame, workers), planes=())
+                yield replace(frame, stored=self._rounded(frame, workers), planes=(), motion=None)
 
     def _ranges(self, wanted: range) -> list[range]:
         """Return the frames that each stage must be given, and last `wanted`."""

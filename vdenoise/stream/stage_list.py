@@ -4,6 +4,7 @@ from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.layout import Layout
 from vdenoise.noise.model import NoiseModel, PlaneNoise
 from vdenoise.stages.denoise import Denoise
+from vdenoise.stages.key_frames import AverageKeyFrames
 from vdenoise.stages.measure import AssumeNoise, Measure
 from vdenoise.stages.stage import Stage
 from vdenoise.stream.samples.levels import noise_gain
@@ -14,10 +15,10 @@ def stages_for(settings: FilterSettings, layout: Layout) -> list[Stage]:
     luma, *chroma = settings.plane_strengths[: layout.colour_planes]
     # Chroma follows motion that is found on filtered luma, even when that result is not used.
     strengths = (luma or 1.0, *chroma)
-    return [
-        Measure() if settings.measures_noise else AssumeNoise(_given_noise(settings, layout)),
-        Denoise(settings.method, settings.method_parameters(), strengths),
-    ]
+    denoise = Denoise(settings.method, settings.method_parameters(), strengths)
+    if not settings.measures_noise:
+        return [AssumeNoise(_given_noise(settings, layout)), denoise]
+    return [Measure(), AverageKeyFrames(strengths), denoise]
 
 
 def _given_noise(settings: FilterSettings, layout: Layout) -> NoiseModel:

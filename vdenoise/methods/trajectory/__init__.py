@@ -22,7 +22,7 @@ def denoise(
     wanted: range,
     strengths: Strengths,
 ) -> Iterator[Planes]:
-    slots: Iterator[Slot] = (Slot(frame, strengths) for frame in frames)
+    slots: Iterator[Slot] = (Slot.of(frame, strengths) for frame in frames)
     for number in range(parameters.passes):
         later = parameters.passes - 1 - number
         hop = parameters.pilot_hop if later else parameters.hop

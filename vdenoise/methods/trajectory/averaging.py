@@ -8,9 +8,10 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Plane
 from vdenoise.methods.trajectory.stacks import TILE, Stacks
-from vdenoise.methods.trajectory.tiles import AREA, add_tile, locate
+from vdenoise.methods.trajectory.tiles import add_tile
 from vdenoise.simd.kernel import exact_kernel, kernel
 from vdenoise.simd.vector import pointer
+from vdenoise.transforms.tiles import AREA, locate
 
 HOLE = 12
 """The side of the cells in which holes are sought. One tile covers a cell."""

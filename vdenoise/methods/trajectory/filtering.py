@@ -1,7 +1,6 @@
 """The kernel that filters stacks: cut, transform, shrink, transform back, add up."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -10,23 +9,17 @@ from vdenoise.methods.trajectory.rule import Rule
 from vdenoise.methods.trajectory.shrink import SCRATCH_SIZE, PackedRule, pack_rule, shrink
 from vdenoise.methods.trajectory.stacks import DEPTH, TILE, Stacks
 from vdenoise.methods.trajectory.survey import SPECTRUM_SIZE
-from vdenoise.methods.trajectory.tiles import (
-    AREA,
-    SHIFT_TABLE,
-    add_tile,
-    cut_tile,
-    locate,
-    shift_tile,
-)
-from vdenoise.noise.model import PlaneNoise, temporal_variances
+from vdenoise.methods.trajectory.temporal import EVEN, Bases, lane_sigmas
+from vdenoise.methods.trajectory.tiles import add_tile
+from vdenoise.noise.model import PlaneNoise
 from vdenoise.simd.addresses import addresses, floats_at
-from vdenoise.simd.aligned import aligned_empty
+from vdenoise.simd.aligned import aligned_copy, aligned_empty
 from vdenoise.simd.kernel import kernel, routine
 from vdenoise.simd.matrix import multiply
 from vdenoise.simd.vector import LANES, Pointer, load, pointer, splat, total, transpose
 from vdenoise.transforms.dct import COEFFICIENTS, dct16, inverse_dct16, merge_line, split_line
-from vdenoise.transforms.dct_basis import dct_matrix
 from vdenoise.transforms.shift import FRACTIONS
+from vdenoise.transforms.tiles import AREA, SHIFT_TABLE, cut_tile, locate, shift_tile
 
 _TAPER_FRAMES = 7
 
@@ -40,37 +33,13 @@ _PILOT = _SPECTRUM + SPECTRUM_SIZE
 _SHRINK = _PILOT + SPECTRUM_SIZE
 
 
-def _temporal_bases() -> Array:
-    bases = np.zeros((DEPTH + 1, DEPTH, LANES), np.float32)
-    for length in range(1, DEPTH + 1):
-        bases[length, :length, :length] = dct_matrix(length).T
-    return bases
+_SHIFTS = aligned_copy(SHIFT_TABLE)
 
 
-def _aligned(table: Array) -> Array:
-    copy = aligned_empty((table.size,))
-    copy[:] = table.ravel()
-    return copy
-
-
-TEMPORAL_BASES = _temporal_bases()
-"""For each length of stack, the DCT along time: (frame, lane), with zeros beyond the length."""
-
-_TABLES = (_aligned(SHIFT_TABLE), _aligned(TEMPORAL_BASES))
-
-
-@lru_cache(maxsize=8)
-def lane_sigmas(persistence: float) -> Array:
-    """Return the relative noise of each temporal frequency, for each length of stack."""
-    variances = np.ones((DEPTH + 1, LANES), np.float32)
-    for length in range(1, DEPTH + 1):
-        variances[length, :length] = temporal_variances(persistence, length)
-    return np.sqrt(variances)
-
-
-def taper(anchor: int) -> Array:
+def taper(anchor: int, bases: Bases = EVEN) -> Array:
     """Return the weight of each frame of a stack. It fades, so that anchors do not pulse."""
-    return np.exp(-0.5 * ((np.arange(DEPTH) - anchor) / _TAPER_FRAMES) ** 2).astype(np.float32)
+    fading = np.exp(-0.5 * ((np.arange(DEPTH) - anchor) / _TAPER_FRAMES) ** 2)
+    return (fading * bases.trust).astype(np.float32)
 
 
 class StackFilter:
@@ -84,22 +53,25 @@ class StackFilter:
         anchor: int,
         noise: PlaneNoise,
         rule: Rule,
+        bases: Bases = EVEN,
     ) -> None:
         rows, columns = noisy[0].shape
         self._planes = (noisy, pilots, sums)  # The kernel sees only their addresses.
         self._frames = (addresses(noisy), addresses(pilots), addresses(sums), rows, columns)
-        self._taper = taper(anchor)
+        self.tapers = taper(anchor, bases)
         self._lanes = lane_sigmas(noise.persistence)
         self._rule = pack_rule(rule, noise)
+        self._bases = bases
 
     def __call__(self, stacks: Stacks) -> None:
         _filter(
             self._frames,
             (stacks.places, stacks.spans, stacks.sigmas),
-            self._taper,
+            self.tapers,
             self._lanes,
             self._rule,
-            _TABLES,
+            _SHIFTS,
+            self._bases,
             aligned_empty((_SHRINK + SCRATCH_SIZE,)),
         )
 
@@ -110,11 +82,11 @@ def _analyse(
     shape: tuple[int, int],
     places: Array,
     level: np.float32,
-    tables: tuple[Pointer, Pointer],
+    tables: tuple[Pointer, Pointer, bool],
     scratch: Pointer,
     spectrum: Pointer,
 ) -> None:
-    shifts, basis = tables
+    shifts, basis, is_whole_dct = tables
     for frame in range(len(planes)):
         (top, down), (left, across) = locate(places[frame, 0]), locate(places[frame, 1])
         tile = pointer(scratch, frame * _TILE_STEP)
@@ -124,7 +96,7 @@ def _analyse(
     line, lower = pointer(scratch, _SPARE), pointer(spectrum, (COEFFICIENTS - TILE) * _ROW)
     for y in range(TILE):
         samples = pointer(scratch, TILE * y)
-        if len(planes) == DEPTH:
+        if is_whole_dct:
             dct16(samples, _TILE_STEP, line)
             transpose(line, LANES, line, LANES)
         else:
@@ -135,7 +107,9 @@ def _analyse(
 
 
 @routine
-def _synthesise(spectrum: Pointer, basis: Pointer, length: int, scratch: Pointer) -> None:
+def _synthesise(
+    spectrum: Pointer, basis: Pointer, is_whole_dct: bool, length: int, scratch: Pointer
+) -> None:
     line = pointer(scratch, _SPARE)
     for x in range(COEFFICIENTS):
         merge_line(pointer(spectrum, x * LANES), pointer(spectrum, x * LANES), _ROW)
@@ -143,7 +117,7 @@ def _synthesise(spectrum: Pointer, basis: Pointer, length: int, scratch: Pointer
         merge_line(pointer(spectrum, y * _ROW), line, LANES)
         transpose(line, LANES, line, LANES)
         tile_rows = (pointer(scratch, TILE * y), _TILE_STEP)
-        if length == DEPTH:
+        if is_whole_dct:
             inverse_dct16(line, *tile_rows)
         else:
             multiply((basis, LANES, 1), (line, LANES), tile_rows, (length + 3) & ~3, length)
@@ -156,19 +130,22 @@ def _filter(
     tapers: Array,
     lanes: Array,
     rule: PackedRule,
-    tables: tuple[Array, Array],
+    shift_table: Array,
+    bases: Bases,
     memory: Array,
 ) -> None:
     noisy, pilots, sums, rows, columns = frames
     places, spans, sigmas = stacks
-    scratch, shifts = pointer(memory, 0), pointer(tables[0], 0)
+    scratch, shifts = pointer(memory, 0), pointer(shift_table, 0)
     spectrum, pilot = pointer(memory, _SPECTRUM), pointer(memory, _PILOT)
     has_pilot = pilots[0] != 0
     for stack in range(len(spans)):
         first, length = spans[stack, 0], spans[stack, 1]
         stop = first + length
         path = places[stack, first:stop]
-        basis = pointer(tables[1], length * DEPTH * LANES)
+        basis = ((0 if bases.is_even else first) * (DEPTH + 1) + length) * DEPTH * LANES
+        is_whole_dct = bases.is_even and length == DEPTH
+        tables = (shifts, pointer(bases.analysis, basis), is_whole_dct)
 
         middle = first + length // 2
         top, left = locate(places[stack, middle, 0])[0], locate(places[stack, middle, 1])[0]
@@ -178,17 +155,13 @@ def _filter(
             summed += load(scratch, TILE * y)
         level = total(summed) * np.float32(1 / AREA)
 
-        _analyse(
-            noisy[first:stop], (rows, columns), path, level, (shifts, basis), scratch, spectrum
-        )
+        _analyse(noisy[first:stop], (rows, columns), path, level, tables, scratch, spectrum)
         if has_pilot:
-            _analyse(
-                pilots[first:stop], (rows, columns), path, level, (shifts, basis), scratch, pilot
-            )
+            _analyse(pilots[first:stop], (rows, columns), path, level, tables, scratch, pilot)
         by_block, by_lane = pointer(sigmas[stack], 0), load(lanes, length * LANES)
         workspace = pointer(memory, _SHRINK)
         shrink((spectrum, pilot), has_pilot, length, by_block, by_lane, rule, workspace)
-        _synthesise(spectrum, basis, length, scratch)
+        _synthesise(spectrum, pointer(bases.synthesis, basis), is_whole_dct, length, scratch)
 
         for frame in range(first, stop):
             if sums[frame] == 0:

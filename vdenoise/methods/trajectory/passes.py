@@ -17,7 +17,15 @@ from vdenoise.methods.trajectory.parameters import Parameters
 from vdenoise.methods.trajectory.rule import Rule
 from vdenoise.methods.trajectory.schedule import rounds
 from vdenoise.methods.trajectory.slot import Contribution, Slot
-from vdenoise.methods.trajectory.stacks import TILE, Stacks, place_stacks, tile_starts
+from vdenoise.methods.trajectory.stacks import (
+    DEPTH,
+    TILE,
+    LostCosts,
+    Stacks,
+    place_stacks,
+    tile_starts,
+)
+from vdenoise.methods.trajectory.temporal import bases_for
 from vdenoise.motion.tiles.field import measure_field
 from vdenoise.motion.tiles.guide import build_guide, smoothing_gain
 from vdenoise.motion.tiles.tracks import Tracks, follow_tiles
@@ -53,16 +61,18 @@ class Pass:
         """Give the frames that are new in the window their guides, motion and sums."""
 
         def open_slot(slot: Slot) -> None:
-            slot.guide = build_guide((slot.pilot or slot.frame.planes)[0])
+            slot.guide = slot.guide or build_guide((slot.pilot or slot.frame.planes)[0])
+            slot.is_open = True
             if slot.index in wanted:
                 slot.sums = tuple(np.zeros(plane.shape, np.float32) for plane in slot.frame.planes)
 
         def measure(pair: tuple[Slot, Slot]) -> None:
-            pair[1].motion = measure_field(
-                pair[0].guide, pair[1].guide, thorough=self.parameters.thorough
+            earlier, later = pair
+            later.motion = measure_field(
+                earlier.guide, later.guide, thorough=self.parameters.thorough, quick=later.quick
             )
 
-        self.workers.map(open_slot, [slot for slot in window if not slot.guide])
+        self.workers.map(open_slot, [slot for slot in window if not slot.is_open])
         self.workers.map(measure, [pair for pair in pairwise(window) if pair[1].motion is None])
 
     def track(self, window: list[Slot], anchor: int) -> Tracks:
@@ -75,23 +85,30 @@ class Pass:
             self.workers,
         )
 
-    def stacks(self, anchor: Slot, plane: int, tracks: Tracks) -> Stacks:
+    def stacks(self, window: list[Slot], plane: int, tracks: Tracks) -> Stacks:
         """Return the stacks of one plane, row by row."""
+        anchor = window[tracks.anchor]
         places, spans = place_stacks(
             tracks,
             self._corners(anchor, plane),
             anchor.factors(plane),
-            self._lost_costs(anchor, tracks),
+            self._lost_costs(window, tracks),
             self.parameters.subpixel,
         )
-        return Stacks(places, spans, anchor.sigmas(plane, places[:, tracks.anchor]))
+        return Stacks(places, spans, anchor.sigmas(plane, places, tracks.anchor))
 
-    def _lost_costs(self, anchor: Slot, tracks: Tracks) -> Array:
+    def _lost_costs(self, window: list[Slot], tracks: Tracks) -> LostCosts:
         """Return the mismatch that ends each track, from the noise where it starts."""
-        luma, (tops, lefts) = anchor.frame.noise[0], tracks.corners
+        anchor, (tops, lefts) = window[tracks.anchor], tracks.corners
+        luma = anchor.frame.noise[0]
         levels = anchor.noise_map.at(0, tops[:, None] + TILE // 2, lefts + TILE // 2).astype(float)
-        noise_costs = 2 * luma.sigma**2 * smoothing_gain(luma.by_frequency) * levels**2
-        return self.parameters.lost * (noise_costs + _HARMLESS_COST)
+        sigmas = np.zeros(DEPTH)
+        sigmas[: len(window)] = [slot.frame.noise[0].sigma for slot in window]
+        by_frame = (luma.sigma**2 + sigmas**2) * smoothing_gain(luma.by_frequency)
+        harmless = _HARMLESS_COST * luma.range_share**2
+        return LostCosts(
+            levels**2, self.parameters.lost * by_frame, self.parameters.lost * harmless
+        )
 
     def _corners(self, anchor: Slot, plane: int) -> tuple[Array, Array]:
         """Each anchor gets another grid, so that the edges of blocks do not line up."""
@@ -100,6 +117,7 @@ class Pass:
         return tile_starts(rows, self.step, 5 * turn), tile_starts(columns, self.step, across)
 
     def _stack_filter(self, window: list[Slot], anchor: int, plane: int) -> StackFilter:
+        sigmas = np.array([slot.frame.noise[plane].sigma for slot in window])
         return StackFilter(
             [slot.frame.planes[plane] for slot in window],
             [slot.pilot[plane] if slot.pilot else None for slot in window],
@@ -107,17 +125,18 @@ class Pass:
             anchor,
             window[anchor].frame.noise[plane],
             self.rule,
+            bases_for(sigmas / sigmas[anchor], anchor),
         )
 
     def _filter_stacks(self, window: list[Slot], anchor: int) -> None:
-        tracks, tapers = self.track(window, anchor), taper(anchor)
+        tracks = self.track(window, anchor)
 
         def plan(plane: int) -> list[tuple[int, StackFilter, Stacks]]:
-            stacks = self.stacks(window[anchor], plane, tracks)
+            stacks = self.stacks(window, plane, tracks)
+            run = self._stack_filter(window, anchor, plane)
             for place, slot in enumerate(window):
                 if slot.sums:
-                    slot.contributions.append(Contribution(plane, stacks, place, tapers[place]))
-            run = self._stack_filter(window, anchor, plane)
+                    slot.contributions.append(Contribution(plane, stacks, place, run.tapers[place]))
             per_row = len(self._corners(window[anchor], plane)[1])
             return [(phase, run, band) for phase, band in bands(stacks, per_row, self.step)]
 
@@ -149,10 +168,10 @@ class Pass:
             if each.plane == plane:
                 add_weights(cover, each.stacks, each.frame, each.taper)
         # What no track reached is filtered within its own frame.
-        corners = (find_holes(cover) * FRACTIONS).astype(np.int32, order="C")
-        if len(corners):
-            spans = np.tile(np.array([0, 1], np.int64), (len(corners), 1))
-            stacks = Stacks(corners.reshape(-1, 1, 2), spans, slot.sigmas(plane, corners))
+        places = (find_holes(cover) * FRACTIONS).astype(np.int32, order="C").reshape(-1, 1, 2)
+        if len(places):
+            spans = np.tile(np.array([0, 1], np.int64), (len(places), 1))
+            stacks = Stacks(places, spans, slot.sigmas(plane, places, 0))
             self._stack_filter([slot], 0, plane)(stacks)
             add_weights(cover, stacks, 0, taper(0)[0])
         divide_and_clear(sums, cover)

@@ -10,7 +10,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.methods.trajectory.averaging import HOLE
-from vdenoise.methods.trajectory.filtering import TEMPORAL_BASES, lane_sigmas, taper
+from vdenoise.methods.trajectory.filtering import taper
 from vdenoise.methods.trajectory.rule import (
     LARGEST_CHANGE,
     PILOT_BOOST,
@@ -19,7 +19,8 @@ from vdenoise.methods.trajectory.rule import (
     fixed_inputs,
     rough_log,
 )
-from vdenoise.methods.trajectory.stacks import BLOCKS, DEPTH, TILE, Stacks, whole_samples
+from vdenoise.methods.trajectory.stacks import BLOCKS, DEPTH, TILE, LostCosts, Stacks, whole_samples
+from vdenoise.methods.trajectory.temporal import EVEN, Bases, lane_sigmas
 from vdenoise.methods.trajectory.tiles import WINDOW
 from vdenoise.motion.tiles.tracks import Tracks, nearest_tiles
 from vdenoise.noise.model import PlaneNoise
@@ -31,12 +32,13 @@ def place_stacks(
     tracks: Tracks,
     corners: tuple[Array, Array],
     factors: tuple[int, int],
-    lost_costs: Array,
+    lost_costs: LostCosts,
     subpixel: int,
 ) -> tuple[Array, Array]:
     nearest = np.ix_(*map(nearest_tiles, corners, tracks.corners, factors))
     moves = tracks.moves[nearest].reshape(-1, 2, DEPTH).swapaxes(1, 2)
-    lost = (tracks.costs >= lost_costs[..., None])[nearest].reshape(-1, DEPTH)
+    limits = lost_costs.by_track[..., None] * lost_costs.by_frame + lost_costs.least
+    lost = (tracks.costs >= limits)[nearest].reshape(-1, DEPTH)
     frames, anchor = np.arange(DEPTH), tracks.anchor
     first = np.where(lost & (frames < anchor), frames + 1, 0).max(axis=1, keepdims=True)
     stop = np.where(lost & (frames > anchor), frames, DEPTH).min(axis=1, keepdims=True)
@@ -81,9 +83,9 @@ def middle_levels(tiles: Array, lengths: Array) -> Array:
     return tiles[np.arange(len(tiles)), lengths // 2].mean(axis=(1, 2))[:, None, None, None]
 
 
-def along_time(tiles: Array, lengths: Array) -> Array:
-    bases = TEMPORAL_BASES[lengths].swapaxes(1, 2)
-    return (bases @ tiles.reshape(-1, DEPTH, TILE * TILE)).reshape(tiles.shape)
+def along_time(tiles: Array, stacks: Stacks, bases: Bases = EVEN) -> Array:
+    analysis = bases.of(stacks.spans)[0].swapaxes(1, 2)
+    return (analysis @ tiles.reshape(-1, DEPTH, TILE * TILE)).reshape(tiles.shape)
 
 
 def split(tiles: Array) -> Array:
@@ -150,15 +152,23 @@ def shrink(whitened: Sequence[Any], inputs: Any, measures: Sequence[Any], rule: 
 
 
 def filter_stacks(
-    noisy: Array, pilots: Array | None, stacks: Stacks, anchor: int, noise: PlaneNoise, rule: Rule
+    noisy: Array,
+    pilots: Array | None,
+    stacks: Stacks,
+    anchor: int,
+    noise: PlaneNoise,
+    rule: Rule,
+    bases: Bases = EVEN,
 ) -> Array:
     """Return the weighted mean of the filtered stacks, with zero where there is none."""
     lengths, scales = stacks.spans[:, 1], deviations(stacks, noise)
     tiles = [cut(planes, stacks) for planes in (noisy, pilots) if planes is not None]
     levels = middle_levels(tiles[0], lengths)
-    whitened = [split(along_time(align(each - levels, stacks), lengths)) / scales for each in tiles]
+    whitened = [
+        split(along_time(align(each - levels, stacks), stacks, bases)) / scales for each in tiles
+    ]
     shrunk = shrink(whitened, by_frequency(whitened, lengths, noise), by_block(whitened), rule)
-    in_time = np.einsum("stk,skyx->styx", TEMPORAL_BASES[lengths], merge(shrunk * scales))
+    in_time = np.einsum("stk,skyx->styx", bases.of(stacks.spans)[1], merge(shrunk * scales))
     filtered = align(in_time, stacks, direction=-1) + levels
 
     count, rows, columns = noisy.shape
@@ -167,7 +177,7 @@ def filter_stacks(
         for frame in range(first, first + length):
             top, left = whole_samples(stacks.places[stack, frame]) + TILE
             place = np.s_[frame, top : top + TILE, left : left + TILE]
-            weights = WINDOW * taper(anchor)[frame] * length
+            weights = WINDOW * taper(anchor, bases)[frame] * length
             sums[place] += weights * filtered[stack, frame - first]
             cover[place] += weights
     return (sums / np.maximum(cover, 1e-6))[:, TILE : TILE + rows, TILE : TILE + columns]

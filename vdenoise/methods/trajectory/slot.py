@@ -1,7 +1,7 @@
 """A frame on its way through one pass."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -35,9 +35,20 @@ class Slot:
     motion: Array | None = None
     """The field from the frame before to this one."""
     guide: Guide = field(default_factory=list)
+    quick: Array | None = None
+    """A start for `motion`, if measuring has left one."""
+    is_open: bool = False
     sums: Planes | None = None
     """None if the frame is only context."""
     contributions: list[Contribution] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, frame: NoisyFrame, strengths: Strengths) -> Self:
+        """The slot takes the frame's motion over, so that it lives for one pass only."""
+        if frame.motion is None:
+            return cls(frame, strengths)
+        bare = replace(frame, motion=None)
+        return cls(bare, strengths, guide=frame.motion.guide, quick=frame.motion.field)
 
     @property
     def index(self) -> int:
@@ -55,7 +66,9 @@ class Slot:
     def factors(self, plane: int) -> tuple[int, int]:
         return subsampling(self.frame.planes[0].shape, self.frame.planes[plane].shape)
 
-    def sigmas(self, plane: int, corners: Array) -> Array:
-        """Return the noise to assume in each block of the tiles at `corners`, in `FRACTIONS`."""
-        sigmas = self.noise_map.block_sigmas(plane, corners // FRACTIONS, BLOCK_MIDDLES, self.guide)
+    def sigmas(self, plane: int, places: Array, own: int) -> Array:
+        """Return the noise to assume in each block of stacks, of which this is frame `own`."""
+        corners = places[:, own] // FRACTIONS
+        paths = places // FRACTIONS if self.frame.noise[plane].depends_on_place else None
+        sigmas = self.noise_map.block_sigmas(plane, corners, BLOCK_MIDDLES, self.guide, paths)
         return sigmas * np.float32(self.strengths[plane])

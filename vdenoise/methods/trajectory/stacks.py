@@ -1,7 +1,7 @@
 """A stack is one 16x16 tile of a plane, followed through up to 16 frames."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -35,6 +35,14 @@ class Stacks:
         return type(self)(self.places[which], self.spans[which], self.sigmas[which])
 
 
+class LostCosts(NamedTuple):
+    """The mismatch that ends a track is `by_track * by_frame + least`."""
+
+    by_track: Array
+    by_frame: Array
+    least: float
+
+
 def tile_starts(length: int, step: int, offset: int) -> Array:
     """Return where tiles start along one side, so that they cover it and stay inside it."""
     last = max(length - TILE, 0)
@@ -46,12 +54,12 @@ def place_stacks(
     tracks: Tracks,
     corners: tuple[Array, Array],
     factors: tuple[int, int],
-    lost_costs: Array,
+    lost_costs: LostCosts,
     subpixel: int,
 ) -> tuple[Array, Array]:
     """Return the places and spans of tiles that follow the nearest luma tracks.
 
-    A stack ends before the first frame that matches worse than its track's `lost_costs`.
+    A stack ends before the first frame that matches worse than its `lost_costs`.
     """
     count = len(corners[0]) * len(corners[1])
     places = np.empty((count, DEPTH, 2), np.int32)
@@ -85,20 +93,20 @@ def _place(
     corners: tuple[Array, Array],
     nearest: tuple[Array, ...],
     factors: tuple[int, int],
-    lost_costs: Array,
+    lost_costs: LostCosts,
     grain: int,
     places: Array,
     spans: Array,
 ) -> None:
-    columns = len(corners[1])
+    columns, (by_track, by_frame, least) = len(corners[1]), lost_costs
     scale_y, scale_x = FRACTIONS / (grain * factors[0]), FRACTIONS / (grain * factors[1])
     for stack in range(len(spans)):
         row, column = stack // columns, stack % columns
         r, c = nearest[0][row], nearest[1][column]
-        first, stop, lost_cost = anchor, anchor + 1, lost_costs[r, c]
-        while first > 0 and costs[r, c, first - 1] < lost_cost:
+        first, stop, own = anchor, anchor + 1, by_track[r, c]
+        while first > 0 and costs[r, c, first - 1] < own * by_frame[first - 1] + least:
             first -= 1
-        while stop < DEPTH and costs[r, c, stop] < lost_cost:
+        while stop < DEPTH and costs[r, c, stop] < own * by_frame[stop] + least:
             stop += 1
         spans[stack, 0], spans[stack, 1] = first, stop - first
         for frame in range(DEPTH):

@@ -1,9 +1,14 @@
 """One hierarchical motion field for a pair of frames."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import numpy as np
 
-from vdenoise.core.frame import Array
-from vdenoise.motion.tiles.guide import MARGIN, Guide
+from vdenoise.core.frame import Array, Plane
+from vdenoise.core.workers import Workers
+from vdenoise.motion.shared import Motion
+from vdenoise.motion.tiles.guide import MARGIN, Guide, build_guide
 from vdenoise.motion.tiles.matching import (
     SIDE,
     TEMPLATE_SIZE,
@@ -22,21 +27,40 @@ CELL = 16
 STEP = CELL // 2
 BAR = 0.9
 DAMPING = 0.1
+_LEVELS_OF_LARGE = 4
 
 
-def measure_field(earlier: Guide, later: Guide, *, thorough: bool) -> Array:
+def measure_field(
+    earlier: Guide, later: Guide, *, thorough: bool, quick: Array | None = None
+) -> Array:
     """Return where each cell of the earlier frame went: (rows, columns, 2), down then across.
 
     It stops at half size, where a window of 32x32 samples still matches well in heavy noise.
-    Unless `thorough`, large frames stop at a quarter of their size.
+    Unless `thorough`, large frames stop at a quarter of their size. `quick` is that result, if it
+    is known.
     """
-    field = np.zeros((1, 1, 2), np.float32)
     top = len(earlier) - 1
-    finest = 1 if thorough or top < 4 else 2
-    for depth in range(top, finest - 1, -1):
-        reach, stride = (8, 1) if depth == top else (4, 2) if depth > 1 else (0, 1)
-        field = search_level(earlier[depth], later[depth], field, reach, stride)
-    return field if finest == 1 else 2 * field.repeat(2, axis=0).repeat(2, axis=1)
+    stops_early = top >= _LEVELS_OF_LARGE
+    if quick is None:
+        quick = np.zeros((1, 1, 2), np.float32)
+        for depth in range(top, stops_early, -1):
+            reach, stride = (8, 1) if depth == top else (4, 2) if depth > 1 else (0, 1)
+            quick = search_level(earlier[depth], later[depth], quick, reach, stride)
+        if stops_early:
+            quick = 2 * quick.repeat(2, axis=0).repeat(2, axis=1)
+    if thorough and stops_early:
+        return search_level(earlier[1], later[1], quick[::2, ::2] / 2, 0, 1)
+    return quick
+
+
+def find_motion(lumas: Sequence[Plane], before: Motion | None, workers: Workers) -> list[Motion]:
+    """Return the motion of frames that follow each other, and follow the frame `before`."""
+    guides = workers.map(build_guide, lumas)
+    fields = workers.map(
+        lambda pair: measure_field(*pair, thorough=False) if pair[0] else None,
+        pairwise([before.guide if before else [], *guides]),
+    )
+    return list(map(Motion, guides, fields))
 
 
 def search_level(earlier: Array, later: Array, coarse: Array, reach: int, stride: int) -> Array:

@@ -19,8 +19,10 @@ _DOWN, _ACROSS = _AREA, 2 * _AREA
 TENSOR = 3 * _AREA
 """Where a template holds its structure tensor (yy, xy, xx), and then its mean gradient."""
 
+_VARIANCE = TENSOR + 5
+
 TEMPLATE_SIZE = TENSOR + 16
-"""Floats in a template: its samples, both gradients and their structure tensor."""
+"""Floats in a template: its samples, both gradients, their structure tensor and its variance."""
 
 Level = tuple[Pointer, int, int]
 """A guide level: its first element, and its rows and columns with the margin."""
@@ -56,6 +58,19 @@ def cut_template(level: Level, y: int, x: int, template: Pointer) -> None:
     template[TENSOR + 1] = total(xy) / _AREA - mean_y * mean_x
     template[TENSOR + 2] = total(xx) / _AREA - mean_x * mean_x
     template[TENSOR + 3], template[TENSOR + 4] = mean_y, mean_x
+    template[_VARIANCE] = _variance_at(level, y, x)
+
+
+@routine
+def _variance_at(level: Level, y: int, x: int) -> float:
+    samples, _, columns = level
+    start = _offset(level, y, x)
+    sums = squares = splat(0)
+    for row in range(SIDE):
+        apart = load(samples, start + row * columns) - samples[start]
+        sums, squares = sums + apart, squares + apart * apart
+    mean = total(sums) / _AREA
+    return total(squares) / _AREA - mean * mean
 
 
 @routine
@@ -72,11 +87,18 @@ def cost_at(level: Level, y: int, x: int, template: Pointer) -> float:
 
 @inline
 def challenge(level: Level, y: int, x: int, template: Pointer, best: Match, bar: float) -> Match:
-    """Return the match at (y, x) if its cost is under `bar` times the best one's."""
+    """Return the match at (y, x) if its cost is under `bar` times the best one's.
+
+    A block far flatter than the template pays for that. Otherwise a place with less noise would
+    match a noisy template better than the true place does, and draw every track to itself.
+    """
     if y == best[0] and x == best[1]:
         return best
     cost = cost_at(level, y, x, template)
-    return (y, x, cost) if cost < bar * best[2] else best
+    if cost >= bar * best[2]:
+        return best
+    flatter = template[_VARIANCE] - 2 * _variance_at(level, y, x)
+    return (y, x, cost) if cost + flatter < bar * best[2] else best
 
 
 @routine

@@ -54,7 +54,8 @@ class Template:
         """Return the whole place that is left once each rival in turn has tried to beat it."""
         least = self.cost(level, place)
         for rival in map(np.rint, rivals):
-            if (cost := self.cost(level, rival)) < bar * least:
+            flatter = self._samples.var() - 2 * _block(level, *rival.astype(int)).var()
+            if (cost := self.cost(level, rival)) + max(flatter, 0) < bar * least:
                 place, least = rival, cost
         return place
 

@@ -36,6 +36,7 @@ def to_picture(
     size, peak = layout.level_size, layout.peak
     # The deviations next to black and next to white. At the very ends clipping hides a part.
     sigmas = size * np.array([plane.sigma * plane.by_brightness[[1, -2]] for plane in noise])
+    sigmas[:, 0] *= noise[0].clipped_at_black
     levels = list(map(NoiseMap(result, noise).by_row, range(len(result))))
     if layout.colour == "rgb":
         levels = [levels[0]] * 3

@@ -1,0 +1,77 @@
+"""Fit weights and write them into the package: python -m benchmarks.fitting noise FILE..."""
+
+import multiprocessing
+import pickle
+from collections.abc import Callable, Iterable
+from itertools import chain
+from pathlib import Path
+
+import click
+import torch
+
+from benchmarks.fitting import noise_examples, noise_network
+from benchmarks.fitting.shots import Shot, is_photograph, shots_from
+from vdenoise.stream.blas import one_blas_thread
+
+_files = click.argument(
+    "files", nargs=-1, required=True, type=click.Path(exists=True, dir_okay=False, path_type=Path)
+)
+_cache = click.option(
+    "--cache",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Keep shots and examples here for the next run. Empty it when the files change.",
+)
+
+
+def _on_all_cores(make: Callable[..., list], tasks: Iterable[tuple]) -> list:
+    with one_blas_thread(), multiprocessing.get_context("fork").Pool() as pool:
+        return list(chain(*pool.starmap(make, tasks, chunksize=1)))
+
+
+def _kept(folder: Path | None, name: str, make: Callable[[], list]) -> list:
+    if folder is None:
+        return make()
+    path = folder / f"{name}.pickle"
+    if not path.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(pickle.dumps(make()))
+    return pickle.loads(path.read_bytes())
+
+
+def _shots(files: tuple[Path, ...], cache: Path | None) -> list[Shot]:
+    photographs = list(filter(is_photograph, files))
+    tasks = [(path, photographs, seed) for seed, path in enumerate(files)]
+    return _kept(cache, "shots", lambda: _on_all_cores(shots_from, tasks))
+
+
+@click.group()
+def main() -> None:
+    """FILES are clean videos and photographs."""
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+
+
+@main.command()
+@_files
+@_cache
+@click.option("--recordings", default=8000, show_default=True, help="Noisy shots to make.")
+@click.option("--steps", default=30000, show_default=True, help="Gradient steps.")
+def noise(files: tuple[Path, ...], cache: Path | None, recordings: int, steps: int) -> None:
+    """Fit the network of the profile estimator."""
+    shots = _shots(files, cache)
+    tasks = [(shots[seed % len(shots)], seed) for seed in range(recordings)]
+    examples = _kept(
+        cache, f"noise-{recordings}", lambda: _on_all_cores(noise_examples.make_examples, tasks)
+    )
+    unseen = len(examples) // 25
+    check, data = map(noise_network.as_batch, (examples[:unseen], examples[unseen:]))
+    weights = noise_network.fit(data, steps)
+    noise_network.write_weights(weights)
+    for name, batch in (("fitted", data), ("other", check)):
+        batch = noise_network.Batch(*(part[:unseen] for part in batch))
+        losses = noise_network.losses(noise_network.predict(weights, batch), batch)
+        click.echo(f"losses on {name} recordings: {losses.numpy().round(3)}", err=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,102 @@
+"""Evidence of noise with its truth, for the network that reads it.
+
+The same scene is recorded twice. Noise is what differs between the two: so it includes what a
+codec freezes or makes of it, and leaves out the detail that a codec loses.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.random import Generator
+
+from benchmarks.fitting.footage import random_footage
+from benchmarks.fitting.scenes import scene_from
+from benchmarks.fitting.shots import Shot
+from vdenoise.core.frame import Array, Planes
+from vdenoise.core.workers import Workers
+from vdenoise.motion.tiles.field import find_motion
+from vdenoise.noise.estimators.profile.cells import Cells
+from vdenoise.noise.estimators.profile.evidence import Evidence, Source, aligned_tiles, gather
+from vdenoise.noise.estimators.profile.network import Witnesses
+from vdenoise.transforms.dct_basis import dct_matrix
+from vdenoise.transforms.shift import FRACTIONS, SIZE
+
+_LENGTH, _MOMENTS, _CELLS = 10, 3, 64
+_DCT = np.kron(dct_matrix(8), dct_matrix(8)).astype(np.float32)
+_ROUNDING = 1 / 12
+"""The variance that a clean 8-bit shot has already."""
+
+
+class Example(NamedTuple):
+    """One plane of one frame."""
+
+    kind: str
+    witnesses: int
+    is_chroma: bool
+    evidence: Evidence
+    variances: Array
+    """Of each cell."""
+    spectrum: Array
+    """The relative variance at each frequency."""
+    persistence: float
+
+
+def make_examples(shot: Shot, seed: int) -> list[Example]:
+    random = np.random.default_rng(seed)
+    footage = random_footage(scene_from(shot, _LENGTH, random), random)
+    takes = [[plane.astype(np.float32) for plane in footage.record()] for _ in range(2)]
+    frames = list(zip(*takes[0], strict=True))
+    apart = [(first - second) * np.float32(0.5**0.5) for first, second in zip(*takes, strict=True)]
+    examples = []
+    for index in random.choice(_LENGTH, _MOMENTS, replace=False):
+        near = _witnesses(index, random)
+        motions = find_motion([frame[0] for frame in frames[near]], None, Workers(1))
+        cells = Cells(frames[near], motions, index - near.start)
+        for plane in (0, random.integers(1, 3)):
+            # Without a codec, the frames around it tell a frame's variance more exactly.
+            reach = 0 if " " in footage.kind else 3
+            others = np.arange(max(index - reach, 0), min(index + reach + 1, _LENGTH))
+            others = others[np.abs(np.log(footage.gains[others] / footage.gains[index])) < 0.01]
+            twins = list(zip(*apart, strict=True))[near]
+            truth = _truth(cells, plane, twins, apart[plane][others])
+            examples.append(_example(footage.kind, cells, plane, truth, random))
+    return examples
+
+
+def _witnesses(index: int, random: Generator) -> slice:
+    count = random.choice([3, 2, 1], p=[0.86, 0.04, 0.1])
+    first = index - (1 if count == 3 and random.random() < 0.9 else random.integers(count))
+    first = min(max(first, 0), _LENGTH - count)
+    return slice(first, first + count)
+
+
+def _truth(
+    cells: Cells, plane: int, twins: list[Planes], alike: Array
+) -> tuple[Array, Array, float]:
+    planes, places = cells.tiles(plane, twins)
+    tracked = aligned_tiles(planes, places[::3])
+    power = (tracked**2).mean(axis=(0, 2, 3)) + _ROUNDING
+    products = (tracked[:, :1] * tracked[:, 1:]).mean(axis=(0, 2, 3))
+    correlations = products / np.sqrt(power[0] * power[1:])
+    persistence = correlations[: 1 + (cells.witnesses == Witnesses.BOTH_SIDES)].mean()
+    tops, lefts = (places[:, 0] // FRACTIONS).T
+    tiles = sliding_window_view(alike, (SIZE, SIZE), (1, 2))[:, tops, lefts].swapaxes(0, 1)
+    blocks = tiles.reshape(-1, 2, 8, 2, 8).swapaxes(2, 3).reshape(-1, 64)
+    spectrum = ((blocks @ _DCT.T) ** 2).mean(axis=0) + _ROUNDING
+    variances = (tiles**2).mean(axis=(1, 2, 3)) + _ROUNDING
+    return variances, spectrum / spectrum.mean(), max(float(persistence), 0)
+
+
+def _example(
+    kind: str, cells: Cells, plane: int, truth: tuple[Array, Array, float], random: Generator
+) -> Example:
+    evidence, (variances, spectrum, persistence) = gather(*cells.tiles(plane)), truth
+    # A flat tile shows no noise, whatever the other recording holds there.
+    variances = np.minimum(variances, 8 * evidence.energies[:, Source.PICTURE, -4:].mean(axis=1))
+    few = random.integers(1, 30) if random.random() < 0.05 else _CELLS
+    chosen = np.resize(random.permutation(len(variances))[:few], _CELLS)
+    evidence = Evidence(*(part[chosen] for part in evidence))
+    return Example(
+        kind, cells.witnesses, plane > 0, evidence, variances[chosen], spectrum, persistence
+    )

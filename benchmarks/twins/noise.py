@@ -1,0 +1,34 @@
+"""The kernel that gathers evidence of noise."""
+
+from functools import partial
+
+import numpy as np
+
+from benchmarks.twins import Twin, random_for
+from vdenoise.core.frame import Array
+from vdenoise.noise.estimators.profile.evidence import gather, gather_reference
+from vdenoise.transforms.shift import FRACTIONS
+
+
+def _arguments(frames: Array) -> tuple:
+    """Tiles at fractions of a sample, some of them over the borders."""
+    random = random_for(frames)
+    ends = FRACTIONS * np.array(frames.shape[1:])
+    places = random.integers(-8 * FRACTIONS, ends, (frames[0].size // 256 + 9, 3, 2), np.int32)
+    return [frames[number % len(frames)] for number in range(3)], places
+
+
+def _in_levels(find, planes: list[Array], places: Array) -> Array:
+    energies, spectra, moments, means = find(planes, places)
+    relative = moments / (moments[:, :1] + 1) ** np.array([0.5, 1.5, 2])
+    return np.concatenate([np.sqrt(energies), np.sqrt(spectra), relative, means], axis=None)
+
+
+TWINS = [
+    Twin(
+        "noise evidence",
+        _arguments,
+        partial(_in_levels, gather),
+        partial(_in_levels, gather_reference),
+    )
+]

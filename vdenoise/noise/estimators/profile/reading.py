@@ -1,0 +1,112 @@
+"""What the network makes of one plane of one frame."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vdenoise.core.frame import Array
+from vdenoise.noise.estimators.profile.evidence import BANDS, Evidence, Source
+from vdenoise.noise.estimators.profile.grid import Grid, grid_for
+from vdenoise.noise.estimators.profile.network import (
+    LEAST_ENERGY,
+    inputs_from,
+    load_weights,
+    run_network,
+    softmax,
+)
+
+_LEAST_DOUBT, _MOST_DOUBT = 0.03, 3.0
+_LIVELY = 0.8
+"""A cell that changes by this share of its level counts in full."""
+_CAUTION = 2.2
+"""A level is lowered by this times its doubt to the fourth: clean picture is very doubtful."""
+_STEEPEST = 3e4
+"""No noise has less than this part of its energy in any band, as a drawn ramp or stripe has."""
+_FLAT = 10 * LEAST_ENERGY
+
+
+class Look(NamedTuple):
+    evidence: Evidence
+    witnesses: int
+    is_inside: Array
+
+
+class Reading(NamedTuple):
+    """Five grids of cells, then the frame. A level is the logarithm of a deviation, as seen."""
+
+    levels: Array
+    doubts: Array
+    """The mean absolute error to expect in a level."""
+    changes: Array
+    """The deviation that the cell's change in time would mean, were it all fresh noise."""
+    liveness: Array
+    """1 where the cell changes as fresh noise would, and 0 where it is frozen and tells little."""
+    brightness: Array
+    spectrum: Array
+    """The logarithm of the factor on a level that gives the deviation at each frequency."""
+    persistence: float
+    level: float
+    """Of the frame, mostly from its loud and sure cells."""
+    doubt: float
+    live_share: float
+    grid: Grid
+    is_luma: bool
+
+    @property
+    def leeway(self) -> float:
+        """How far the frame's level may be from its noise's. A frozen frame hardly shows that."""
+        return self.doubt + (1 - self.live_share) ** 2
+
+
+def read_plane(
+    frames: Sequence[Sequence[Look]], plane: int, shapes: Sequence[tuple[int, ...]]
+) -> list[Reading]:
+    """Read one plane of several frames. `frames` holds a look at each of their planes."""
+    each_evidence, witnesses, is_inside = zip(*(each[plane] for each in frames), strict=True)
+    evidence = Evidence(*map(np.array, zip(*each_evidence, strict=True)))
+    inputs = inputs_from(evidence, np.array(witnesses), np.full(len(frames), plane > 0))
+    found = run_network(inputs, load_weights(), softmax)
+    energies = evidence.energies[..., BANDS:].mean(axis=3)
+    # The network must not find more than there is, whatever it makes of an unusual picture.
+    emptiest = evidence.energies[:, :, Source.PICTURE, :BANDS].min(axis=2)
+    most = np.minimum(2 * energies[..., Source.PICTURE], _STEEPEST * emptiest)
+    levels = np.minimum(found.levels, 0.5 * np.log(most + LEAST_ENERGY))
+    doubts = np.exp(np.clip(found.doubts, np.log(_LEAST_DOUBT), np.log(_MOST_DOUBT)))
+    changed = np.maximum(energies[..., Source.TO_FIRST], energies[..., Source.TO_SECOND])
+    changes = np.sqrt(changed) * (changed > _FLAT)
+    liveness = np.minimum(changes * np.exp(-levels) / _LIVELY, 1) ** 2
+    liveness *= (emptiest > _FLAT) & is_inside
+    levels = levels - _CAUTION * np.minimum(doubts, 1) ** 4
+    doubts = np.where(is_inside, doubts, np.float32(_MOST_DOUBT))
+    shares = softmax(levels - 2 * np.log(doubts))
+
+    luma_grid, grid = (grid_for(shapes[n], is_luma=n == 0) for n in (0, plane))
+    brightness = np.array([each[0].evidence.means for each in frames]).reshape(-1, *luma_grid.shape)
+    if plane > 0:
+        down, across = map(_overlaps, grid.shape, luma_grid.shape)
+        brightness = down @ brightness @ across.T
+    persistences = np.where(liveness.any(axis=1), np.clip(found.persistences, 0, 1), 1)
+    return [
+        Reading(
+            levels[n].reshape(grid.shape),
+            doubts[n].reshape(grid.shape),
+            changes[n].reshape(grid.shape),
+            liveness[n].reshape(grid.shape),
+            brightness[n],
+            found.spectra[n],
+            float(persistences[n]),
+            float(shares[n] @ levels[n]),
+            float(shares[n] @ doubts[n]),
+            float(shares[n] @ liveness[n]),
+            grid,
+            plane == 0,
+        )
+        for n in range(len(frames))
+    ]
+
+
+def _overlaps(count: int, others: int) -> Array:
+    """Return what share of each of `count` equal parts of a line lies in each of `others`."""
+    ends = np.clip(np.arange(others + 1) * count / others - np.arange(count)[:, None], 0, 1)
+    return np.diff(ends).astype(np.float32)
