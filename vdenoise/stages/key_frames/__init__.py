@@ -109,13 +109,14 @@ def _is_frozen(noise: PlaneNoise) -> bool:
 
 
 def _sparse_difference(first: Plane, second: Plane) -> Array:
-    step = max(min(first.shape) // 64, 1) | 1
+    step = max(min(first.shape) // 40, 1) | 1
     return first[::step, ::step] - second[::step, ::step]
 
 
 def _usual_change(earlier: Plane, later: Plane) -> float:
     """Things that move do not count, while they fill less than half the picture."""
-    return float(np.median(cell_means(np.abs(_sparse_difference(earlier, later)), CELL, CELL)))
+    changes = cell_means(np.abs(_sparse_difference(earlier, later)), CELL, CELL)
+    return float(np.sort(changes, axis=None)[changes.size // 2])
 
 
 def _average(

@@ -12,7 +12,7 @@ from vdenoise.noise.model import BRIGHTNESS
 _KNOTS = np.linspace(0, 1, len(BRIGHTNESS))
 _OFFSETS = ((0, 1), (2, 0), (0, 4), (1, 0), (0, 2), (4, 0))
 """From a cell to the one it is compared with. Frames take them in turn."""
-_MOST_PAIRS = 4000
+_MOST_PAIRS = 3000
 _ROUNDS = 3
 _BENDING, _SLOPING = 1.0, 0.1
 """The stiffness of the curve, in pairs of typical weight."""

@@ -11,7 +11,7 @@ from vdenoise.simd.addresses import addresses, floats_at
 from vdenoise.simd.aligned import aligned_empty
 from vdenoise.simd.kernel import inline, kernel, routine
 from vdenoise.simd.matrix import multiply
-from vdenoise.simd.vector import Pointer, Vector, load, pointer, splat, store, total
+from vdenoise.simd.vector import Pointer, Vector, load, pointer, prefetch, splat, store, total
 from vdenoise.transforms.dct_basis import dct_matrix
 from vdenoise.transforms.shift import FRACTIONS, NO_SHIFT, SHIFTS
 from vdenoise.transforms.shift import SIZE as TILE
@@ -177,6 +177,12 @@ def _gather(
     tiles, spare = pointer(memory, 0), pointer(memory, 3 * AREA)
     for cell in range(len(places)):
         for frame in range(3):
+            # Tiles lie far apart, so nothing of the next is in the cache.
+            coming = places[min(cell + 1, len(places) - 1), frame]
+            corner = locate(coming[0])[0] * columns + locate(coming[1])[0]
+            for y in range(TILE):
+                prefetch(floats_at(planes[frame]), corner + y * columns)
+                prefetch(floats_at(planes[frame]), corner + y * columns + TILE - 1)
             (top, down), (left, across) = (
                 locate(places[cell, frame, 0]),
                 locate(places[cell, frame, 1]),

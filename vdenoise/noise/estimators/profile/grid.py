@@ -8,7 +8,7 @@ import numpy as np
 from vdenoise.core.frame import Array
 from vdenoise.transforms.shift import SIZE
 
-_LUMA_CELLS, _CHROMA_CELLS, _FEWEST_CELLS = 640, 160, 36
+_LUMA_CELLS, _CHROMA_CELLS, _FEWEST_CELLS = 400, 100, 36
 _OFF_GRID = 3
 """Tiles keep off a codec's grid, or they would miss the edges of its blocks."""
 

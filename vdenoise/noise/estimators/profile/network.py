@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.noise.estimators.profile.evidence import BAND_OF, BAND_SHARES, BANDS, Evidence, Source
+from vdenoise.noise.estimators.profile.evidence import BAND_OF, BAND_SHARES, BANDS, Evidence
 
 WEIGHTS_FILE = Path(__file__).with_name("network.json")
 
@@ -66,35 +66,48 @@ def load_weights() -> Weights:
 
 def inputs_from(evidence: Evidence, witnesses: Array, is_chroma: Array) -> Inputs:
     """Prepare the evidence of several frames. The other arguments have one value for each."""
-    energies = evidence.energies
-    picture, first, second, between, bend = (energies[:, :, source] for source in Source)
-    swap = (first[..., BANDS:] - second[..., BANDS:]).sum(axis=2, keepdims=True) > 0
-    nearer, further = np.where(swap, second, first), np.where(swap, first, second)
-    bound = np.minimum(picture, further)[..., :BANDS] + 1e-3 * picture[..., :BANDS]
-    unit = (bound @ BAND_SHARES + LEAST_ENERGY)[..., None]
+    # With the cells last, each step runs along whole rows.
+    energies = np.ascontiguousarray(evidence.energies.transpose(2, 3, 0, 1))
+    picture, first, second, between, bend = energies
+    swap = (first[BANDS:] - second[BANDS:]).sum(axis=0) > 0
+    nearer, further = np.where(swap, second, first)[:BANDS], np.where(swap, first, second)[:BANDS]
+    bound = np.minimum(picture[:BANDS], further) + 1e-3 * picture[:BANDS]
+    unit = np.tensordot(BAND_SHARES, bound, 1) + LEAST_ENERGY
 
-    blocks = [np.sort(each[..., BANDS:]) for each in (picture, bend)]
-    bands = [each[..., :BANDS] for each in (picture, nearer, further, between, bend)]
-    logs = _log(np.concatenate([*bands, *blocks], axis=2) / unit)
+    bands = [picture[:BANDS], nearer, further, between[:BANDS], bend[:BANDS]]
+    logs = _log(np.concatenate([*bands, _sorted(picture[BANDS:]), _sorted(bend[BANDS:])]) / unit)
     variance, cube, fourth = np.moveaxis(evidence.moments, 2, 0)
     variance = variance + np.float32(LEAST_ENERGY)
     skew = np.tanh(cube / (variance * np.sqrt(variance)))
-    shape = np.stack([3 * skew, 3 * np.abs(skew), np.log(fourth / (3 * variance**2) + 0.2)], axis=2)
-    kinds = np.column_stack([witnesses[:, None] == np.arange(1, len(Witnesses)), is_chroma])
-    kinds = np.broadcast_to(kinds[:, None], (*skew.shape, kinds.shape[1]))
-    features = np.concatenate([0.5 * logs + 0.3, shape, kinds], axis=2, dtype=np.float32)
-    return Inputs(features, _log(evidence.spectra / unit), 0.5 * np.log(unit[..., 0]))
+    shape = [3 * skew, 3 * np.abs(skew), np.log(fourth / (3 * variance**2) + 0.2)]
+    kinds = np.vstack([np.arange(1, len(Witnesses))[:, None] == witnesses, is_chroma])
+    kinds = np.broadcast_to(kinds[..., None], (len(kinds), *skew.shape))
+    features = np.concatenate([0.5 * logs + 0.3, shape, kinds], dtype=np.float32)
+    spectra = _log(evidence.spectra / unit[..., None])
+    return Inputs(features.transpose(1, 2, 0), spectra, 0.5 * np.log(unit))
+
+
+def _sorted(four: Array) -> list[Array]:
+    low, high = np.minimum(four[:2], four[2:]), np.maximum(four[:2], four[2:])
+    inner = low.max(axis=0), high.min(axis=0)
+    return [low.min(axis=0), np.minimum(*inner), np.maximum(*inner), high.max(axis=0)]
 
 
 def _log(ratios: Array) -> Array:
-    return 0.5 * np.log(ratios + np.float32(1e-5))
+    """Return the logarithms of the roots, in place."""
+    ratios += 1e-5
+    np.log(ratios, out=ratios)
+    ratios *= 0.5
+    return ratios
 
 
 def run_network(inputs: Inputs, weights: Weights, softmax: Callable[[Any], Any]) -> Outputs:
     """It takes NumPy arrays or PyTorch tensors, with a `softmax` along their last axis."""
 
     def layer(name: str, values: Any) -> Any:
-        return values @ weights[name][:-1] + weights[name][-1]
+        result = values @ weights[name][:-1]
+        result += weights[name][-1]
+        return result
 
     def shares(name: str, units: Any, loudness: Any) -> Any:
         """Loud cells count for more: theirs is the noise that will be removed."""

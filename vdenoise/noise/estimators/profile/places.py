@@ -1,5 +1,6 @@
 """How the noise depends on place: smoothly, or with a step at a border."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from vdenoise.noise.estimators.profile.grid import Grid
 from vdenoise.noise.estimators.profile.robust import agreement, beyond_doubt, weighted_median
 
 _REACH = 2
-_NEARNESS = np.exp(-0.25 * np.sum((np.indices((2 * _REACH + 1,) * 2) - _REACH) ** 2, axis=0))
+_DISTANCES = np.hypot(*(np.indices((2 * _REACH + 1,) * 2) - _REACH)).reshape(-1, 1, 1)
+_NEARNESS = np.exp(-0.25 * _DISTANCES**2)
 _NO_EVIDENCE = 9.0
 _SMOOTH = 0.12
 """Neighbours that differ by less than this, and their doubts, lie on one side of any border."""
@@ -38,15 +40,15 @@ def fit_places(levels: Array, doubts: Array) -> Places:
     loud_and_sure = weights * np.exp(levels)
     usual, usual_doubt = (weighted_median(each, loud_and_sure) for each in (levels, doubt))
     theirs, their_doubts = _around(levels, _REACH), _around(doubt, _REACH)
-    say = sliding_window_view(np.pad(weights, _REACH), _NEARNESS.shape) * _NEARNESS
+    say = _around(weights, _REACH) * _neighbours(levels.shape, _REACH)[1] * _NEARNESS
     smooth = levels
     for _ in range(2):
-        within = _SMOOTH + 1.5 * np.sqrt(doubt[..., None, None] ** 2 + their_doubts**2)
-        shares = say * agreement(theirs - smooth[..., None, None], within)
-        total = shares.sum(axis=(2, 3)) + 1e-9
-        smooth = ((shares * theirs).sum(axis=(2, 3)) + 1e-9 * usual) / total
+        within = _SMOOTH + 1.5 * np.sqrt(doubt**2 + their_doubts**2)
+        shares = say * agreement(theirs - smooth, within)
+        total = shares.sum(axis=0) + 1e-9
+        smooth = ((shares * theirs).sum(axis=0) + 1e-9 * usual) / total
         # Neighbours err alike, so together they are hardly surer than each.
-        doubt = ((shares * their_doubts).sum(axis=(2, 3)) + 1e-9 * _NO_EVIDENCE) / total
+        doubt = ((shares * their_doubts).sum(axis=0) + 1e-9 * _NO_EVIDENCE) / total
     belief = _belief(doubt, usual_doubt)
     apart = smooth - (1 - belief) * np.maximum(smooth - _from_afar(smooth, belief), 0) - usual
     least = _EVEN + doubt * np.where(apart > 0, _LOUDER, _QUIETER)
@@ -80,11 +82,9 @@ def with_sharp_borders(factors: Array, doubts: Array, grid: Grid) -> Array:
     A tile that lies across a border tells where that is. Where tiles leave gaps, the loud side
     takes them, since a strip of noise shows far more than a strip that is a little too smooth.
     """
-    around = _around(factors, 1).reshape(*factors.shape, -1)
-    quiet, loud = around.min(axis=2), around.max(axis=2)
-    loud_doubts = np.take_along_axis(
-        _around(doubts, 1).reshape(around.shape), around.argmax(axis=2)[..., None], axis=2
-    )[..., 0]
+    around = _around(factors, 1)
+    quiet, loud = around.min(axis=0), around.max(axis=0)
+    loud_doubts = np.where(around == loud, _around(doubts, 1), np.inf).min(axis=0)
     is_border = loud * np.exp(-_BORDER - _BORDER_DOUBTS * loud_doubts) > quiet
     if not is_border.any():
         return factors
@@ -100,7 +100,7 @@ def with_sharp_borders(factors: Array, doubts: Array, grid: Grid) -> Array:
 
 def away_from_silence(is_heard: Array) -> Array:
     """Leave out the cells that may be partly a bar or an overlay, unless that is all of them."""
-    inner: Array = _around(is_heard, 1).min(axis=(2, 3))
+    inner: Array = _around(is_heard, 1).min(axis=0)
     return inner if inner.any() else is_heard
 
 
@@ -112,4 +112,16 @@ def _interpolation(middles: Array) -> Array:
 
 
 def _around(grid: Array, reach: int) -> Array:
-    return sliding_window_view(np.pad(grid, reach, "edge"), (2 * reach + 1,) * 2)
+    """Return each cell's neighbours along a new first axis. The edges repeat."""
+    return grid.ravel()[_neighbours(grid.shape, reach)[0]]
+
+
+@lru_cache(maxsize=16)
+def _neighbours(shape: tuple[int, ...], reach: int) -> tuple[Array, Array]:
+    """Return the neighbours' flat indices, and whether each lies in the grid."""
+    cells, square = np.arange(shape[0] * shape[1]).reshape(shape), (2 * reach + 1,) * 2
+
+    def stacked(padded: Array) -> Array:
+        return np.moveaxis(sliding_window_view(padded, square).reshape(*shape, -1), 2, 0).copy()
+
+    return stacked(np.pad(cells, reach, "edge")), stacked(np.pad(cells >= 0, reach))

@@ -1,12 +1,13 @@
 """What the network makes of one plane of one frame."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.noise.estimators.profile.evidence import BANDS, Evidence, Source
+from vdenoise.noise.estimators.profile.evidence import BAND_SHARES, BANDS, Evidence, Source
 from vdenoise.noise.estimators.profile.grid import Grid, grid_for
 from vdenoise.noise.estimators.profile.network import (
     LEAST_ENERGY,
@@ -67,9 +68,11 @@ def read_plane(
     evidence = Evidence(*map(np.array, zip(*each_evidence, strict=True)))
     inputs = inputs_from(evidence, np.array(witnesses), np.full(len(frames), plane > 0))
     found = run_network(inputs, load_weights(), softmax)
-    energies = evidence.energies[..., BANDS:].mean(axis=3)
+    energies = evidence.energies[..., :BANDS] @ BAND_SHARES
     # The network must not find more than there is, whatever it makes of an unusual picture.
-    emptiest = evidence.energies[:, :, Source.PICTURE, :BANDS].min(axis=2)
+    emptiest = reduce(
+        np.minimum, np.moveaxis(evidence.energies[:, :, Source.PICTURE, :BANDS], 2, 0)
+    )
     most = np.minimum(2 * energies[..., Source.PICTURE], _STEEPEST * emptiest)
     levels = np.minimum(found.levels, 0.5 * np.log(most + LEAST_ENERGY))
     doubts = np.exp(np.clip(found.doubts, np.log(_LEAST_DOUBT), np.log(_MOST_DOUBT)))
