@@ -1,14 +1,16 @@
 """The profile estimator: noise by plane, frame, place, brightness, frequency and persistence.
 
-Each frame is read by itself. Readings of like frames are pooled into a shape, anew for each group
-of frames and at each step of the noise. A frame's noise is that shape times its own gain.
+Frames are read one by one. Readings of like frames are pooled into a shape, anew for each group of
+frames and at each step of the noise. A frame's noise is that shape times its own gain.
 """
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
-from vdenoise.core.frame import Frame
+import numpy as np
+
+from vdenoise.core.frame import Array, Frame
 from vdenoise.core.workers import Workers
 from vdenoise.noise.estimators.profile.groups import GROUP, read_groups
 from vdenoise.noise.estimators.profile.reading import Reading
@@ -21,24 +23,30 @@ _STEP = 0.25
 
 
 def measure(frames: Iterable[Frame], workers: Workers) -> Iterator[NoisyFrame]:
-    history: deque[tuple[Reading, ...]] = deque(maxlen=MEMORY + GROUP)
+    history: deque[tuple[int, tuple[Reading, ...]]] = deque()
     for group in read_groups(frames, workers):
-        history.extend(each.readings for each in group)
-        # A short group must not leave room for older frames than a whole one does.
-        planes = [each[-MEMORY - len(group) :] for each in zip(*history, strict=True)]
-        noises = [list(_follow(readings, len(group))) for readings in planes]
-        for noise in zip(*noises, strict=True):
-            frame, motion, _ = group.popleft()
+        while history and history[0][0] < group[0].frame.index - MEMORY:
+            history.popleft()
+        first = len(history)
+        history.extend((each.frame.index, each.readings) for each in group if each.readings)
+        indices, by_frame = zip(*history, strict=True)
+        bounds = np.array([*indices, group[-1].frame.index + 1])
+        planes = (_follow(readings, bounds, first) for readings in zip(*by_frame, strict=True))
+        noises = zip(*planes, strict=True)
+        while group:
+            frame, motion, readings = group.popleft()
+            if readings:
+                noise = next(noises)
             yield NoisyFrame(frame.index, frame.planes, noise, motion)
 
 
-def _follow(readings: tuple[Reading, ...], count: int) -> Iterator[PlaneNoise]:
-    """Yield one plane's noise in the last `count` of these frames."""
-    first, shape = len(readings) - count, None
+def _follow(readings: Sequence[Reading], bounds: Array, first: int) -> Iterator[PlaneNoise]:
+    """Yield one plane's noise for each of the readings from `first` on."""
+    shape = None
     for now, reading in enumerate(readings[first:], first):
         gain = shape.gain(reading) if shape else 0.0
         if now == first or abs(gain) > _STEP or (shape is None and reading.live_share):
-            shape = pool(readings, now)
+            shape = pool(readings, bounds, now)
             gain = shape.gain(reading) if shape else 0.0
         noise = shape.noise if shape else _SILENCE
         yield noise.scaled(math.exp(gain)) if gain else noise

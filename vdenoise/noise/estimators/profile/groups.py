@@ -11,6 +11,7 @@ from vdenoise.motion.shared import Motion
 from vdenoise.motion.tiles.field import find_motion
 from vdenoise.noise.estimators.profile.cells import Cells
 from vdenoise.noise.estimators.profile.evidence import gather
+from vdenoise.noise.estimators.profile.glance import worth_reading
 from vdenoise.noise.estimators.profile.reading import Look, Reading, read_plane
 
 GROUP = 8
@@ -22,6 +23,7 @@ class ReadFrame(NamedTuple):
     frame: Frame
     motion: Motion
     readings: tuple[Reading, ...]
+    """Empty if the frame looks like the one before."""
 
 
 def read_groups(frames: Iterable[Frame], workers: Workers) -> Iterator[deque[ReadFrame]]:
@@ -54,9 +56,10 @@ def _read(
         ]
 
     shapes = [plane.shape for plane in frames[0].planes]
-    looks = workers.map(look, places)
-    readings = workers.map(lambda plane: read_plane(looks, plane, shapes), range(len(shapes)))
+    chosen = worth_reading(frames, places)
+    looks = workers.map(look, chosen)
+    by_plane = workers.map(lambda plane: read_plane(looks, plane, shapes), range(len(shapes)))
+    readings = dict(zip(chosen, zip(*by_plane, strict=True), strict=True))
     return deque(
-        ReadFrame(frames[place], motions[place], planes)
-        for place, planes in zip(places, zip(*readings, strict=True), strict=True)
+        ReadFrame(frames[place], motions[place], readings.get(place, ())) for place in places
     )

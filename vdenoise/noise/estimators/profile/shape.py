@@ -22,7 +22,7 @@ from vdenoise.noise.model import BRIGHTNESS, FULL_RANGE, PlaneNoise
 MEMORY = 56
 """The earlier frames that count. Noise that a codec freezes shows only at its key frames."""
 
-_HALF_LIFE = 12
+_HALF_LIFE = 16
 _MOST_POOLED = 16
 _MOST_SURER = 3
 """A cell's errors recur from frame to frame, so many frames count as no more than these."""
@@ -65,10 +65,13 @@ class _Pooled(NamedTuple):
     """As how much of a frame each counts."""
 
 
-def pool(readings: Sequence[Reading], now: int) -> Shape | None:
-    """Return the shape of the noise around the frame `now`, or None if there is no noise."""
+def pool(readings: Sequence[Reading], bounds: Array, now: int) -> Shape | None:
+    """Return the shape of the noise around the reading `now`, or None if there is no noise.
+
+    Each reading stands for the frames from its number in `bounds` up to the next.
+    """
     overall, doubt, persistence = np.array([(r.level, r.doubt, r.persistence) for r in readings]).T
-    ages = np.maximum(now - np.arange(len(readings)), 0)
+    ages = np.maximum(bounds[now] - bounds[:-1], 0)
     alike = likeness(readings, now) * 0.5 ** (ages / _HALF_LIFE)
     say = alike * np.array([reading.live_share for reading in readings]) / doubt**2
     if not say.any():
@@ -94,7 +97,9 @@ def pool(readings: Sequence[Reading], now: int) -> Shape | None:
     dark, bright = curve.brightness[[0, -1]].tolist()
     dark, bright = (dark, bright) if bright - dark < _NARROW_RANGE else FULL_RANGE
     by_brightness = np.exp(usual + curve.at(np.linspace(dark, bright, len(BRIGHTNESS))))
-    lingering = beyond_doubt(np.average(persistence, weights=alike), _FALSE_PERSISTENCE)
+    lingering = beyond_doubt(
+        np.average(persistence, weights=alike * np.diff(bounds)), _FALSE_PERSISTENCE
+    )
     by_place = with_sharp_borders(factors / spread, doubts, readings[now].grid)
     noise = PlaneNoise(
         float(sigma * calibration),

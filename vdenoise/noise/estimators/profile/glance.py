@@ -1,0 +1,38 @@
+"""Choose the frames that are worth reading, by a glance at a few rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vdenoise.core.frame import Array, Frame, Plane
+
+_PERIOD = 4
+_CHANGE = 0.06
+_ROWS, _RUN = 24, 32
+
+
+def worth_reading(frames: Sequence[Frame], places: range) -> list[int]:
+    """Return the first of `places`, those on a fixed grid, and those that look unlike the last."""
+    chosen: list[int] = []
+    last = np.zeros(2)
+    for place in places:
+        other = place - 1 if place else min(1, len(frames) - 1)
+        seen = _glance(frames[place].planes[0], frames[other].planes[0])
+        is_due = not chosen or frames[place].index % _PERIOD == 0
+        if is_due or np.any(np.abs(seen - last) > _CHANGE * last):
+            chosen.append(place)
+            last = seen
+    return chosen
+
+
+def _glance(luma: Plane, other: Plane) -> Array:
+    """Return how rough the calmer half of the picture is, and how rough its change in time."""
+    step, run = max(len(luma) // _ROWS, 1), min(_RUN, luma.shape[1] - 1)
+    if not run:
+        return np.zeros(2)
+    rows = luma[step // 2 :: step]
+    steps = np.abs(np.diff([rows, rows - other[step // 2 :: step]]))
+    runs = steps[..., : steps.shape[2] // run * run].reshape(2, -1, run) @ np.ones(run, np.float32)
+    # Bars and clipped highlights would otherwise be the calmer half.
+    runs = np.sort(runs[:, runs[0] > 0] if runs[0].any() else runs)
+    return runs[:, : runs.shape[1] // 2 + 1].mean(axis=1)
