@@ -10,6 +10,8 @@ from vdenoise.simd.kernel import kernel
 
 _TRUNCATED = 1.25
 """The stored steps that a guide has lost by its third level. It matters in very dim pictures."""
+_OF_LOUDEST = np.float32(0.85)
+"""A block gets at least this share of its loudest quarter's noise, lest that pass for detail."""
 
 
 class Table(NamedTuple):
@@ -38,12 +40,15 @@ def scale_by_brightness_reference(
     sigmas: Array,
 ) -> None:
     """Multiply each block's sigma by `table` at the mean of the 8x8 luma samples around it."""
-    quarter = guide[2].astype(int)
-    sums = quarter[:-1, :-1] + quarter[:-1, 1:] + quarter[1:, :-1] + quarter[1:, 1:]
-    places = MARGIN - 1 + ((corners[:, None] + middles) * factors + 2) // 4
-    rows, columns = np.moveaxis(np.minimum(places, np.subtract(sums.shape, 1)), 2, 0)
+    places = MARGIN + ((corners[:, None] + middles) * factors + 2) // 4
+    rows, columns = np.moveaxis(np.minimum(places, np.subtract(guide[2].shape, 1)), 2, 0)
+    parts = np.array([guide[2][rows - up, columns - back] for up, back in np.ndindex(2, 2)], int)
     darkest, per_sum = _indexing(table)
-    sigmas *= table.values[np.clip((sums[rows, columns] - darkest) * per_sum, 0, 255).astype(int)]
+
+    def look_up(sums: Array) -> Array:
+        return table.values[np.clip((sums - darkest) * per_sum, 0, 255).astype(int)]
+
+    sigmas *= np.maximum(look_up(parts.sum(axis=0)), _OF_LOUDEST * look_up(4 * parts).max(axis=0))
 
 
 def scale_by_brightness(
@@ -83,6 +88,10 @@ def _scale_by_brightness(
             middle_x = (corners[tile, 1] + middles[block, 1]) * factors[1]
             y = min(MARGIN + (middle_y + 2) // 4, rows - 1)
             x = min(MARGIN + (middle_x + 2) // 4, columns - 1)
-            total = quarter[y - 1, x - 1] + quarter[y - 1, x]
-            total += quarter[y, x - 1] + quarter[y, x]
-            sigmas[tile, block] *= curve[int(min(max((total - darkest) * per_sum, 0), 255))]
+            total, most = 0, np.float32(0)
+            for part in range(4):
+                sample = quarter[y - part // 2, x - part % 2]
+                total += sample
+                most = max(most, curve[int(min(max((4 * sample - darkest) * per_sum, 0), 255))])
+            usual = curve[int(min(max((total - darkest) * per_sum, 0), 255))]
+            sigmas[tile, block] *= max(usual, _OF_LOUDEST * most)

@@ -32,7 +32,7 @@ _LEAST_PERSISTENCE = 0.5
 _SAME, _CHANGED = 1.5, 3.0
 """A difference's energy, over that of noise, at which a plate counts fully, and not at all."""
 _MOST_DEVIATIONS = 4.0
-_MOST_HIDDEN = 3.0
+_MOST_HIDDEN = 5.0
 """Frozen noise is measured with caution. A renewal may show it to be up to this times as strong."""
 
 

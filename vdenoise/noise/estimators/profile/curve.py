@@ -56,7 +56,7 @@ def fit_curve(brightness: Array, levels: Array, doubts: Array, weights: Array) -
     dark, seen = float(live.min()), float(live.max())
     # The blocks that filters ask about are smaller than cells, so some are brighter than any.
     span = max(
-        min(2 * (seen - dark), BRIGHTNESS[-1] - dark),
+        min(2.5 * (seen - dark), BRIGHTNESS[-1] - dark),
         4 * np.exp(np.average(levels, weights=weights)),
         1e-3,
     )

@@ -7,21 +7,28 @@ import numpy as np
 from vdenoise.core.frame import Array, Frame, Plane
 
 _PERIOD = 4
-_CHANGE = 0.06
+_CHANGE, _ROUGHER = 0.06, 1.25
 _ROWS, _RUN = 24, 32
 
 
-def worth_reading(frames: Sequence[Frame], places: range) -> list[int]:
-    """Return the first of `places`, those on a fixed grid, and those that look unlike the last."""
-    chosen: list[int] = []
-    last = np.zeros(2)
+def worth_reading(frames: Sequence[Frame], places: range) -> dict[int, bool]:
+    """Return the first of `places`, those on a fixed grid, and those that look unlike the last.
+
+    With each comes whether a frame beside it is clearly rougher.
+    """
+    lumas = [frame.planes[0] for frame in frames]
+    seen = [
+        _glance(luma, lumas[place - 1 if place else min(1, len(lumas) - 1)])
+        for place, luma in enumerate(lumas)
+    ]
+    chosen, last = dict[int, bool](), np.zeros(2)
     for place in places:
-        other = place - 1 if place else min(1, len(frames) - 1)
-        seen = _glance(frames[place].planes[0], frames[other].planes[0])
         is_due = not chosen or frames[place].index % _PERIOD == 0
-        if is_due or np.any(np.abs(seen - last) > _CHANGE * last):
-            chosen.append(place)
-            last = seen
+        if is_due or np.any(np.abs(seen[place] - last) > _CHANGE * last):
+            last = seen[place]
+            chosen[place] = any(
+                beside[0] > _ROUGHER * last[0] for beside in seen[max(place - 1, 0) : place + 2]
+            )
     return chosen
 
 

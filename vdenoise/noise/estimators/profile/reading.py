@@ -31,6 +31,7 @@ class Look(NamedTuple):
     evidence: Evidence
     witnesses: int
     is_inside: Array
+    is_beside_louder: bool
 
 
 class Reading(NamedTuple):
@@ -64,7 +65,7 @@ def read_plane(
     frames: Sequence[Sequence[Look]], plane: int, shapes: Sequence[tuple[int, ...]]
 ) -> list[Reading]:
     """Read one plane of several frames. `frames` holds a look at each of their planes."""
-    each_evidence, witnesses, is_inside = zip(*(each[plane] for each in frames), strict=True)
+    each_evidence, witnesses, is_inside, is_beside_louder = zip(*(each[plane] for each in frames), strict=True)
     evidence = Evidence(*map(np.array, zip(*each_evidence, strict=True)))
     inputs = inputs_from(evidence, np.array(witnesses), np.full(len(frames), plane > 0))
     found = run_network(inputs, load_weights(), softmax)
@@ -74,6 +75,9 @@ def read_plane(
         np.minimum, np.moveaxis(evidence.energies[:, :, Source.PICTURE, :BANDS], 2, 0)
     )
     most = np.minimum(2 * energies[..., Source.PICTURE], _STEEPEST * emptiest)
+    # Beside a louder frame, a quiet one looks as if a key frame had renewed its noise.
+    nearer = np.minimum(energies[..., Source.TO_FIRST], energies[..., Source.TO_SECOND])
+    most = np.where(np.array(is_beside_louder)[:, None], np.minimum(most, 1.3 * nearer), most)
     levels = np.minimum(found.levels, 0.5 * np.log(most + LEAST_ENERGY))
     doubts = np.exp(np.clip(found.doubts, np.log(_LEAST_DOUBT), np.log(_MOST_DOUBT)))
     changed = np.maximum(energies[..., Source.TO_FIRST], energies[..., Source.TO_SECOND])
