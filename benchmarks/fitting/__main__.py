@@ -1,16 +1,18 @@
-"""Fit weights and write them into the package: python -m benchmarks.fitting noise FILE..."""
+"""Fit weights and write them into the package: python -m benchmarks.fitting noise|rules FILE..."""
 
 import multiprocessing
 import pickle
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from itertools import chain
 from pathlib import Path
 
 import click
+import numpy as np
 import torch
 
-from benchmarks.fitting import noise_examples, noise_network
+from benchmarks.fitting import noise_examples, noise_network, rule_examples, rules
 from benchmarks.fitting.shots import Shot, is_photograph, shots_from
+from vdenoise.methods.trajectory.rule import Rule
 from vdenoise.stream.blas import one_blas_thread
 
 _files = click.argument(
@@ -23,9 +25,21 @@ _cache = click.option(
 )
 
 
-def _on_all_cores(make: Callable[..., list], tasks: Iterable[tuple]) -> list:
+_ROUNDS = ((0.02, 1, 0.25), (0.02, 2, 0.5), (0.01, 2, 1.0))
+"""Each has its peak learning rate, its number of rules, and its share of recordings and steps."""
+
+
+def _on_all_cores(make: Callable[..., list], tasks: list[tuple]) -> list:
+    """Forked workers read `tasks` where they are, however large."""
+    global _work
+    _work = make, tasks
     with one_blas_thread(), multiprocessing.get_context("fork").Pool() as pool:
-        return list(chain(*pool.starmap(make, tasks, chunksize=1)))
+        return list(chain(*pool.map(_do, range(len(tasks)), chunksize=1)))
+
+
+def _do(number: int) -> list:
+    make, tasks = _work
+    return make(*tasks[number])
 
 
 def _kept(folder: Path | None, name: str, make: Callable[[], list]) -> list:
@@ -71,6 +85,32 @@ def noise(files: tuple[Path, ...], cache: Path | None, recordings: int, steps: i
         batch = noise_network.Batch(*(part[:unseen] for part in batch))
         losses = noise_network.losses(noise_network.predict(weights, batch), batch)
         click.echo(f"losses on {name} recordings: {losses.numpy().round(3)}", err=True)
+
+
+@main.command("rules")
+@_files
+@_cache
+@click.option("--recordings", default=900, show_default=True, help="Noisy shots in the last round.")
+@click.option("--steps", default=9000, show_default=True, help="Gradient steps in the last round.")
+def fit_rules(files: tuple[Path, ...], cache: Path | None, recordings: int, steps: int) -> None:
+    """Fit trajectory's rules. Each round cuts new examples with the rules of the last."""
+    shots, random = _shots(files, cache), np.random.default_rng(0)
+    drafts: list[Rule | None] = []
+    for rate, count, share in _ROUNDS:
+        drafts += [None] * (count - len(drafts))
+        seeds = random.integers(2**31, size=round(share * recordings))
+        tasks = [(shots[seed % len(shots)], drafts, seed) for seed in seeds]
+        made = _on_all_cores(rule_examples.make_examples, tasks)
+        tasks = []
+        for number, (draft, units) in enumerate(zip(drafts, rules.UNITS.values(), strict=False)):
+            parts = zip(*(each for its_pass, each in made if its_pass == number), strict=True)
+            examples = rule_examples.Examples(*map(np.concatenate, parts))
+            start = draft or rules.blank_rule(examples, units)
+            tasks.append((start, examples, rate, round(share * steps)))
+        del made
+        drafts = _on_all_cores(lambda *task: [rules.fit(*task)], tasks)
+        click.echo(f"fitted {count} rules to {len(examples.lengths)} stacks each", err=True)
+    rules.write_rules(drafts)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from benchmarks.twins import Twin, random_for
 from vdenoise.core.frame import Array
 from vdenoise.core.workers import Workers
 from vdenoise.methods.trajectory.stacks import tile_starts
-from vdenoise.motion.tiles import matching, reference
+from vdenoise.motion.tiles import camera, matching, reference
 from vdenoise.motion.tiles.field import measure_field, search_level
 from vdenoise.motion.tiles.guide import SCALE, build_guide
 from vdenoise.motion.tiles.smoothing import ENDED, smooth_tracks
@@ -94,6 +94,16 @@ def _followed(follow, *arguments) -> Array:
     return _places_and_costs(tracks.moves, tracks.costs)
 
 
+def _path_arguments(frames: Array) -> tuple:
+    """A path that leaves the picture, against tracks of which some are better and some ended."""
+    guides, random = [guide[0] for guide in _moving_guides(frames, 5)], random_for(frames)
+    corners = tile_starts(frames.shape[1], 9, 1), tile_starts(frames.shape[2], 14, 3)
+    path = (random.normal(0, 6, (2, 16)) * (np.arange(16) != 2)).astype(np.float32)
+    shape = (*map(len, corners), 16)
+    own = np.where(random.random(shape) < 0.2, ENDED, 10 ** random.uniform(1, 4, shape))
+    return guides, 2, corners, path, own.astype(np.float32), 1.25
+
+
 def _smoothing_arguments(frames: Array) -> tuple:
     random, shape = random_for(frames), [-(-side // 12) for side in frames.shape[1:]]
     costs = np.where(
@@ -135,6 +145,12 @@ TWINS = [
             partial(_followed, reference.follow_tiles),
         )
         for thorough in (True, False)
+    ),
+    Twin(
+        "trajectory camera path",
+        _path_arguments,
+        lambda *arguments: np.log1p(camera.costs_along(*arguments)),
+        lambda *arguments: np.log1p(reference.costs_along(*arguments)),
     ),
     Twin("trajectory track smoothing", _smoothing_arguments, _smooth, reference.smooth_tracks),
 ]

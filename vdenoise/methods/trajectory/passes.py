@@ -26,6 +26,7 @@ from vdenoise.methods.trajectory.stacks import (
     tile_starts,
 )
 from vdenoise.methods.trajectory.temporal import bases_for
+from vdenoise.motion.tiles.camera import follow_camera
 from vdenoise.motion.tiles.field import measure_field
 from vdenoise.motion.tiles.guide import build_guide, smoothing_gain
 from vdenoise.motion.tiles.tracks import Tracks, follow_tiles
@@ -76,14 +77,18 @@ class Pass:
         self.workers.map(measure, [pair for pair in pairwise(window) if pair[1].motion is None])
 
     def track(self, window: list[Slot], anchor: int) -> Tracks:
-        return follow_tiles(
-            [slot.guide[0] for slot in window],
+        guides = [slot.guide[0] for slot in window]
+        tracks = follow_tiles(
+            guides,
             [slot.motion for slot in window[1:] if slot.motion is not None],
             anchor,
             self._corners(window[anchor], 0),
             self.parameters.thorough,
             self.workers,
         )
+        if not window[anchor].pilot:  # A pilot has too little noise to mislead a track.
+            follow_camera(tracks, guides, self.workers)
+        return tracks
 
     def stacks(self, window: list[Slot], plane: int, tracks: Tracks) -> Stacks:
         """Return the stacks of one plane, row by row."""
@@ -124,7 +129,7 @@ class Pass:
             [slot.sums[plane] if slot.sums else None for slot in window],
             anchor,
             window[anchor].frame.noise[plane],
-            self.rule,
+            self.rule.for_plane(plane),
             bases_for(sigmas / sigmas[anchor], anchor),
         )
 

@@ -15,6 +15,7 @@ from vdenoise.methods.trajectory.rule import (
     LARGEST_CHANGE,
     PILOT_BOOST,
     TEMPORAL_INPUT,
+    Input,
     Rule,
     fixed_inputs,
     rough_log,
@@ -116,7 +117,7 @@ def by_frequency(whitened: Sequence[Array], lengths: Array, noise: PlaneNoise) -
     """
     length = lengths[:, None, None, None]
     inputs: list[Any] = [1, TEMPORAL_INPUT, TEMPORAL_INPUT[length - 1]]
-    inputs += np.split(fixed_inputs(noise), 4, axis=2)
+    inputs += np.split(fixed_inputs(noise), Input.HERE - Input.SPATIAL, axis=2)
     for energies in _energies(whitened):
         energy = energies.mean(axis=1)
         padded = np.pad(energy, ((0, 0), (1, 1), (1, 1), (0, 0)), "reflect")

@@ -2,7 +2,7 @@
 
 For each frequency of a stack, a network of one small hidden layer reads the energy at and around
 that frequency, averaged over the tile's nine blocks. It gives an offset and slopes, which turn
-each block's own energy into that block's gain. benchmarks/fit_rules fits the weights.
+each block's own energy into that block's gain. benchmarks/fitting fits the weights.
 """
 
 import json
@@ -29,14 +29,16 @@ class Input(IntEnum):
     TILT = 5
     """How far the noise is from white."""
     PERSISTENCE = 6
-    HERE = 7
+    CHROMA = 7
+    """1, with a weight that `Rule.for_plane` takes away for luma."""
+    HERE = 8
     """The energy at this frequency."""
-    AROUND = 8
+    AROUND = 9
     """The energy at the four nearest spatial frequencies."""
-    STILL = 9
+    STILL = 10
     """The energy of the temporal mean at this spatial frequency."""
-    OVER_SPACE = 10
-    OVER_TIME = 11
+    OVER_SPACE = 11
+    OVER_TIME = 12
 
 
 TEMPORAL_INPUT = np.log2(np.arange(1, 17, dtype=np.float32)) - 2
@@ -48,8 +50,6 @@ PILOT_BOOST = 8.0
 LARGEST_CHANGE = 6.0
 """No coefficient moves by more deviations than this, whatever a rule makes of unusual input."""
 
-_MOST_FITTED_PERSISTENCE = 0.5
-
 RULES_FILE = Path(__file__).with_name("rules.json")
 
 
@@ -58,6 +58,10 @@ class Rule(NamedTuple):
     """(units, inputs). There are at most 16 units."""
     output: Array
     """(4, units + 1) without a pilot and (8, units + 1) with one. The last column is the bias."""
+
+    def for_plane(self, plane: int) -> "Rule":
+        kept = (np.arange(self.hidden.shape[1]) != Input.CHROMA) | (plane > 0)
+        return self._replace(hidden=self.hidden * kept)
 
 
 @cache
@@ -73,8 +77,10 @@ def rough_log(energy: Array) -> Array:
 
 
 def fixed_inputs(noise: PlaneNoise) -> Array:
-    """Return the inputs from `SPATIAL` to `PERSISTENCE` for each spatial frequency: (8, 8, 4)."""
+    """Return the inputs from `SPATIAL` to `CHROMA` for each spatial frequency: (8, 8, 5)."""
     spatial = np.log2(1 + np.hypot(*np.indices(noise.by_frequency.shape))) - 2
     colour = rough_log(noise.by_frequency**2)
-    persistence = 4 * min(noise.persistence, _MOST_FITTED_PERSISTENCE)
-    return np.stack(np.broadcast_arrays(spatial, colour, 4 * colour.mean(), persistence), axis=-1)
+    persistence = 3 * noise.persistence
+    return np.stack(
+        np.broadcast_arrays(spatial, colour, 4 * colour.mean(), persistence, 1), axis=-1
+    )

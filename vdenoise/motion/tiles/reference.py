@@ -183,3 +183,26 @@ def smooth_tracks(moves: Array, costs: Array, tensors: Array) -> Array:
         turn = colours == half_sweep % 2
         smooth[turn] = np.linalg.solve(stiffness, force)[turn]
     return smooth[..., 0].swapaxes(2, 3)
+
+
+def costs_along(
+    guides: Sequence[Array],
+    anchor: int,
+    corners: tuple[Array, Array],
+    path: Array,
+    own: Array,
+    factor: float,
+) -> Array:
+    costs = np.full(own.shape, smoothing.ENDED)
+    last = np.maximum(np.subtract(guides[0].shape, 2 * MARGIN + SIDE), 0) + tracks.OVERHANG
+    for row, column in np.ndindex(*own.shape[:2]):
+        corner, found = np.array([corners[0][row], corners[1][column]]), costs[row, column]
+        template = Template(guides[anchor], *corner)
+        for frame, guide in enumerate(guides):
+            place = corner + path[:, frame].astype(float)
+            if np.all((place >= -tracks.OVERHANG) & (place <= last)):
+                found[frame] = template.refine(guide, place, 1)[1] / SCALE**2 * (frame != anchor)
+        both = np.maximum(found, own[row, column]) < smoothing.ENDED
+        if found[both].sum() > factor * own[row, column][both].sum():
+            found[:] = smoothing.ENDED
+    return costs

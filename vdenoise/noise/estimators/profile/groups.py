@@ -51,7 +51,12 @@ def _read(
         cells = Cells([frame.planes for frame in frames[near]], motions[near], place - first)
         tiles = map(cells.tiles, range(len(shapes)))
         return [
-            Look(gather(planes, corners), cells.witnesses, cells.are_inside(number, corners), chosen[place])
+            Look(
+                gather(planes, corners),
+                cells.witnesses,
+                cells.are_inside(number, corners),
+                chosen[place],
+            )
             for number, (planes, corners) in enumerate(tiles)
         ]
 

@@ -65,7 +65,9 @@ def read_plane(
     frames: Sequence[Sequence[Look]], plane: int, shapes: Sequence[tuple[int, ...]]
 ) -> list[Reading]:
     """Read one plane of several frames. `frames` holds a look at each of their planes."""
-    each_evidence, witnesses, is_inside, is_beside_louder = zip(*(each[plane] for each in frames), strict=True)
+    each_evidence, witnesses, is_inside, is_beside_louder = zip(
+        *(each[plane] for each in frames), strict=True
+    )
     evidence = Evidence(*map(np.array, zip(*each_evidence, strict=True)))
     inputs = inputs_from(evidence, np.array(witnesses), np.full(len(frames), plane > 0))
     found = run_network(inputs, load_weights(), softmax)
