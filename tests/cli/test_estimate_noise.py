@@ -6,11 +6,15 @@ from PIL import Image
 
 from benchmarks import y4m
 from benchmarks.clips import ffmpeg
-from tests.stream.scenery import noisy
+from tests.stream.scenery import noisy, shot
 from tests.tool_helpers import noisy_clip, vdenoise, write_clip
 from vdenoise import UsageError, estimate_noise
+from vdenoise.core.layout import Layout
+from vdenoise.jobs.noise_history import NoiseHistory
 from vdenoise.noise.estimators.registry import ESTIMATORS
+from vdenoise.noise.model import PlaneNoise
 from vdenoise.noise.profile_file import load_profile
+from vdenoise.quality.display import Display
 
 
 @pytest.fixture
@@ -47,6 +51,44 @@ def test_per_frame_follows_a_change(capsys, tmp_path):
     assert [row["time"] for row in rows] == pytest.approx(np.arange(6) / 30, abs=1e-5)
     assert [row["sigma"]["y"] for row in rows] == pytest.approx([4] * 3 + [16] * 3, rel=0.15)
     assert [line.split("\t")[1] for line in vdenoise(capsys, *command).lines] == list("012345")
+
+
+def test_the_default_estimator_follows_a_step_at_once(capsys, tmp_path):
+    scene, sigmas = shot(0, 20), [3] * 9 + [12] * 11
+    clip = write_clip(
+        tmp_path / "a.y4m", np.concatenate([noisy(scene, 3)[:9], noisy(scene, 12)[9:]])
+    )
+    lines = vdenoise(capsys, "estimate-noise", clip, "--per-frame").lines
+    assert [float(line.split("\t")[2]) for line in lines] == pytest.approx(sigmas, rel=0.15)
+
+
+def test_the_map_shows_where_and_when_the_noise_is(capsys, tmp_path):
+    sigmas = np.full((16, 96, 128), 3.0)
+    sigmas[8:, :, :64] = 12
+    frames = 128 + sigmas * np.random.default_rng(0).normal(size=sigmas.shape)
+    clip, target = write_clip(tmp_path / "<b>.y4m", frames), tmp_path / "map.png"
+    assert vdenoise(capsys, "estimate-noise", clip, "--map", target).status == 0
+    with Image.open(target) as image:
+        sheet = np.asarray(image.convert("L"), float)
+    # Six panels stand in two rows, and a lighter colour is more noise.
+    first_left, last_left, last_right = sheet[180, 100], sheet[440, 740], sheet[440, 930]
+    assert last_left > 1.5 * max(first_left, last_right)
+
+
+def test_a_map_of_a_long_clip_keeps_a_few_frames_from_all_over():
+    history = NoiseHistory(Display(Layout("grey")))
+    for time in range(5000):
+        history.add(time, (np.zeros((4, 4), np.uint8),), (PlaneNoise(1.0),))
+    times = [each.time for each in history._snapshots.items]
+    assert len(times) <= 12 and len(set(np.diff(times))) == 1 and times[-1] > 4000
+    assert len(history._sigmas.items) <= 2000
+
+
+@pytest.mark.parametrize("shape", [(1, 2, 2), (3, 5, 400), (3, 400, 5)])
+def test_any_clip_has_a_map(tmp_path, shape):
+    estimate_noise(np.zeros(shape, np.uint8)).save_map(tmp_path / "map.png", title="a\nb é")
+    with Image.open(tmp_path / "map.png") as image:
+        assert image.width == 1040
 
 
 @pytest.mark.parametrize("key_interval", [None, 25, 250])
@@ -110,6 +152,8 @@ def test_a_saved_profile_denoises_like_a_measured_one(capsys, clip, tmp_path):
         (["--save-profile", "new.json", "clip.y4m"], 2, "one clip at a time"),
         (["--save-profile", "a.png", "--plot", "a.png"], 2, "different files"),
         (["--plot", "noise.pdf"], 2, "must end in .png"),
+        (["--map", "noise.jpg"], 2, "must end in .png"),
+        (["--map", "a.png", "--plot", "a.png"], 2, "different files"),
         (["--estimator", "guess"], 2, "'guess' is not one of"),
     ],
 )

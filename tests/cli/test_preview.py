@@ -37,6 +37,8 @@ DRIVER = """<script>ready.then(async () => {
   });
   pick("view", 1);
   seen.removed = [spread("after"), $("shown").textContent];
+  pick("view", 2);
+  seen.noise = $("shown").textContent;
   pick("zoom", 2);
   seen.width = $("stage").offsetWidth;
   $("slider").value = 25;
@@ -56,7 +58,7 @@ def panels(path, shape=(64, 96)):
     with Image.open(path) as image:
         sheet = np.asarray(image, float)[-shape[0] :]
     step = max(shape[1], 120) + 4
-    return [sheet[:, number * step :][:, : shape[1]] for number in range(3)]
+    return [sheet[:, number * step :][:, : shape[1]] for number in range(4)]
 
 
 def browse(page, folder):
@@ -71,10 +73,18 @@ def browse(page, folder):
 def test_the_picture_shows_the_frame_at_start_its_result_and_their_difference(capsys, tmp_path):
     clip, target = noisy_clip(tmp_path / "a.y4m", [12], length=40), tmp_path / "a.PNG"
     assert vdenoise(capsys, "preview", clip, target, "--start", 1).status == 0
-    before, after, removed = (panel[..., 0] for panel in panels(target))
+    before, after, removed, _ = (panel[..., 0] for panel in panels(target))
     assert np.array_equal(before, y4m.read(clip)[0][30])
     assert np.std(after - shot(0, 1, (64, 96), speed=0)) < 6
     assert np.array_equal(removed, np.clip(128 + 2 * (before - after), 0, 255))
+
+
+def test_the_picture_shows_where_the_noise_is(capsys, tmp_path):
+    noise = np.random.default_rng(0).normal(size=(8, 64, 96)) * np.where(np.arange(96) < 48, 12, 3)
+    clip = write_clip(tmp_path / "a.y4m", np.clip(shot(0, 8, (64, 96), speed=0) + noise, 0, 255))
+    vdenoise(capsys, "preview", clip, tmp_path / "a.png")
+    noise_map = panels(tmp_path / "a.png")[3].mean(axis=2)
+    assert noise_map[:, :32].mean() > 1.5 * noise_map[:, 64:].mean()
 
 
 @pytest.mark.parametrize("tags", [[], ["-colorspace", "bt709", "-color_range", "pc"]])
@@ -144,6 +154,7 @@ def test_the_page_works_in_a_browser_with_a_name_full_of_markup(capsys, tmp_path
     assert seen["before"] > spreads[0] > spreads[1] > spreads[3]
     assert seen["removed"][0] > seen["before"]
     assert seen["removed"][1].startswith("Removed")
+    assert seen["noise"].startswith("Noise, 0 to ")
     assert (seen["width"], seen["clip"], seen["dragged"]) == (384, "inset(0px 75% 0px 0px)", "75%")
     assert seen["copied"] == commands[3]
     names = [f"./{MARKUP}", f"./{MARKUP[:-4]}.denoised.y4m"]

@@ -12,6 +12,8 @@ from vdenoise.noise.profile_file import load_profile
 
 FIXTURE = Path(__file__).parent.parent / "fixtures" / "profile-v1.json"
 TEXT = FIXTURE.read_text()
+SECOND_FIXTURE = FIXTURE.with_name("profile-v2.json")
+SECOND_TEXT = SECOND_FIXTURE.read_text()
 
 
 def load(folder, data):
@@ -29,8 +31,16 @@ def test_version_1_is_read():
     assert not profile.planes[1].is_correlated
 
 
-def test_saving_again_changes_nothing():
-    assert load_profile(FIXTURE).as_json() == TEXT
+def test_version_2_is_read():
+    (luma,) = load_profile(SECOND_FIXTURE).planes
+    assert (luma.sigma, luma.clipped_at_black) == (0.75, False)
+    assert (luma.level(0.5), luma.level(16.5), luma.level(200)) == (0.5, 1.5, 1.5)
+    assert luma.by_place.tolist() == [[1.5, 1, 0], [1.25, 1, 0]]
+
+
+@pytest.mark.parametrize("fixture", [FIXTURE, SECOND_FIXTURE], ids=lambda path: path.name)
+def test_saving_again_changes_nothing(fixture):
+    assert load_profile(fixture).as_json() == fixture.read_text()
 
 
 @pytest.mark.parametrize(
@@ -64,6 +74,10 @@ def test_the_way_it_was_saved_does_not_matter(tmp_path, data):
         (TEXT.replace("persistence", "persistance"), "did you mean 'persistence'"),
         (TEXT.replace("persistence", "SIGMA"), "stands twice"),
         (TEXT.replace('"sigma": 4.0,', ""), "'sigma' is missing from plane u"),
+        (SECOND_TEXT.replace("false", "0"), "clipped_at_black of plane y must be true or false"),
+        (SECOND_TEXT.replace("[0.5, 16.5]", "[9, 9]"), "from a darker level to a brighter"),
+        (SECOND_TEXT.replace("[1.5, 1.0, 0.0]", "[1.5]"), "by_place .* rows of equal length"),
+        (SECOND_TEXT.replace("[1.5, 1.0, 0.0]", "[1, 1, -1]"), "by_place .* numbers from 0"),
     ],
     ids=lambda value: repr(value[:20]),
 )
@@ -73,7 +87,9 @@ def test_faults_name_the_file_and_the_cause(tmp_path, data, message):
 
 
 @given(
-    st.sampled_from(["sigma", "persistence", "by_brightness", "by_frequency"]),
+    st.sampled_from(
+        ["sigma", "persistence", "by_brightness", "by_frequency", "by_place", "brightness_range"]
+    ),
     st.recursive(st.none() | st.floats() | st.integers() | st.text(), st.lists, max_leaves=5),
 )
 def test_any_value_is_refused_or_usable(tmp_path_factory, key, value):
@@ -84,4 +100,5 @@ def test_any_value_is_refused_or_usable(tmp_path_factory, key, value):
     except VdenoiseError as error:
         assert f"{key} of plane y must be" in str(error)
     else:
+        assert np.isfinite(luma.by_place).all()
         assert np.isfinite(luma.sigma * luma.persistence * luma.level(9) * luma.by_frequency).all()

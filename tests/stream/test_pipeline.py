@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from benchmarks.fitting.codecs import through_codec
 from tests.stream.own_stage import TwoEachWay
 from tests.stream.scenery import noisy, shot
 from vdenoise.core.errors import VdenoiseError
@@ -74,6 +75,18 @@ def test_a_part_has_the_pixels_and_the_noise_of_the_whole(seen_by_method, layout
         in_parts.merge(NoiseSummary(**dataclasses.asdict(pickle.loads(pickle.dumps(summary)))))
     assert in_parts.sigma == pytest.approx(whole.sigma)
     assert whole.sigma["y"] == pytest.approx(sigma or 15, rel=0.15)
+
+
+def test_a_late_part_of_a_still_coded_clip_has_the_pixels_of_the_whole():
+    """Key frames and the memory of the estimator reach furthest back."""
+    luma = noisy(shot(0, 230, (48, 64), speed=0) / 2, 6)
+    options = {"crf": "28", "g": "11", "bf": "0", "sc_threshold": "0"}
+    clip = through_codec([luma, *[luma[:, ::2, ::2]] * 2], "libx264", options)[0][:, None]
+    wanted, flags = range(205, 212), {"sigma": None, "preset": "fast"}
+    needed = Pipeline.of(FilterSettings(**flags), GREY).needs(wanted)
+    part = run(clip[needed.start : needed.stop], first_index=needed.start, wanted=wanted, **flags)
+    assert needed.start > 50
+    assert np.array_equal(part, run(clip, **flags)[wanted.start : wanted.stop])
 
 
 @pytest.mark.parametrize("layout", [GREY, FIELDS])

@@ -5,6 +5,7 @@ import pytest
 
 from tests.pictures import panning, texture, with_noise
 from vdenoise.core.workers import Workers
+from vdenoise.motion.tiles.camera import follow_camera
 from vdenoise.motion.tiles.field import measure_field
 from vdenoise.motion.tiles.guide import build_guide
 from vdenoise.motion.tiles.smoothing import ENDED
@@ -40,3 +41,14 @@ def test_shaky_fast_pan_at_1080p_is_followed(thorough):
 def test_track_ends_where_its_tile_leaves_the_frame():
     costs = track(panning(8, (64, 96), (0, 3)), 0, (np.array([24]), np.array([78]))).costs[0, 0]
     assert (costs < ENDED / 2).tolist() == [True] * 4 + [False] * 12
+
+
+def test_many_bare_tiles_rest_with_the_camera_and_a_moving_thing_keeps_its_own_motion():
+    frames = panning(16, (192, 160), (0, 0))
+    frames[:, :40], frames[:, 140:] = panning(16, (40, 160), (0, 1)), 100
+    frames, corners = with_noise(frames, 10), (np.arange(8, 170, 12), np.arange(24, 120, 12))
+    tracks = track(frames, 8, corners)
+    assert np.abs(tracks.moves[-2:]).max(axis=(2, 3)).min() > 0.5
+    follow_camera(tracks, [build_guide(frame)[0] for frame in frames], Workers(1))
+    assert np.mean(np.abs(tracks.moves[-2:]).max(axis=(2, 3)) == 0) > 0.4
+    assert np.abs(tracks.moves[0, :, 1] - (np.arange(16) - 8)).max() < 0.4
