@@ -8,6 +8,7 @@ from benchmarks.twins import Twin
 from vdenoise.core.layout import Layout
 from vdenoise.core.workers import Workers
 from vdenoise.noise.model import PlaneNoise
+from vdenoise.stream.samples import dither
 from vdenoise.stream.samples.clipping import SPAN
 from vdenoise.stream.samples.levels import OPPONENT, OPPONENT_CENTRE, to_levels
 from vdenoise.stream.samples.rounding import to_picture
@@ -46,6 +47,15 @@ def round_unbiased(result, stored):
     return np.clip(result - bias, 0, 255)
 
 
+def round_with_dither(result):
+    reach, rows, columns = dither.REACH, *np.indices(result.shape)
+    padded = np.pad(result, ((reach, reach), (0, 0)), "edge")
+    rise = np.abs(padded[2 * reach :] - padded[: -2 * reach])
+    rise[:, reach:-reach] += np.abs(result[:, 2 * reach :] - result[:, : -2 * reach])
+    offsets = dither.dither_pattern()[rows % dither.SIDE, columns % dither.SIDE]
+    return np.floor(result + offsets * np.clip(2 - 2 * rise / dither.STEEPEST, 0, 1) + 0.5)
+
+
 def blend_by_combing(fields, frame):
     last, taps = len(fields) - 1, np.arange(len(combing.COMB)) - len(combing.COMB) // 2
     # Mirror once at each end. A picture too low for that repeats its first row.
@@ -80,12 +90,21 @@ TWINS = [
         lambda result, _: round_rgb(result),
     ),
     Twin(
+        "round with dither",
+        lambda frames: (frames[0] / 128 + 30, np.full(frames[0].shape, 30, np.uint8)),
+        lambda result, stored: to_picture(
+            (result,), (stored,), GREY, (PlaneNoise(0),), [1], ONE_THREAD
+        ),
+        lambda result, _: round_with_dither(result)[None],
+        tolerance=0,
+    ),
+    Twin(
         "round without clipping bias",
         lambda frames: (0.2 * frames[0] + 10.2, frames[1].astype(np.uint8)),
         lambda result, stored: to_picture(
             (result,), (stored,), GREY, (PlaneNoise(SIGMA),), [1], ONE_THREAD
         ),
         lambda result, stored: round_unbiased(result, stored)[None],
-        tolerance=0.7,
+        tolerance=0.7 + dither.AMPLITUDE / 2,
     ),
 ]

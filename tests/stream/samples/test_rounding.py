@@ -7,6 +7,7 @@ from scipy.ndimage import uniform_filter
 from vdenoise.core.layout import Layout
 from vdenoise.core.workers import Workers
 from vdenoise.noise.model import PlaneNoise
+from vdenoise.stream.samples.dither import SIDE
 from vdenoise.stream.samples.levels import noise_gain, to_levels
 from vdenoise.stream.samples.rounding import to_picture
 
@@ -50,6 +51,16 @@ def test_white_rgb_noise_stays_white_and_equal():
     assert covariance == pytest.approx(np.eye(3), abs=0.03)
 
 
+def test_a_smooth_sky_gets_no_bands_and_detail_gets_no_dither():
+    sky = 30 - np.hypot(*np.indices((100, 200))) / 36
+    rounded = round_grey(sky, with_noise(sky, 2), 2)
+    bands, left = (uniform_filter(each - sky, 7).std() for each in (np.rint(sky), rounded))
+    assert left < 0.3 * bands
+    assert np.abs(rounded - sky).max() < 1
+    slope = sky + 0.7 * np.arange(100)[:, None]
+    assert np.abs(round_grey(slope, with_noise(slope, 2), 2) - slope)[2:-2].max() < 0.501
+
+
 @pytest.mark.parametrize("level", [0, 8, 20, 240, 255])
 def test_bias_of_clipping_is_undone(level):
     stored = with_noise(np.full((200, 200), level), 30)
@@ -80,7 +91,8 @@ def test_strips_and_threads_leave_no_trace():
     with Workers(2) as workers:
         planes = to_levels((stored,), GREY, workers)
         (rounded,) = to_picture(planes, (stored,), GREY, (PlaneNoise(30),), [1], workers)
-    assert np.all(rounded == round_grey(row, row, 30))
+    period = stored[:SIDE]
+    assert np.array_equal(rounded, np.resize(round_grey(period, period, 30), stored.shape))
 
 
 def test_the_correction_follows_the_noise_of_each_place():

@@ -18,6 +18,7 @@ from vdenoise.stream.samples.clipping import (
     mean_bias,
     sum_bias_along_row,
 )
+from vdenoise.stream.samples.dither import dither_pattern, dither_row
 from vdenoise.stream.samples.levels import OPPONENT, OPPONENT_CENTRE, by_strips, read_only
 
 _TO_RGB = np.linalg.inv(OPPONENT)
@@ -54,13 +55,16 @@ def to_picture(
     def round_strip(number: int, rows: slice) -> None:
         if shares[number]:
             ends = Ends(*np.array([size, peak, *sigmas[number]], np.float32))
-            scratch = np.zeros((SPAN + 1, values[number].shape[1] + SPAN), np.float32)
+            # Steps of colour, and those of deeper samples, are too faint to see.
+            shows_steps = peak <= 255 and (number == 0 or layout.colour == "rgb")
+            scratch = np.zeros((SPAN + 2, values[number].shape[1] + SPAN), np.float32)
             _round(
                 values[number],
                 stored[number],
                 np.float32(shares[number]),
                 ends,
                 levels[number],
+                dither_pattern()[: None if shows_steps else 0],
                 rows.start,
                 rows.stop,
                 scratch,
@@ -106,16 +110,20 @@ def _round(
     share: np.float32,
     ends: Ends,
     levels: tuple[Array, Array],
+    pattern: Array,
     top: int,
     bottom: int,
     scratch: Array,
     target: Array,
 ) -> None:
-    """Round some rows. Only rows that hold a clipped sample add to the bias."""
+    """Round some rows. Only rows that hold a clipped sample add to the bias.
+
+    With an empty `pattern` there is no dither.
+    """
     size, peak = ends.level_size, ends.peak
     lines, line_of_row = levels
     height, width = values.shape
-    bias, last_clipped = scratch[SPAN], top - 2 * SPAN
+    bias, dither, last_clipped = scratch[SPAN], scratch[SPAN + 1], top - 2 * SPAN
     # The first SPAN rows of the scratch are a ring of row sums, which runs REACH rows ahead.
     for row in range(top - 2 * REACH, bottom):
         ahead, sums = min(max(row + REACH, 0), height - 1), scratch[(row + SPAN) % SPAN]
@@ -129,6 +137,9 @@ def _round(
             continue
         if row - last_clipped < SPAN:
             mean_bias(scratch, stored[row], int(peak), bias)
+        if len(pattern):
+            dither_row(values, row, size, pattern, dither)
         for x in range(width):
             old, new = np.float32(stored[row, x]), values[row, x] * size - bias[x]
-            target[row, x] = np.int32(old + share * (min(max(new, _ZERO), peak) - old) + _HALF)
+            mixed = old + share * (min(max(new, _ZERO), peak) - old)
+            target[row, x] = np.int32(mixed + dither[x] + _HALF)
