@@ -102,15 +102,15 @@ def test_an_endless_clip_streams_in_bounded_memory(seen_by_method, layout):
     results = stream(endless(), layout)
     alive = [sum(plane() is not None for plane in planes) for _ in islice(results, 150)]
     results.close()
-    assert max(alive) <= 12
+    assert max(alive) <= 20
 
 
 def test_fields_are_filtered_apart(seen_by_method):
-    clip = random_pictures(1)
-    result = np.array(run(clip, FIELDS, preset="fast"))
+    clip, deep = random_pictures(1, 16), Layout("grey", 16)
+    result = np.array(run(clip, dataclasses.replace(deep, interlaced=True), preset="fast"))
     assert {frame[2][0] for each in seen_by_method for frame in each} == {(5, 10)}
     for parity in (0, 1):
-        assert np.array_equal(result[:, :, parity::2], run(clip[:, :, parity::2]))
+        assert np.array_equal(result[:, :, parity::2], run(clip[:, :, parity::2], deep))
 
 
 @pytest.mark.parametrize("speed", [0, 5])
@@ -211,5 +211,6 @@ def test_blas_is_restored_after_overlapping_streams(seen_by_method):
 
 def test_context_and_memory_follow_from_the_list_of_stages():
     one, two = (Pipeline(GREY, (TwoEachWay(),) * count) for count in (1, 2))
-    assert (one.needs(range(50, 60)), two.needs(range(50, 60))) == (range(43, 67), range(41, 69))
+    first, second = (each.needs(range(128, 192)) for each in (one, two))
+    assert (first, second) == (range(105, 210), range(103, 212))
     assert two.memory(100, 10) - one.memory(100, 10) == 20 * 1000

@@ -18,13 +18,13 @@ from vdenoise.stream.blas import one_blas_thread
 from vdenoise.stream.samples.levels import to_levels
 from vdenoise.stream.samples.rounding import to_picture
 from vdenoise.stream.settings import FilterSettings
-from vdenoise.stream.shots import scenes
+from vdenoise.stream.shots import flashes, scenes
 from vdenoise.stream.shots.combing import blend
 from vdenoise.stream.shots.fields import fork, samples_of
 from vdenoise.stream.shots.split import map_shots
 from vdenoise.stream.stage_list import stages_for
 
-_OWN_BYTES_PER_SAMPLE = 88
+_OWN_BYTES_PER_SAMPLE = 100
 """The stored samples of the frames that are on their way."""
 
 
@@ -48,7 +48,7 @@ class Pipeline:
 
     def needs(self, wanted: range) -> range:
         """Return the frames on which the results of `wanted` depend."""
-        return widen(self._ranges(wanted)[0], scenes.CONTEXT, scenes.CONTEXT)
+        return flashes.needs(wanted, widen(self._ranges(wanted)[0], scenes.CONTEXT, scenes.CONTEXT))
 
     def memory(self, width: int, height: int) -> int:
         """Return roughly the peak bytes."""
@@ -87,12 +87,12 @@ class Pipeline:
     def _filter(
         self, frames: Iterator[FrameRecord], wanted: range, workers: Workers
     ) -> Iterator[FrameRecord]:
-        filter_shot = partial(self._filter_shot, wanted=wanted, workers=workers)
+        filter_shot = partial(self._filter_shot, workers=workers)
         if not self.blends_frames:
-            return map_shots(frames, self.layout, filter_shot)
+            return map_shots(frames, self.layout, wanted, filter_shot)
         layouts = (self.layout, replace(self.layout, interlaced=False))
         by_field, as_frames = (
-            map_shots(side, layout, filter_shot)
+            map_shots(side, layout, wanted, filter_shot)
             for side, layout in zip(fork(frames), layouts, strict=True)
         )
         return (

@@ -16,7 +16,7 @@ from vdenoise.core.layout import Layout
 from vdenoise.core.window import sliding_window
 from vdenoise.stages.stage import FrameRecord
 from vdenoise.stream.shots.fields import samples_of
-from vdenoise.stream.shots.thumbnails import SMALLEST, similarity, thumbnail
+from vdenoise.stream.shots.thumbnails import MATCH, SMALLEST, mean_change, similarity, thumbnail
 
 CONTEXT = 5
 """How many frames on each side decide whether a frame starts a shot."""
@@ -24,8 +24,6 @@ CONTEXT = 5
 _LEAST_CHANGE = 1.0
 _PEAK, _CLEAR_PEAK = 1.2, 2.0
 """Ratios of a step's change to the usual one, for a possible cut and for a likely one."""
-_MATCH = 0.53
-"""The similarity above which two pictures show the same scene."""
 _FLASH_RISE = 15.0
 
 
@@ -45,7 +43,7 @@ def shots(frames: Iterable[FrameRecord], layout: Layout) -> Iterator[Iterator[Fr
         for item in frames:
             waiting.append(item)
             cells = thumbnail(samples_of(item), layout)
-            yield _Glimpse(cells, 0.0 if before is None else _change(before, cells))
+            yield _Glimpse(cells, 0.0 if before is None else mean_change(before, cells))
             before = cells
 
     def numbered_by_shot() -> Iterator[tuple[int, FrameRecord]]:
@@ -58,10 +56,6 @@ def shots(frames: Iterable[FrameRecord], layout: Layout) -> Iterator[Iterator[Fr
         yield (item for _, item in shot)
 
 
-def _change(first: Array, second: Array) -> float:
-    return float(np.mean(np.abs(first - second)))
-
-
 def _starts_shot(window: Sequence[_Glimpse], at: int) -> bool:
     cells, change = [glimpse.cells for glimpse in window], window[at].change
     others = [step for step in range(1, len(window)) if step != at]
@@ -72,7 +66,7 @@ def _starts_shot(window: Sequence[_Glimpse], at: int) -> bool:
     if change < _PEAK * usual:
         return False
     across = similarity(cells[at - 1], cells[at])
-    if across > _MATCH or _is_in_flash(cells, at):
+    if across > MATCH or _is_in_flash(cells, at):
         return False
     if change > _CLEAR_PEAK * usual:
         return True
@@ -90,8 +84,8 @@ def _is_in_flash(cells: Sequence[Array], at: int) -> bool:
             if lit.mean() < max(cells[before].mean(), cells[after].mean()) + _FLASH_RISE:
                 continue
             if np.mean(rise < -_FLASH_RISE) < 0.02 and (
-                _change(cells[before], cells[after]) < 0.25 * rise.mean()
-                or similarity(cells[before], cells[after]) > _MATCH
+                mean_change(cells[before], cells[after]) < 0.25 * rise.mean()
+                or similarity(cells[before], cells[after]) > MATCH
             ):
                 return True
     return False

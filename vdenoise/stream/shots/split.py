@@ -1,6 +1,6 @@
-"""Split a clip into what stages take: shots of one size and one field."""
+"""Split a clip into what stages take: shots of one size, one field and one kind of light."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, groupby
 
@@ -8,20 +8,22 @@ from vdenoise.core.fields import weave
 from vdenoise.core.layout import Layout
 from vdenoise.stages.stage import FrameRecord
 from vdenoise.stream.shots.fields import fork, has_fields
+from vdenoise.stream.shots.flashes import Process, map_lights
 from vdenoise.stream.shots.scenes import shots
 from vdenoise.stream.summary import mean_noise
 
 
 def map_shots(
-    frames: Iterable[FrameRecord],
-    layout: Layout,
-    process: Callable[[Iterator[FrameRecord]], Iterator[FrameRecord]],
+    frames: Iterable[FrameRecord], layout: Layout, wanted: range, process: Process
 ) -> Iterator[FrameRecord]:
     """Yield what `process` makes of each shot, lazily, with the fields woven again."""
 
-    def results(run: Iterable[FrameRecord]) -> Iterator[FrameRecord]:
+    def by_shot(run: Iterator[FrameRecord], its_wanted: range) -> Iterator[FrameRecord]:
         for shot in shots(run, layout):
-            yield from process(shot)
+            yield from process(shot, its_wanted)
+
+    def results(run: Iterable[FrameRecord]) -> Iterator[FrameRecord]:
+        return map_lights(run, layout, wanted, by_shot)
 
     for _, group in groupby(frames, lambda frame: [plane.shape for plane in frame.stored.picture]):
         first = next(group)

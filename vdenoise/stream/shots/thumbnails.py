@@ -8,6 +8,8 @@ from vdenoise.core.layout import Layout
 
 SMALLEST = 12
 """The fewest rows and columns in which `similarity` can tell a match from chance."""
+MATCH = 0.53
+"""The similarity above which two pictures show the same scene."""
 
 _CELLS = 2000
 _BLOCKS = 3
@@ -24,6 +26,10 @@ def thumbnail(picture: Picture, layout: Layout) -> Array:
     bands = plane[: rows * side].reshape(rows, side, -1)[:, :: max(side // 8, 1), : columns * side]
     sums = bands.sum(axis=1, dtype=np.float32).reshape(rows, columns, side).sum(axis=2)
     return sums / np.float32(bands.shape[1] * side * layout.level_size)
+
+
+def mean_change(first: Array, second: Array) -> float:
+    return float(np.mean(np.abs(first - second)))
 
 
 def similarity(first: Array, second: Array) -> float:
