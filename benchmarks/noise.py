@@ -46,15 +46,17 @@ class Noise:
                 )
                 noise = grain / grain.std() * np.sqrt(self.gain * luma + self.floor)
             noisy.append(np.clip(np.rint(plane + noise), 0, 255).astype(np.uint8))
-        return compress(noisy, self.crf) if self.kind == "compressed" else noisy
+        if self.kind == "compressed":
+            return through_encoder(noisy, f"-c:v libx264 -threads 1 -crf {self.crf:g}")
+        return noisy
 
 
-def compress(clip: y4m.Clip, crf: float) -> y4m.Clip:
+def through_encoder(clip: y4m.Clip, flags: str) -> y4m.Clip:
     no_colour = np.full_like(clip[0][:, ::2, ::2], 128)
     with tempfile.TemporaryDirectory() as folder:
-        raw, coded = Path(folder, "raw.y4m"), Path(folder, "coded.mp4")
+        raw, coded = Path(folder, "raw.y4m"), Path(folder, "coded.mkv")
         y4m.write(raw, y4m.frames_of([*clip, no_colour, no_colour][:3]))
-        ffmpeg("-i", raw, "-c:v", "libx264", "-threads", 1, "-crf", f"{crf:g}", coded)
+        ffmpeg("-i", raw, *flags.split(), coded)
         return load(coded)[: len(clip)]
 
 

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from benchmarks import kernels, plot, quality, results, speed, y4m
+from benchmarks import footage, kernels, plot, quality, results, speed, y4m
 from benchmarks.denoisers import Cost, Denoiser, parse_denoiser
 from benchmarks.noise import parse_noise
+from benchmarks.recipes import RECIPES
 from benchmarks.twins import Twin
 from tests.tool_helpers import noisy_clip
 
@@ -22,10 +23,23 @@ def test_quality_scores_a_method_and_a_peer(tmp_path):
     assert min(method["psnr"], method["chroma_psnr"], peer["psnr"]) > noisy["psnr"] + 2
 
 
+def test_footage_gives_a_peer_its_best_strength_for_each_kind_of_plane(tmp_path):
+    clip, saved = noisy_clip(tmp_path / "still.y4m", (0, 0, 0)), tmp_path / "results.json"
+    denoisers = ["-d", "trajectory:fast", "-d", "hqdn3d"]
+    footage.main([str(clip), *denoisers, "--recipe", "tape", "--json", str(saved)])
+    own, peer = results.load(saved)["footage"]["tape"].values()
+    assert own["input"] == peer["input"]
+    assert min(*own["gains"], *peer["gains"]) > 1
+    assert peer["strengths"][0] < peer["strengths"][1]
+
+
 def test_noise_recipes_never_change():
     clean = [np.full((2, 4, 4), 100, np.uint8)]
     assert parse_noise("white20").add_to(clean)[0][0, 0].tolist() == [107, 116, 107, 74]
     assert parse_noise("camera").add_to(clean)[0][0, 0].tolist() == [113, 113, 101, 84]
+    clean += [np.full((2, 2, 2), 128, np.uint8)] * 2
+    assert RECIPES["sensor"].add_to(clean)[0][0, 0].tolist() == [106, 108, 97, 96]
+    assert RECIPES["film"].add_to(clean)[0][0, 0].tolist() == [113, 119, 108, 102]
 
 
 def test_noise_settings_can_be_changed():
