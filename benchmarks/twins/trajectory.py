@@ -71,7 +71,7 @@ def _place_arguments(factors: tuple[int, int], subpixel: int, frames: Array) -> 
     grid = tuple(map(len, starts))
     moves = random.normal(0, 9, (*grid, 2, DEPTH)).astype(np.float32)
     costs = random.integers(0, 20, (*grid, DEPTH)).astype(np.float32)
-    tracks = Tracks(int(random.integers(DEPTH)), starts, moves, costs)
+    tracks = Tracks(int(random.integers(DEPTH)), starts, moves, costs, np.ones((*grid, 3)))
     corners = tuple(
         tile_starts(-(-side // factor), 10, 5)
         for side, factor in zip(frames.shape[1:], factors, strict=True)

@@ -9,6 +9,7 @@ from vdenoise.motion.tiles.camera import follow_camera
 from vdenoise.motion.tiles.field import measure_field
 from vdenoise.motion.tiles.guide import build_guide
 from vdenoise.motion.tiles.smoothing import ENDED
+from vdenoise.motion.tiles.steadying import steady_tracks, straightened
 from vdenoise.motion.tiles.tracks import follow_tiles
 
 
@@ -52,3 +53,23 @@ def test_many_bare_tiles_rest_with_the_camera_and_a_moving_thing_keeps_its_own_m
     follow_camera(tracks, [build_guide(frame)[0] for frame in frames], Workers(1))
     assert np.mean(np.abs(tracks.moves[-2:]).max(axis=(2, 3)) == 0) > 0.4
     assert np.abs(tracks.moves[0, :, 1] - (np.arange(16) - 8)).max() < 0.4
+
+
+@pytest.mark.parametrize("shake", [0, 3])
+def test_steadying_brings_tracks_nearer_the_truth_and_keeps_the_cameras_shake(shake):
+    scene, random = texture((200, 260), 3), np.random.default_rng(0)
+    places = 20 + np.arange(16)[:, None] + random.integers(-shake, shake + 1, (16, 2))
+    frames = with_noise(np.array([scene[y : y + 128, x : x + 160] for y, x in places]), 30)
+    tracks = track(frames, 8, (np.arange(24, 90, 12), np.arange(24, 120, 12)))
+    before = np.std(tracks.moves - (places[8] - places).T, axis=3).mean()
+    steady_tracks(tracks, Workers(1))
+    assert np.std(tracks.moves - (places[8] - places).T, axis=3).mean() < 0.8 * before
+    assert not tracks.moves[..., 8].any()
+
+
+def test_straightening_solves_its_least_squares():
+    places, weights, stiffness, bends = (np.random.default_rng(n).random((9, 1)) for n in range(4))
+    stiffness, bends, second = stiffness[2:], bends[2:], np.diff(np.eye(9), 2, axis=0)
+    system = weights * np.eye(9) + second.T @ (stiffness * second)
+    expected = np.linalg.solve(system, weights * places + second.T @ (stiffness * bends))
+    assert straightened(places, weights, stiffness, bends) == pytest.approx(expected)

@@ -29,6 +29,7 @@ from vdenoise.methods.trajectory.temporal import bases_for
 from vdenoise.motion.tiles.camera import follow_camera
 from vdenoise.motion.tiles.field import measure_field
 from vdenoise.motion.tiles.guide import build_guide, smoothing_gain
+from vdenoise.motion.tiles.steadying import steady_tracks
 from vdenoise.motion.tiles.tracks import Tracks, follow_tiles
 from vdenoise.transforms.shift import FRACTIONS
 
@@ -87,6 +88,7 @@ class Pass:
             self.workers,
         )
         if not window[anchor].pilot:  # A pilot has too little noise to mislead a track.
+            steady_tracks(tracks, self.workers)
             follow_camera(tracks, guides, self.workers)
         return tracks
 

@@ -143,7 +143,7 @@ def follow_tiles(
                 costs[row, column, frame] = cost / SCALE**2
         band = slice(top, bottom)
         moves[band] = smooth_tracks(moves[band], costs[band], tensors[band])
-    return tracks.Tracks(anchor, corners, moves, costs)
+    return tracks.Tracks(anchor, corners, moves, costs, tensors)
 
 
 def _vector_at(vectors: Array, place: Array) -> Array:

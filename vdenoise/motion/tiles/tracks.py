@@ -53,6 +53,8 @@ class Tracks:
     """How far down and across each tile lies in each frame: (rows, columns, 2, 16)."""
     costs: Array
     """The variance of each tile's difference from its anchor, or `ENDED`: (rows, columns, 16)."""
+    tensors: Array
+    """The mean products of each tile's gradients, yy, xy and xx: (rows, columns, 3)."""
 
 
 def follow_tiles(
@@ -71,20 +73,20 @@ def follow_tiles(
     tops, lefts = corners
     moves = np.zeros((len(tops), len(lefts), 2, LANES), np.float32)
     costs = np.full((len(tops), len(lefts), LANES), ENDED, np.float32)
+    tensors = np.empty((len(tops), len(lefts), 3), np.float32)
     cells = fields[0].shape if fields else (0, 0)
     pictures = (addresses(guides), guides[0].shape[0], guides[0].shape[1])
     motion = (addresses(fields), cells[0], cells[1])
 
     def follow(band: tuple[int, int]) -> None:
         rows = slice(*band)
-        tensors = np.empty((*costs[rows].shape[:2], 3), np.float32)
         template = np.empty(TEMPLATE_SIZE, np.float32)
-        results = (moves[rows], costs[rows], tensors)
+        results = (moves[rows], costs[rows], tensors[rows])
         _follow(pictures, motion, anchor, (tops[rows], lefts), thorough, results, template)
         smooth_tracks(*results)
 
     workers.map(follow, strips(len(tops), BAND))
-    return Tracks(anchor, corners, moves, costs)
+    return Tracks(anchor, corners, moves, costs, tensors)
 
 
 def nearest_tiles(starts: Array, luma_starts: Array, factor: int) -> Array:
