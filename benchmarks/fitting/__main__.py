@@ -1,8 +1,12 @@
-"""Fit weights and write them into the package: python -m benchmarks.fitting noise|rules FILE..."""
+"""Fit weights and write them into the package: python -m benchmarks.fitting all FILE...
 
+Each of noise, rules and colour is fitted on the results of those before it.
+"""
+
+import json
 import multiprocessing
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import chain
 from pathlib import Path
 
@@ -10,9 +14,11 @@ import click
 import numpy as np
 import torch
 
-from benchmarks.fitting import noise_examples, noise_network, rule_examples, rules
+from benchmarks.fitting import colour, noise_examples, noise_network, rule_examples, rules
 from benchmarks.fitting.shots import Shot, is_photograph, shots_from
-from vdenoise.methods.trajectory.rule import Rule
+from vdenoise.methods.trajectory.rule import Rule, load_rule
+from vdenoise.noise.estimators.profile import network as estimator
+from vdenoise.stages.scales import network as scales
 from vdenoise.stream.blas import one_blas_thread
 
 _files = click.argument(
@@ -25,15 +31,15 @@ _cache = click.option(
 )
 
 
-_ROUNDS = ((0.02, 1, 0.25), (0.02, 2, 0.5), (0.01, 2, 1.0))
+_ROUNDS = ((0.02, 1, 0.25), (0.02, 2, 0.5), (0.01, 3, 1.0))
 """Each has its peak learning rate, its number of rules, and its share of recordings and steps."""
 
 
-def _on_all_cores(make: Callable[..., list], tasks: list[tuple]) -> list:
+def _on_all_cores(make: Callable[..., list], tasks: list[tuple], workers: int = 0) -> list:
     """Forked workers read `tasks` where they are, however large."""
     global _work
     _work = make, tasks
-    with one_blas_thread(), multiprocessing.get_context("fork").Pool() as pool:
+    with one_blas_thread(), multiprocessing.get_context("fork").Pool(workers or None) as pool:
         return list(chain(*pool.map(_do, range(len(tasks)), chunksize=1)))
 
 
@@ -58,6 +64,11 @@ def _shots(files: tuple[Path, ...], cache: Path | None) -> list[Shot]:
     return _kept(cache, "shots", lambda: _on_all_cores(shots_from, tasks))
 
 
+def _write(weights: Mapping[str, torch.Tensor], path: Path) -> None:
+    stored = {name: layer.double().round(decimals=4).tolist() for name, layer in weights.items()}
+    path.write_text(json.dumps(stored, separators=(",", ":")).replace("],", "],\n") + "\n")
+
+
 @click.group()
 def main() -> None:
     """FILES are clean videos and photographs."""
@@ -80,7 +91,8 @@ def noise(files: tuple[Path, ...], cache: Path | None, recordings: int, steps: i
     unseen = len(examples) // 25
     check, data = map(noise_network.as_batch, (examples[:unseen], examples[unseen:]))
     weights = noise_network.fit(data, steps)
-    noise_network.write_weights(weights)
+    _write(weights, estimator.WEIGHTS_FILE)
+    estimator.load_weights.cache_clear()
     for name, batch in (("fitted", data), ("other", check)):
         batch = noise_network.Batch(*(part[:unseen] for part in batch))
         losses = noise_network.losses(noise_network.predict(weights, batch), batch)
@@ -90,14 +102,17 @@ def noise(files: tuple[Path, ...], cache: Path | None, recordings: int, steps: i
 @main.command("rules")
 @_files
 @_cache
-@click.option("--recordings", default=900, show_default=True, help="Noisy shots in the last round.")
-@click.option("--steps", default=9000, show_default=True, help="Gradient steps in the last round.")
+@click.option(
+    "--recordings", default=1300, show_default=True, help="Noisy shots in the last round."
+)
+@click.option("--steps", default=12000, show_default=True, help="Gradient steps in the last round.")
 def fit_rules(files: tuple[Path, ...], cache: Path | None, recordings: int, steps: int) -> None:
     """Fit trajectory's rules. Each round cuts new examples with the rules of the last."""
     shots, random = _shots(files, cache), np.random.default_rng(0)
     drafts: list[Rule | None] = []
     for rate, count, share in _ROUNDS:
-        drafts += [None] * (count - len(drafts))
+        # A rule after the second starts as a copy of that.
+        drafts += [drafts[-1] if len(drafts) > 1 else None] * (count - len(drafts))
         seeds = random.integers(2**31, size=round(share * recordings))
         tasks = [(shots[seed % len(shots)], drafts, seed) for seed in seeds]
         made = _on_all_cores(rule_examples.make_examples, tasks)
@@ -108,9 +123,38 @@ def fit_rules(files: tuple[Path, ...], cache: Path | None, recordings: int, step
             start = draft or rules.blank_rule(examples, units)
             tasks.append((start, examples, rate, round(share * steps)))
         del made
-        drafts = _on_all_cores(lambda *task: [rules.fit(*task)], tasks)
+        drafts = _on_all_cores(lambda *task: [rules.fit(*task)], tasks, len(tasks))
         click.echo(f"fitted {count} rules to {len(examples.lengths)} stacks each", err=True)
     rules.write_rules(drafts)
+    load_rule.cache_clear()
+
+
+@main.command("colour")
+@_files
+@_cache
+@click.option("--recordings", default=2000, show_default=True, help="Noisy shots to make.")
+@click.option("--steps", default=8000, show_default=True, help="Gradient steps.")
+def fit_colour(files: tuple[Path, ...], cache: Path | None, recordings: int, steps: int) -> None:
+    """Fit the network that cleans colour after a method."""
+    shots = _shots(files, cache)
+    tasks = [(shots[seed % len(shots)], seed) for seed in range(recordings)]
+    examples = _kept(
+        cache, f"colour-{recordings}", lambda: _on_all_cores(colour.make_examples, tasks)
+    )
+    weights = colour.fit(examples, steps)
+    _write(weights, scales.WEIGHTS_FILE)
+    gain = -10 * colour.errors(weights, examples[::10]).log10().mean()
+    click.echo(f"the colour of the fitted recordings gains {gain:.2f} dB", err=True)
+
+
+@main.command("all")
+@_files
+@_cache
+@click.pass_context
+def fit_all(context: click.Context, files: tuple[Path, ...], cache: Path | None) -> None:
+    """Fit all three, in their order."""
+    for command in (noise, fit_rules, fit_colour):
+        context.invoke(command, files=files, cache=cache)
 
 
 if __name__ == "__main__":

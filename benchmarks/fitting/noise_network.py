@@ -1,6 +1,5 @@
 """Fit the network that reads noise."""
 
-import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,7 +11,6 @@ from benchmarks.fitting.noise_examples import Example
 from vdenoise.noise.estimators.profile.evidence import BANDS, Evidence
 from vdenoise.noise.estimators.profile.network import (
     LEAST_ENERGY,
-    WEIGHTS_FILE,
     Inputs,
     Outputs,
     Weights,
@@ -117,8 +115,3 @@ def fit(data: Batch, steps: int, start: Weights | None = None) -> dict[str, Tens
         optimiser.step()
         schedule.step()
     return {name: layer.detach() for name, layer in weights.items()}
-
-
-def write_weights(weights: Weights) -> None:
-    stored = {name: layer.double().round(decimals=4).tolist() for name, layer in weights.items()}
-    WEIGHTS_FILE.write_text(json.dumps(stored, separators=(",", ":")).replace("],", "],\n") + "\n")

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from scipy import ndimage
 
 from benchmarks.fitting.footage import random_footage
-from benchmarks.fitting.scenes import log_uniform, scene_from
+from benchmarks.fitting.scenes import log_uniform, rich_scene_from
 from benchmarks.fitting.shots import Shot, to_bytes
 from vdenoise.core.frame import Array, Frame
 from vdenoise.core.window import ALL_FRAMES
@@ -70,7 +70,7 @@ def _recording(shot: Shot, random: Generator) -> tuple[Shot, list[NoisyFrame]]:
     """Return what a perfect filter would give, and noisy frames of luma and one plane of chroma."""
     # Short shots and single frames need their examples too.
     length = int(DEPTH ** random.random()) if random.random() < 0.14 else _LENGTH
-    clean, kept = scene_from(shot, length, random), (0, random.integers(1, 3))
+    clean, kept = rich_scene_from(shot, length, random), (0, random.integers(1, 3))
     if random.random() < 0.06:
         clean[0] = _with_faint_points(clean[0], random)
     if random.random() < _TOLD_SHARE:

@@ -7,11 +7,11 @@ import torch
 
 from benchmarks.fitting.rule_examples import Examples
 from vdenoise.methods.trajectory import reference
-from vdenoise.methods.trajectory.rule import RULES_FILE, Rule
+from vdenoise.methods.trajectory.rule import RULES, RULES_FILE, Rule
 from vdenoise.methods.trajectory.tiles import WINDOW
 from vdenoise.transforms.dct import MERGE
 
-UNITS = {"first": 12, "guided": 16}
+UNITS = dict(zip(RULES, (12, 16, 16), strict=True))
 
 _BATCH = 12
 _MERGE, _WINDOW = torch.tensor(MERGE), torch.tensor(WINDOW / WINDOW.mean())

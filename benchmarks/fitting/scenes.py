@@ -36,6 +36,13 @@ def scene_from(shot: Shot, length: int, random: Generator) -> Shot:
     return [np.clip(plane, 0, 255) for plane in planes]
 
 
+def rich_scene_from(shot: Shot, length: int, random: Generator) -> Shot:
+    """Scaling has made the shots soft, and a filter that expects soft pictures erases fine ones."""
+    if random.random() < 0.35:
+        shot = _busy([plane.astype(np.float32) for plane in shot], random)
+    return scene_from(shot, length, random)
+
+
 def _still(planes: Shot, _: Generator) -> Shot:
     return [plane[:1].repeat(len(plane), axis=0) for plane in planes]
 

@@ -17,6 +17,8 @@ class Denoise(Stage):
     method: str
     parameters: Any
     strengths: Strengths
+    keeps_input: bool = False
+    """For a later stage, as `FrameRecord.unfiltered`."""
 
     def run(
         self, frames: Iterator[FrameRecord], wanted: range, workers: Workers
@@ -28,6 +30,8 @@ class Denoise(Stage):
             method = load_method(self.method)
             return method.denoise(noisy, self.parameters, workers, wanted, self.strengths)
 
+        if self.keeps_input:
+            frames = (replace(frame, unfiltered=frame.planes) for frame in frames)
         for record, planes in with_answers(frames, wanted, filtered):
             yield replace(record, planes=planes)
 

@@ -24,6 +24,8 @@ class FrameRecord:
     """As the file holds it, with its time. Rounding puts the result's samples here."""
     planes: Planes = ()
     """What the stages work on."""
+    unfiltered: Planes = ()
+    """What the method was given, until the stage that compares its result with that."""
     noise: NoiseModel = ()
     motion: Motion | None = None
     """Of the planes, once a stage has found it."""

@@ -6,6 +6,7 @@ from vdenoise.noise.model import NoiseModel, PlaneNoise
 from vdenoise.stages.denoise import Denoise
 from vdenoise.stages.key_frames import AverageKeyFrames
 from vdenoise.stages.measure import AssumeNoise, Measure
+from vdenoise.stages.scales import RefineScales
 from vdenoise.stages.stage import Stage
 from vdenoise.stream.samples.levels import noise_gain
 from vdenoise.stream.settings import FilterSettings
@@ -15,10 +16,14 @@ def stages_for(settings: FilterSettings, layout: Layout) -> list[Stage]:
     luma, *chroma = settings.plane_strengths[: layout.colour_planes]
     # Chroma follows motion that is found on filtered luma, even when that result is not used.
     strengths = (luma or 1.0, *chroma)
-    denoise = Denoise(settings.method, settings.method_parameters(), strengths)
-    if not settings.measures_noise:
-        return [AssumeNoise(_given_noise(settings, layout)), denoise]
-    return [Measure(), AverageKeyFrames(strengths), denoise]
+    stages: list[Stage] = (
+        [Measure(), AverageKeyFrames(strengths)]
+        if settings.measures_noise
+        else [AssumeNoise(_given_noise(settings, layout))]
+    )
+    refines = settings.preset != "fast"
+    stages.append(Denoise(settings.method, settings.method_parameters(), strengths, refines))
+    return [*stages, RefineScales(strengths)] if refines else stages
 
 
 def _given_noise(settings: FilterSettings, layout: Layout) -> NoiseModel:

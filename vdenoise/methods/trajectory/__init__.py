@@ -9,7 +9,7 @@ from vdenoise.methods.method import Method
 from vdenoise.methods.strength import Strengths
 from vdenoise.methods.trajectory.parameters import PRESETS, Parameters
 from vdenoise.methods.trajectory.passes import Pass
-from vdenoise.methods.trajectory.rule import load_rule
+from vdenoise.methods.trajectory.rule import RULES, load_rule
 from vdenoise.methods.trajectory.schedule import REACH
 from vdenoise.methods.trajectory.slot import Slot
 from vdenoise.noise.model import NoisyFrame
@@ -27,7 +27,8 @@ def denoise(
         later = parameters.passes - 1 - number
         hop = parameters.pilot_hop if later else parameters.hop
         step = parameters.pilot_step if later else parameters.step
-        this_pass = Pass(parameters, hop, step, load_rule("guided" if number else "first"), workers)
+        rule, leads = load_rule(RULES[number]), number == 0 and later > 0
+        this_pass = Pass(parameters, hop, step, rule, workers, leads)
         slots = this_pass.run(slots, widen(wanted, later * REACH, later * REACH))
     return (slot.pilot for slot in slots if slot.pilot)
 

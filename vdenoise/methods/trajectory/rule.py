@@ -28,17 +28,19 @@ class Input(IntEnum):
     """The noise's relative power at this spatial frequency."""
     TILT = 5
     """How far the noise is from white."""
-    PERSISTENCE = 6
-    CHROMA = 7
+    STRETCH = 6
+    """How far it is from being the same in both directions."""
+    PERSISTENCE = 7
+    CHROMA = 8
     """1, with a weight that `Rule.for_plane` takes away for luma."""
-    HERE = 8
+    HERE = 9
     """The energy at this frequency."""
-    AROUND = 9
+    AROUND = 10
     """The energy at the four nearest spatial frequencies."""
-    STILL = 10
+    STILL = 11
     """The energy of the temporal mean at this spatial frequency."""
-    OVER_SPACE = 11
-    OVER_TIME = 12
+    OVER_SPACE = 12
+    OVER_TIME = 13
 
 
 TEMPORAL_INPUT = np.log2(np.arange(1, 17, dtype=np.float32)) - 2
@@ -50,6 +52,8 @@ PILOT_BOOST = 8.0
 LARGEST_CHANGE = 6.0
 """No coefficient moves by more deviations than this, whatever a rule makes of unusual input."""
 
+RULES = ("first", "guided", "refining")
+"""By pass."""
 RULES_FILE = Path(__file__).with_name("rules.json")
 
 
@@ -77,10 +81,8 @@ def rough_log(energy: Array) -> Array:
 
 
 def fixed_inputs(noise: PlaneNoise) -> Array:
-    """Return the inputs from `SPATIAL` to `CHROMA` for each spatial frequency: (8, 8, 5)."""
+    """Return the inputs from `SPATIAL` to `CHROMA` for each spatial frequency: (8, 8, 6)."""
     spatial = np.log2(1 + np.hypot(*np.indices(noise.by_frequency.shape))) - 2
     colour = rough_log(noise.by_frequency**2)
-    persistence = 3 * noise.persistence
-    return np.stack(
-        np.broadcast_arrays(spatial, colour, 4 * colour.mean(), persistence, 1), axis=-1
-    )
+    whole = 4 * colour.mean(), 2 * np.abs(colour - colour.T).mean(), 3 * noise.persistence, 1
+    return np.stack(np.broadcast_arrays(spatial, colour, *whole), axis=-1)

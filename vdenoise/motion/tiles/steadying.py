@@ -17,6 +17,11 @@ _TOLERANCES = (0.5, 0.25)
 """In each round, the change of speed, in samples a frame, at which the stiffness has halved."""
 _FROM_NEIGHBOURS = 0.2
 """The certainty that the pull of its neighbours has given even a bare tile."""
+_WILD, _WILDEST = 0.5, 2.0
+"""A squared change of speed times its certainty: the mean that halves a track's stiffness, and the
+most that one frame adds to that. Such a thing really does move by jerks."""
+_NOISE_COST = 1.3
+"""Times the lower quartile of the costs. The rest is a change of the picture, and no doubt."""
 _SAMPLED, _TILES_AT_ONCE = 400, 4096
 
 
@@ -26,24 +31,31 @@ def steady_tracks(tracks: Tracks, workers: Workers) -> None:
     moves, costs = tracks.moves.reshape(-1, 2, depth), tracks.costs.reshape(-1, depth)
     textures = tracks.tensors.reshape(-1, 3)[:, ::2]
 
+    beside = [frame for frame in (anchor - 1, anchor + 1) if 0 <= frame < depth]
+    sample = slice(None, None, len(moves) // _SAMPLED | 1)
+    nearest = np.sort(costs[sample, beside].min(axis=1))
+    noise_cost = max(_NOISE_COST * float(nearest[len(nearest) // 4]), LEAST_COST)
+
     def measured(tiles: slice) -> tuple[Array, Array]:
         """Return places and certainties with the frames first: (frames, 2, tiles)."""
         own = costs[tiles].T.copy()
-        beside = [frame for frame in (anchor - 1, anchor + 1) if 0 <= frame < depth]
         own[anchor] = own[beside].min(axis=0)  # The anchor's noise moves all the other matches.
-        excess = textures[tiles].T / np.maximum(own, LEAST_COST)[:, None] - NOISE_TEXTURE
+        excess = textures[tiles].T / np.clip(own, LEAST_COST, noise_cost)[:, None] - NOISE_TEXTURE
         certainties = (np.maximum(excess, 0) + _FROM_NEIGHBOURS) * (own < ENDED)[:, None]
         return moves[tiles].T.copy(), certainties
 
     def steady(bounds: tuple[int, int]) -> None:
         places, certainties = measured(slice(*bounds))
         found, reached = places, _all_three(certainties)
+        jerks = np.minimum((_bends(places) - shake) ** 2 * certainties[1:-1], _WILDEST)
+        wildness = (reached * jerks).sum(axis=(0, 1)) / (reached.sum((0, 1), np.float32) + 1e-3)
+        most = reached * (_STIFFNESS / (1 + (wildness / _WILD) ** 2))
         for tolerance in _TOLERANCES:
-            stiffness = reached * (_STIFFNESS / (1 + ((_bends(found) - shake) / tolerance) ** 2))
+            stiffness = most / (1 + ((_bends(found) - shake) / tolerance) ** 2)
             found = straightened(places, certainties + (certainties == 0), stiffness, shake)
         moves[slice(*bounds)] = np.where(certainties > 0, found - found[anchor], places).T
 
-    shake = _shared_bends(*measured(slice(None, None, len(moves) // _SAMPLED | 1)))
+    shake = _shared_bends(*measured(sample))
     workers.map(steady, strips(len(moves), _TILES_AT_ONCE))
 
 

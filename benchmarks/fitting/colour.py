@@ -1,0 +1,130 @@
+"""Fit the network that cleans colour after a method."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from benchmarks.fitting.footage import random_footage
+from benchmarks.fitting.scenes import log_uniform, rich_scene_from
+from benchmarks.fitting.shots import Shot, to_bytes
+from vdenoise.core.frame import Array, Frame
+from vdenoise.core.workers import Workers
+from vdenoise.methods.strength import AS_MEASURED
+from vdenoise.methods.trajectory import METHOD
+from vdenoise.noise.estimators.profile import ESTIMATOR
+from vdenoise.noise.map import NoiseMap
+from vdenoise.noise.model import NoisyFrame, PlaneNoise
+from vdenoise.stages.scales.bands import scales_of
+from vdenoise.stages.scales.colour import inputs_by_scale
+from vdenoise.stages.scales.network import Inputs, band_weights, mixed_sources
+from vdenoise.stages.scales.pyramid import doubling_matrix
+
+_UNITS, _BATCH, _RATE = 24, 16, 0.01
+_LENGTHS, _LENGTH_SHARES = (1, 4, 14), (0.25, 0.08, 0.67)
+_TOLD_SHARE, _FULL_COLOUR_SHARE = 0.1, 0.2
+
+
+class Example(NamedTuple):
+    """One plane of one frame. The lists run from the finest scale."""
+
+    inputs: list[Inputs]
+    bands: list[Array]
+    """This and the next are in units of the error that the method has left."""
+    wanted_change: Array
+
+
+def make_examples(shot: Shot, seed: int) -> list[Example]:
+    random = np.random.default_rng(seed)
+    clean, frames = _recording(shot, random)
+    at = random.integers(len(frames))
+    preset = METHOD.presets["balanced"]
+    (result,) = METHOD.denoise(frames, preset, Workers(1), range(at, at + 1), AS_MEASURED)
+    scales, noise, examples = list(scales_of(result, frames[at].planes)), frames[at].noise, []
+    for plane in (1, 2):
+        if noise[plane].sigma > 0.05:
+            change = (clean[plane][at] - result[plane]).astype(np.float32)
+            unit = np.sqrt(np.mean(change**2) + np.float32(0.1))
+            inputs = list(inputs_by_scale(scales, plane, NoiseMap(result, noise), noise, 1))
+            bands = [np.array(each.bands)[list(mixed_sources(plane))] / unit for each in scales]
+            examples.append(Example(inputs, bands, change / unit))
+    return examples
+
+
+def _recording(shot: Shot, random: np.random.Generator) -> tuple[Shot, list[NoisyFrame]]:
+    clean = rich_scene_from(shot, random.choice(_LENGTHS, p=_LENGTH_SHARES), random)
+    is_told, sigma = random.random() < _TOLD_SHARE, log_uniform(random, 3, 30)
+    if is_told:
+        noisy = [to_bytes(plane + random.normal(0, sigma, plane.shape)) for plane in clean]
+    else:
+        footage = random_footage(clean, random, steady=random.random() < 0.7)
+        clean, noisy = footage.clean, footage.record()
+        if random.random() < _FULL_COLOUR_SHARE:
+            clean, noisy = _with_full_colour(clean), list(map(to_bytes, _with_full_colour(noisy)))
+    planes = zip(*(np.ascontiguousarray(plane, np.float32) for plane in noisy), strict=True)
+    frames = [NoisyFrame(n, each, (PlaneNoise(sigma),) * 3) for n, each in enumerate(planes)]
+    if is_told:
+        return clean, frames
+    return clean, list(ESTIMATOR.measure((Frame(f.index, f.planes) for f in frames), Workers(1)))
+
+
+def _with_full_colour(shot: Shot) -> Shot:
+    """As RGB that was once 4:2:0, like most photographs. A corner keeps the size of the chroma."""
+    rows, columns = shot[1].shape[1:]
+    down, across = (doubling_matrix(2 * side)[:side] for side in (rows, columns))
+    return [shot[0][:, :rows, :columns], *(down @ plane @ across.T for plane in shot[1:])]
+
+
+@cache
+def _doubling(length: int) -> Tensor:
+    return torch.from_numpy(doubling_matrix(length))
+
+
+def _doubled(planes: Tensor) -> Tensor:
+    rows, columns = planes.shape[-2:]
+    return _doubling(2 * rows) @ planes @ _doubling(2 * columns).T
+
+
+def errors(weights: Mapping[str, Tensor], batch: Sequence[Example]) -> Tensor:
+    """Return the share of each example's squared error that is left."""
+
+    def stacked(parts: Sequence[Array]) -> Tensor:
+        return torch.from_numpy(np.array(parts))
+
+    total = None
+    for depth in reversed(range(len(batch[0].bands))):
+        inputs = Inputs(*map(stacked, zip(*(each.inputs[depth] for each in batch), strict=True)))
+        bands = stacked([each.bands[depth] for each in batch])
+        count, sources, rows, columns = bands.shape
+        by_cell = band_weights(inputs, weights).view(count, sources, rows // 4, columns // 4)
+        by_pair = _doubled(by_cell)[..., None, :, None]
+        change = (by_pair * bands.view(count, sources, rows // 2, 2, columns // 2, 2)).sum(1)
+        total = change.view(count, rows, columns) + (0 if total is None else _doubled(total))
+    wanted = stacked([each.wanted_change for each in batch])
+    return 1 + ((total - wanted) ** 2 - wanted**2).mean((1, 2))
+
+
+def fit(examples: Sequence[Example], steps: int) -> dict[str, Tensor]:
+    torch.manual_seed(0)
+    by_cell, by_frame, factors, _ = map(len, examples[0].inputs[0])
+    shapes = {"cell": (_UNITS, by_cell), "frame": (_UNITS, by_frame), "hidden": (_UNITS, _UNITS)}
+    weights = {name: torch.randn(shape) / (2 * shape[1]) ** 0.5 for name, shape in shapes.items()}
+    weights["hidden bias"], weights["output"] = torch.zeros(_UNITS, 1), torch.zeros(factors, _UNITS)
+    weights["output bias"] = torch.zeros(factors, 1)
+    layers = [layer.requires_grad_() for layer in weights.values()]
+    optimiser = torch.optim.AdamW(layers, _RATE, (0.9, 0.99), weight_decay=0.02)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(
+        optimiser, _RATE, total_steps=steps, pct_start=0.08, cycle_momentum=False
+    )
+    for _ in range(steps):
+        left = errors(weights, [examples[n] for n in torch.randint(len(examples), (_BATCH,))])
+        optimiser.zero_grad()
+        # A loss counts for more than a gain: erasing colour is worse than leaving noise.
+        (left + (left - 1).clamp(min=0)).log().mean().backward()
+        torch.nn.utils.clip_grad_norm_(layers, 0.3)
+        optimiser.step()
+        schedule.step()
+    return {name: layer.detach() for name, layer in weights.items()}
