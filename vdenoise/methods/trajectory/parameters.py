@@ -13,7 +13,7 @@ class Parameters:
     hop: int = parameter(8, "frames from one set of stacks to the next", limits=(1, 8))
     step: int = parameter(14, "samples from one 16x16 tile to the next", limits=(4, 16))
     pilot_hop: int = parameter(5, "hop of the passes before the last", limits=(1, 8))
-    pilot_step: int = parameter(12, "step of the passes before the last", limits=(4, 16))
+    pilot_step: int = parameter(11, "step of the passes before the last", limits=(4, 16))
     subpixel: int = parameter(
         8, "positions a sample to which tiles are aligned", choices=(1, 2, 4, 8)
     )
@@ -26,5 +26,5 @@ class Parameters:
 PRESETS = {
     "fast": Parameters(passes=1, subpixel=4, thorough=False),
     "balanced": Parameters(),
-    "best": Parameters(passes=3, hop=4, step=8, pilot_hop=2, pilot_step=8),
+    "best": Parameters(passes=3, hop=2, step=9, pilot_hop=1, pilot_step=9),
 }
