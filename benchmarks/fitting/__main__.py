@@ -16,7 +16,7 @@ import torch
 
 from benchmarks.fitting import colour, noise_examples, noise_network, rule_examples, rules
 from benchmarks.fitting.shots import Shot, is_photograph, shots_from
-from vdenoise.methods.trajectory.rule import Rule, load_rule
+from vdenoise.methods.trajectory.rule import RULES, Rule, load_rule
 from vdenoise.noise.estimators.profile import network as estimator
 from vdenoise.stages.scales import network as scales
 from vdenoise.stream.blas import one_blas_thread
@@ -29,7 +29,7 @@ _cache = click.option(
     type=click.Path(file_okay=False, path_type=Path),
     help="Keep shots and examples here for the next run. Empty it when the files change.",
 )
-
+_go_on = click.option("--go-on", is_flag=True, help="Start from the weights in the package.")
 
 _ROUNDS = ((0.02, 1, 0.25), (0.02, 2, 0.5), (0.01, 3, 1.0))
 """Each has its peak learning rate, its number of rules, and its share of recordings and steps."""
@@ -81,7 +81,10 @@ def main() -> None:
 @_cache
 @click.option("--recordings", default=8000, show_default=True, help="Noisy shots to make.")
 @click.option("--steps", default=30000, show_default=True, help="Gradient steps.")
-def noise(files: tuple[Path, ...], cache: Path | None, recordings: int, steps: int) -> None:
+@_go_on
+def noise(
+    files: tuple[Path, ...], cache: Path | None, recordings: int, steps: int, go_on: bool
+) -> None:
     """Fit the network of the profile estimator."""
     shots = _shots(files, cache)
     tasks = [(shots[seed % len(shots)], seed) for seed in range(recordings)]
@@ -90,7 +93,8 @@ def noise(files: tuple[Path, ...], cache: Path | None, recordings: int, steps: i
     )
     unseen = len(examples) // 25
     check, data = map(noise_network.as_batch, (examples[:unseen], examples[unseen:]))
-    weights = noise_network.fit(data, steps)
+    start = estimator.load_weights().items() if go_on else ()
+    weights = noise_network.fit(data, steps, {name: torch.tensor(each) for name, each in start})
     _write(weights, estimator.WEIGHTS_FILE)
     estimator.load_weights.cache_clear()
     for name, batch in (("fitted", data), ("other", check)):
@@ -106,11 +110,14 @@ def noise(files: tuple[Path, ...], cache: Path | None, recordings: int, steps: i
     "--recordings", default=1300, show_default=True, help="Noisy shots in the last round."
 )
 @click.option("--steps", default=12000, show_default=True, help="Gradient steps in the last round.")
-def fit_rules(files: tuple[Path, ...], cache: Path | None, recordings: int, steps: int) -> None:
+@_go_on
+def fit_rules(
+    files: tuple[Path, ...], cache: Path | None, recordings: int, steps: int, go_on: bool
+) -> None:
     """Fit trajectory's rules. Each round cuts new examples with the rules of the last."""
     shots, random = _shots(files, cache), np.random.default_rng(0)
-    drafts: list[Rule | None] = []
-    for rate, count, share in _ROUNDS:
+    drafts: list[Rule | None] = list(map(load_rule, RULES)) if go_on else []
+    for rate, count, share in _ROUNDS[-1:] if go_on else _ROUNDS:
         # A rule after the second starts as a copy of that.
         drafts += [drafts[-1] if len(drafts) > 1 else None] * (count - len(drafts))
         seeds = random.integers(2**31, size=round(share * recordings))

@@ -7,7 +7,7 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, signal
 
 import vdenoise
 from benchmarks.fitting.codecs import through_codec
@@ -135,3 +135,32 @@ def test_the_light_of_a_few_photons_is_kept(random, cells):
     result = denoise(100 * counts, np.uint16) / 100
     assert result[cells > 0.2].mean() == pytest.approx(counts[cells > 0.2].mean(), rel=0.03)
     assert result[cells < 0.01].mean() == pytest.approx(counts[cells < 0.01].mean(), rel=0.1)
+
+
+@pytest.mark.parametrize(("height", "least"), [(12, 0.4), (18, 0.75)])
+def test_faint_still_points_stay(random, height, least):
+    places, points = tuple(np.mgrid[10:120:21, 10:160:21]), np.zeros((128, 160))
+    points[places] = 1
+    points = ndimage.gaussian_filter(points, 0.7)
+    result = denoise(30 + height * points / points.max() + random.normal(0, 6, (24, 128, 160)))
+    assert result.mean(axis=0)[places].mean() - 30 > least * height
+
+
+@pytest.mark.parametrize("method", ["trajectory", "mcseqwt"])
+def test_cells_that_light_for_one_frame_stay(random, cells, method):
+    labels, count = ndimage.label(cells[0] > 0.1)
+    events = 70.0 * (random.integers(3, 21, count + 1)[labels] == np.arange(24)[:, None, None])
+    events *= labels > 0
+    base = 400 + 600 * cells
+    kept = denoise(base + events + random.normal(0, 40, cells.shape), np.uint16, method=method)
+    assert np.sum((kept - base) * events) > 0.7 * np.sum(events**2)
+
+
+def test_noise_that_a_cameras_own_filters_left_in_patches(random):
+    clean = bunny() * 0.5 + 40
+    fresh = ndimage.gaussian_filter(random.normal(size=clean.shape), (0, 0.8, 0.8))
+    patches = ndimage.gaussian_filter(random.normal(size=clean.shape), (0, 3, 3))
+    noise = signal.lfilter([1], [1, -0.3], fresh * np.exp(0.3 * patches / patches.std()), axis=0)
+    noisy = np.rint(clean + 8 * noise / noise.std()).clip(0, 255)
+    assert vdenoise.estimate_noise(noisy.astype(np.uint8)).sigma["y"] == pytest.approx(8, rel=0.2)
+    assert lead(clean, denoise(noisy), noisy) > 7

@@ -27,8 +27,8 @@ def denoise(
         later = parameters.passes - 1 - number
         hop = parameters.pilot_hop if later else parameters.hop
         step = parameters.pilot_step if later else parameters.step
-        rule, leads = load_rule(RULES[number]), number == 0 and later > 0
-        this_pass = Pass(parameters, hop, step, rule, workers, leads)
+        strength = parameters.pilot_strength if later and not number else 1.0
+        this_pass = Pass(parameters, hop, step, load_rule(RULES[number]), workers, strength)
         slots = this_pass.run(slots, widen(wanted, later * REACH, later * REACH))
     return (slot.pilot for slot in slots if slot.pilot)
 

@@ -35,9 +35,6 @@ from vdenoise.transforms.shift import FRACTIONS
 
 _HARMLESS_COST = 20.0
 """A mismatch that the shrinkage copes with, so that weak noise does not end every track."""
-_PILOT_LENIENCY, _COLOURED = 0.05, 0.3
-"""What the first pilot loses, no later pass finds again, so it assumes a little less noise. Not so
-where the spectrum's logarithm spreads by the second figure, since such noise tends to read low."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +44,8 @@ class Pass:
     step: int
     rule: Rule
     workers: Workers
-    is_first_pilot: bool = False
+    strength: float = 1.0
+    """This pass's own factor on the user's."""
     _covers: threading.local = field(default_factory=threading.local)
 
     def run(self, slots: Iterable[Slot], wanted: range) -> Iterator[Slot]:
@@ -106,14 +104,7 @@ class Pass:
             self._lost_costs(window, tracks),
             self.parameters.subpixel,
         )
-        return Stacks(places, spans, self._sigmas(anchor, plane, places, tracks.anchor))
-
-    def _sigmas(self, slot: Slot, plane: int, places: Array, own: int) -> Array:
-        sigmas = slot.sigmas(plane, places, own)
-        if self.is_first_pilot:
-            colour = float(np.log(slot.frame.noise[plane].by_frequency).std())
-            sigmas *= 1 - _PILOT_LENIENCY * max(1 - colour / _COLOURED, 0)
-        return sigmas
+        return Stacks(places, spans, anchor.sigmas(plane, places, tracks.anchor) * self.strength)
 
     def _lost_costs(self, window: list[Slot], tracks: Tracks) -> LostCosts:
         """Return the mismatch that ends each track, from the noise where it starts."""
@@ -189,7 +180,7 @@ class Pass:
         places = (find_holes(cover) * FRACTIONS).astype(np.int32, order="C").reshape(-1, 1, 2)
         if len(places):
             spans = np.tile(np.array([0, 1], np.int64), (len(places), 1))
-            stacks = Stacks(places, spans, self._sigmas(slot, plane, places, 0))
+            stacks = Stacks(places, spans, slot.sigmas(plane, places, 0) * self.strength)
             self._stack_filter([slot], 0, plane)(stacks)
             add_weights(cover, stacks, 0, taper(0)[0])
         divide_and_clear(sums, cover)
