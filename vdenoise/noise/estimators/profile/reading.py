@@ -11,6 +11,7 @@ from vdenoise.noise.estimators.profile.evidence import BAND_SHARES, BANDS, Evide
 from vdenoise.noise.estimators.profile.grid import Grid, grid_for
 from vdenoise.noise.estimators.profile.network import (
     LEAST_ENERGY,
+    Witnesses,
     inputs_from,
     load_weights,
     run_network,
@@ -52,6 +53,10 @@ class Reading(NamedTuple):
     """Of the frame, mostly from its loud and sure cells."""
     doubt: float
     live_share: float
+    restlessness: float
+    """The usual cell's change in time, over its picture. Both are deviations."""
+    heard_share: float
+    """The usual cell's level, over its change in time."""
     grid: Grid
     is_luma: bool
 
@@ -90,6 +95,12 @@ def read_plane(
     doubts = np.where(is_inside, doubts, np.float32(_MOST_DOUBT))
     shares = softmax(levels - 2 * np.log(doubts))
 
+    bends = np.sqrt(energies[..., Source.BEND] + _FLAT)
+    restlessness = np.median(bends / np.sqrt(energies[..., Source.PICTURE] + _FLAT), axis=1)
+    restlessness *= np.array(witnesses) != Witnesses.NONE
+    calibrations = np.sqrt(np.mean(np.exp(2 * found.spectra), axis=1))
+    heard_shares = calibrations * np.median(np.exp(levels) / bends, axis=1)
+
     luma_grid, grid = (grid_for(shapes[n], is_luma=n == 0) for n in (0, plane))
     brightness = np.array([each[0].evidence.means for each in frames]).reshape(-1, *luma_grid.shape)
     if plane > 0:
@@ -108,6 +119,8 @@ def read_plane(
             float(shares[n] @ levels[n]),
             float(shares[n] @ doubts[n]),
             float(shares[n] @ liveness[n]),
+            float(restlessness[n]),
+            float(heard_shares[n]),
             grid,
             plane == 0,
         )
