@@ -13,9 +13,6 @@ from benchmarks.fitting.scenes import log_uniform
 from benchmarks.fitting.shots import Shot, halve, to_bytes
 from vdenoise.core.frame import Array
 
-_TREATED_SHARE = 0.4
-"""Of cameras' noise, that which their own filters have worked on, in space and in time."""
-
 
 @dataclass(frozen=True)
 class Footage:
@@ -35,14 +32,11 @@ def random_footage(clean: Shot, random: Generator, *, steady: bool = False) -> F
     gains = _gains(count, random) if varies and random.random() < 0.2 else np.ones(count)
     levels = _places(clean[0].shape[1:], random) if varies and random.random() < 0.2 else None
     fill = _fill(clean, random) if varies and random.random() < 0.08 else None
-    is_treated = kind in (noises.grain, noises.mosaic) and random.random() < _TREATED_SHARE
-    lingers = random.random() < (0.7 if is_treated else 0.04 * varies)
-    lingering = random.uniform(0.1, 0.7 if is_treated else 0.8) if lingers else 0
+    lingering = random.uniform(0.1, 0.8) if varies and random.random() < 0.04 else 0
     held = random.integers(2, 4) if random.random() < 0.03 else 1
     shown = np.arange(count) // held * held
     codec = random_codec(random) if random.random() < 0.5 and kind is not noises.counted else None
     recipe = kind(clean, random)
-    recipe = noises.treated(recipe, random) if is_treated else recipe
 
     def record() -> Shot:
         planes = []

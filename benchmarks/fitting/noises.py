@@ -144,22 +144,5 @@ def counted(clean: Shot, random: Generator) -> Recipe:
     return make
 
 
-def treated(recipe: Recipe, random: Generator) -> Recipe:
-    """As a camera's adaptive filters leave noise: in patches, and drawn out into little mazes."""
-    patchiness, size = random.uniform(0.1, 0.5), log_uniform(random, 1, 6)
-    smearing = random.choice([0, random.uniform(0.5, 1)])
-
-    def treat(noise: Array) -> Array:
-        if smearing:
-            down, across = (ndimage.uniform_filter1d(noise, 3, axis) for axis in (1, 2))
-            roughness = (noise - down) ** 2 - (noise - across) ** 2
-            is_upright = ndimage.uniform_filter(roughness, (0, 3, 3)) < 0
-            noise = noise + np.float32(smearing) * (np.where(is_upright, down, across) - noise)
-        patches = _blurred(_normal(noise.shape, random), size)
-        return noise * np.exp(np.float32(patchiness) * (patches - np.float32(patchiness)))
-
-    return lambda: list(map(treat, recipe()))
-
-
 KINDS = {none: 0.1, white: 0.24, grain: 0.27, mosaic: 0.25, analogue: 0.08, counted: 0.06}
 """With how often each is drawn."""

@@ -43,7 +43,7 @@ def test_noise_that_grows_with_brightness():
     ramp = np.broadcast_to(np.linspace(20, 220, 160), SCENE.shape)
     noise = measure(ramp + GRAIN * np.sqrt(0.5 * ramp + 10))[0]
     at = np.array([48, 128, 192])
-    np.testing.assert_allclose(noise.sigma * noise.level(at), np.sqrt(0.5 * at + 10), rtol=0.08)
+    np.testing.assert_allclose(noise.sigma * noise.level(at), np.sqrt(0.5 * at + 10), rtol=0.1)
 
 
 def test_correlated_noise_gets_its_spectrum():

@@ -27,8 +27,7 @@ def denoise(
         later = parameters.passes - 1 - number
         hop = parameters.pilot_hop if later else parameters.hop
         step = parameters.pilot_step if later else parameters.step
-        strength = parameters.pilot_strength if later and not number else 1.0
-        this_pass = Pass(parameters, hop, step, load_rule(RULES[number]), workers, strength)
+        this_pass = Pass(parameters, hop, step, load_rule(RULES[number]), workers)
         slots = this_pass.run(slots, widen(wanted, later * REACH, later * REACH))
     return (slot.pilot for slot in slots if slot.pilot)
 
@@ -43,5 +42,5 @@ METHOD = Method(
     presets=PRESETS,
     denoise=denoise,
     needs=needs,
-    bytes_per_sample=lambda parameters: 180 * parameters.passes,
+    bytes_per_sample=lambda parameters: 190 * parameters.passes,
 )

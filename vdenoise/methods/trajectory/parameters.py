@@ -14,9 +14,6 @@ class Parameters:
     step: int = parameter(14, "samples from one 16x16 tile to the next", limits=(4, 16))
     pilot_hop: int = parameter(5, "hop of the passes before the last", limits=(1, 8))
     pilot_step: int = parameter(11, "step of the passes before the last", limits=(4, 16))
-    pilot_strength: float = parameter(
-        1.0, "factor on the strength of the first of several passes", limits=(0.5, 2)
-    )
     subpixel: int = parameter(
         8, "positions a sample to which tiles are aligned", choices=(1, 2, 4, 8)
     )
@@ -29,5 +26,5 @@ class Parameters:
 PRESETS = {
     "fast": Parameters(passes=1, subpixel=4, thorough=False),
     "balanced": Parameters(),
-    "best": Parameters(passes=3, hop=2, step=9, pilot_hop=1, pilot_step=9, pilot_strength=0.94),
+    "best": Parameters(passes=3, hop=2, step=9, pilot_hop=1, pilot_step=9),
 }

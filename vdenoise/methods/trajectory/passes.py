@@ -44,8 +44,6 @@ class Pass:
     step: int
     rule: Rule
     workers: Workers
-    strength: float = 1.0
-    """This pass's own factor on the user's."""
     _covers: threading.local = field(default_factory=threading.local)
 
     def run(self, slots: Iterable[Slot], wanted: range) -> Iterator[Slot]:
@@ -104,7 +102,7 @@ class Pass:
             self._lost_costs(window, tracks),
             self.parameters.subpixel,
         )
-        return Stacks(places, spans, anchor.sigmas(plane, places, tracks.anchor) * self.strength)
+        return Stacks(places, spans, anchor.sigmas(plane, places, tracks.anchor))
 
     def _lost_costs(self, window: list[Slot], tracks: Tracks) -> LostCosts:
         """Return the mismatch that ends each track, from the noise where it starts."""
@@ -180,7 +178,7 @@ class Pass:
         places = (find_holes(cover) * FRACTIONS).astype(np.int32, order="C").reshape(-1, 1, 2)
         if len(places):
             spans = np.tile(np.array([0, 1], np.int64), (len(places), 1))
-            stacks = Stacks(places, spans, slot.sigmas(plane, places, 0) * self.strength)
+            stacks = Stacks(places, spans, slot.sigmas(plane, places, 0))
             self._stack_filter([slot], 0, plane)(stacks)
             add_weights(cover, stacks, 0, taper(0)[0])
         divide_and_clear(sums, cover)
