@@ -136,4 +136,4 @@ def _cut(
 
 
 def _pass(rule: Rule | None) -> Pass:
-    return Pass(Parameters(), _HOP, _STEP, rule, Workers(1))
+    return Pass(Parameters(chroma_spread=0), _HOP, _STEP, rule, Workers(1))

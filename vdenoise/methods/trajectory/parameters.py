@@ -14,6 +14,9 @@ class Parameters:
     step: int = parameter(14, "samples from one 16x16 tile to the next", limits=(4, 16))
     pilot_hop: int = parameter(5, "hop of the passes before the last", limits=(1, 8))
     pilot_step: int = parameter(11, "step of the passes before the last", limits=(4, 16))
+    chroma_spread: int = parameter(
+        4, "samples by which chroma's tiles lie further apart, up to 16 in all", limits=(0, 12)
+    )
     subpixel: int = parameter(
         8, "positions a sample to which tiles are aligned", choices=(1, 2, 4, 8)
     )
@@ -24,7 +27,7 @@ class Parameters:
 
 
 PRESETS = {
-    "fast": Parameters(passes=1, subpixel=4, thorough=False),
+    "fast": Parameters(passes=1, chroma_spread=0, subpixel=4, thorough=False),
     "balanced": Parameters(),
-    "best": Parameters(passes=3, hop=2, step=9, pilot_hop=1, pilot_step=9),
+    "best": Parameters(passes=3, hop=2, step=9, pilot_hop=1, pilot_step=9, chroma_spread=0),
 }

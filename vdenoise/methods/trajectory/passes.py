@@ -121,7 +121,8 @@ class Pass:
         """Each anchor gets another grid, so that the edges of blocks do not line up."""
         (rows, columns), turn = anchor.frame.planes[plane].shape, anchor.index // self.hop
         across = 7 * turn + 2 * (turn // 2)
-        return tile_starts(rows, self.step, 5 * turn), tile_starts(columns, self.step, across)
+        step = min(self.step + self.parameters.chroma_spread, TILE) if plane else self.step
+        return tile_starts(rows, step, 5 * turn), tile_starts(columns, step, across)
 
     def _stack_filter(self, window: list[Slot], anchor: int, plane: int) -> StackFilter:
         sigmas = np.array([slot.frame.noise[plane].sigma for slot in window])
