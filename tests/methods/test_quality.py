@@ -16,11 +16,11 @@ FRAMES = 10
 CROP = (slice(48, 176), slice(96, 288))
 
 FLOORS = {
-    "trajectory": (40.72, 45.85),
-    "st-gsm": (39.48, 43.73),
-    "seqwt": (36.65, 42.13),
-    "mcseqwt": (38.31, 43.06),
-    "mrf": (39.58, 44.36),
+    "trajectory": (40.87, 45.92),
+    "st-gsm": (39.53, 44.05),
+    "seqwt": (36.69, 42.58),
+    "mcseqwt": (38.31, 43.61),
+    "mrf": (39.62, 44.47),
 }
 """PSNR of luma and of chroma, about 0.05 dB under what is measured. Raise them with a gain."""
 

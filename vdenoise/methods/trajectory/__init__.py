@@ -42,5 +42,5 @@ METHOD = Method(
     presets=PRESETS,
     denoise=denoise,
     needs=needs,
-    bytes_per_sample=lambda parameters: 190 * parameters.passes,
+    bytes_per_sample=lambda parameters: 180 * parameters.passes,
 )
