@@ -128,7 +128,7 @@ def _average(
     for plate, share in zip(plates, shares, strict=True):
         # The light of the whole picture follows the present frame at once.
         bound = limits.mean()
-        offsets.append(np.clip(_sparse_difference(plate, plane), -bound, bound).mean())
+        offsets.append(np.float32(np.clip(_sparse_difference(plate, plane), -bound, bound).mean()))
         own = cell_energies(plate, plane, offsets[-1]) / (2 * sigmas**2)
         near = _box_mean(own)
         mismatch = np.maximum(near, own / 3)
