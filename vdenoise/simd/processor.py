@@ -1,0 +1,31 @@
+"""The processor that kernels are compiled for: this one, unless numba is told of another."""
+
+import os
+
+from llvmlite import binding
+
+
+def _host_features() -> str:
+    try:
+        return str(binding.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot tell on every system.
+        return ""
+
+
+NAME: str = os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name()
+FEATURES: str = os.environ.get("NUMBA_CPU_FEATURES", "" if NAME == "generic" else _host_features())
+
+_WITH_AVX512 = ("skylake-avx512", "cascadelake", "icelake", "sapphirerapids", "znver4", "znver5")
+_WITH_AVX2 = ("haswell", "broadwell", "skylake", "alderlake", "znver", "x86-64-v3")
+
+
+def _has(feature: str, names: tuple[str, ...]) -> bool:
+    """With no list of features, LLVM takes those that go with the name."""
+    return f"+{feature}" in FEATURES.split(",") if FEATURES else NAME.startswith(names)
+
+
+_IS_WIDEST = _has("avx512bw", (*_WITH_AVX512, "x86-64-v4"))
+HAS_AVX2 = _IS_WIDEST or _has("avx2", _WITH_AVX2)
+
+WIDTH = 16 if _IS_WIDEST else 8 if HAS_AVX2 else 4
+"""The floats in one register."""
