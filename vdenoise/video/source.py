@@ -29,6 +29,11 @@ class Source(ABC):
     def warnings(self) -> list[str]:
         return []
 
+    def expected_times(self, first: Fraction) -> Iterator[Fraction | None]:
+        """Yield the times that frames should have from `first` on. None means: no telling."""
+        rate = self.info.rate
+        return (index / rate for index in range(round(first * rate), self.info.frame_count or 0))
+
     def override_fields(self, order: FieldOrder) -> None:
         self.info = replace(self.info, field_order=order)
 

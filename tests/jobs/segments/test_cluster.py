@@ -1,7 +1,10 @@
 """Real Dask schedulers and workers, on loopback."""
 
 import json
+import logging
+import os
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -14,11 +17,24 @@ from distributed import Client
 from PIL import Image
 
 import vdenoise
-from tests.media import EVERY_TRACK, UNEVEN, UNTOUCHED, carry, facts, listing, make, pixels, times
+from tests.media import (
+    EVERY_TRACK,
+    SOUND,
+    UNEVEN,
+    UNTOUCHED,
+    carry,
+    facts,
+    ffmpeg,
+    joined,
+    listing,
+    make,
+    pixels,
+    times,
+)
 from tests.media import vdenoise as command
-from tests.processes import crash, wait_for
+from tests.processes import CrashError, crash, receipts, wait_for
 from tests.stream.own_stage import TwoEachWay
-from vdenoise.jobs.segments import cluster, cluster_run
+from vdenoise.jobs.segments import cluster, cluster_run, shared_input
 from vdenoise.methods.registry import METHODS
 from vdenoise.stream import pipeline
 from vdenoise.stream.stage_list import stages_for
@@ -98,6 +114,194 @@ def test_a_scheduler_without_workers(farm, tape, tmp_path, monkeypatch, capsys):
     assert listing(tmp_path) == []
 
 
+OPEN_GOPS = "-c:v libx264 -x264-params open-gop=1:keyint=23"
+SCAN = "decoding here too"
+
+
+def long_clip(path, options="", **more):
+    return make(path, options, **{"size": "32x32", "seconds": 16} | more)
+
+
+def edited(folder):
+    """The edit list hides the frames from a key frame to the cut."""
+    ffmpeg("-ss", 1.3, "-i", long_clip(folder / "a.mp4", OPEN_GOPS), "-c", "copy", folder / "b.mp4")
+    return folder / "b.mp4"
+
+
+def images(folder):
+    ffmpeg("-i", long_clip(folder / "in.y4m", size="8x8", seconds=11), folder / "%03d.png")
+    return folder / "%03d.png"
+
+
+def images_with_a_hole(folder):
+    pattern = images(folder)
+    (folder / "020.png").write_bytes(b"")
+    return pattern
+
+
+def with_a_gap(path, options, size):
+    data = long_clip(path, options).read_bytes()
+    middle = len(data) // 2 // 188 * 188
+    path.write_bytes(data[:middle] + data[middle + size :])
+    return path
+
+
+def spliced(folder):
+    half = long_clip(folder / "half.ts", f"{OPEN_GOPS} {SOUND} -ar 16000", seconds=7)
+    return joined(folder / "in.ts", half, half)
+
+
+def encoded(name, options="", **more):
+    return lambda folder: long_clip(folder / name, options, **more)
+
+
+FORETOLD = {
+    "uneven open GOPs": encoded("in.mkv", OPEN_GOPS, filters=UNEVEN),
+    "hevc": encoded("in.mp4", "-c:v libx265 -x265-params log-level=none:keyint=23"),
+    "interlaced": encoded("in.ts", f"{OPEN_GOPS} -flags +ildct+ilme", filters="setfield=tff"),
+    "dvd": encoded("in.vob", "-c:v mpeg2video -bf 2 -q:v 1", size="96x64"),
+    "avi": encoded("in.avi", "-c:v mpeg4 -bf 2"),
+    "y4m": encoded("in.y4m", seconds=256 / 25),
+    "edit list": edited,
+    "images": images,
+}
+DOUBTFUL = {
+    "no timestamps": encoded("in.h264", OPEN_GOPS),
+    "black": encoded("in.mp4", OPEN_GOPS, filters="drawbox=c=black:t=fill:enable='lt(t,12)'"),
+    "lost packets": lambda folder: with_a_gap(folder / "in.ts", OPEN_GOPS, 188 * 20),
+    "lost bytes": lambda folder: with_a_gap(folder / "in.y4m", "", 100),
+    "lost image": images_with_a_hole,
+    "spliced": spliced,
+}
+
+
+@pytest.fixture
+def same_as_alone(farm, tmp_path, caplog):
+    """Run a job on the cluster and without it, and return what the first logged."""
+
+    def compare(source, **options):
+        options = {"strength": 0, "overwrite": True} | options
+        plain = vdenoise.denoise_file(source, tmp_path / "plain.y4m", **options | {"resume": False})
+        caplog.clear()
+        with caplog.at_level(logging.DEBUG, "vdenoise"):
+            shared = vdenoise.denoise_file(
+                source, tmp_path / "out.y4m", scheduler=farm.address, **options
+            )
+        assert (tmp_path / "out.y4m").read_bytes() == (tmp_path / "plain.y4m").read_bytes()
+        assert (shared.frames, shared.damage) == (plain.frames, plain.damage)
+        return caplog.text
+
+    return compare
+
+
+@pytest.mark.parametrize("kind", FORETOLD | DOUBTFUL)
+def test_the_coordinator_decodes_only_in_doubt(kind, farm, same_as_alone, tmp_path):
+    farm.staff(2)
+    said = same_as_alone((FORETOLD | DOUBTFUL)[kind](tmp_path))
+    assert (SCAN in said) == (kind in DOUBTFUL)
+
+
+def test_a_part_with_flashes_and_cuts(farm, same_as_alone, tmp_path):
+    farm.staff(2)
+    events = "negate=enable='between(n,163,290)',lutyuv=y=val+90:enable='eq(n,161)+eq(n,293)'"
+    source = long_clip(tmp_path / "in.mp4", OPEN_GOPS, filters=events)
+    assert SCAN not in same_as_alone(source, strength=1, preset="fast", start=1.3, duration=11)
+
+
+@pytest.mark.parametrize("first_wrong", [0, 40])
+def test_a_seek_that_gives_other_pixels_is_found_out(first_wrong, farm, same_as_alone, tmp_path):
+    farm.staff(2)
+    change = f"""
+from vdenoise.video.read.coded import CodedSource as Source
+Source.right = Source.frames
+def wrong(self, since):
+    for frame in self.right(since):
+        if since and frame.time >= since + {first_wrong} / 1000:
+            frame = type(frame)(tuple(plane ^ 1 for plane in frame.picture), frame.time)
+        yield frame
+Source.frames = wrong
+"""
+    undo = "from vdenoise.video.read.coded import CodedSource as S; S.frames = S.right"
+    with farm.patched(change, undo):
+        assert "will be redone" in same_as_alone(long_clip(tmp_path / "in.mp4", OPEN_GOPS))
+
+
+def test_resuming_on_a_cluster_needs_no_scan(farm, same_as_alone, tape, tmp_path):
+    farm.staff(2)
+
+    def stop(*_):
+        if receipts(tmp_path / "out.y4m"):
+            raise CrashError
+
+    options = {"strength": 0, "resume": True, "scheduler": farm.address, "progress": stop}
+    with pytest.raises(CrashError):
+        vdenoise.denoise_file(tape, tmp_path / "out.y4m", **options)
+    for receipt in receipts(tmp_path / "out.y4m")[1:]:
+        receipt.unlink()
+    said = same_as_alone(tape, resume=True)
+    assert "128 frames are done already" in said
+    assert SCAN not in said
+
+
+@pytest.fixture
+def two_views(farm, tmp_path, monkeypatch):
+    """Return a name that leads to one file here and for one worker, and elsewhere for the other."""
+    farm.staff(2)
+    here, there = tmp_path / "here", tmp_path / "there"
+    for folder, worker in zip((here, there), farm.client.nthreads(), strict=True):
+        folder.mkdir()
+        farm.client.run(os.chdir, str(folder), workers=[worker])
+    monkeypatch.chdir(here)
+    long_clip(here / "in.y4m", seconds=24)
+    yield "/proc/self/cwd/in.y4m", here / "in.y4m", there / "in.y4m"
+    farm.client.run(os.chdir, str(Path(__file__).parents[3]))
+
+
+@pytest.mark.parametrize("theirs", ["none", "equal", "one bit apart"])
+def test_a_worker_reads_only_the_very_same_content(theirs, two_views, same_as_alone):
+    name, ours, other = two_views
+    if theirs != "none":
+        data = bytearray(ours.read_bytes())
+        data[len(data) // 2] ^= theirs != "equal"
+        other.write_bytes(data)
+        shutil.copystat(ours, other)
+    said = same_as_alone(name)
+    assert ("reads a copy beside the output" in said) == (theirs != "equal")
+    assert ("has its own" in said) == (theirs != "none")
+    assert SCAN not in said
+
+
+def test_without_room_for_a_copy_a_worker_is_left_out(two_views, same_as_alone, monkeypatch):
+    monkeypatch.setattr(shared_input, "_ROOM", 10**15)
+    assert "no room for a copy beside the output; going on without" in same_as_alone(two_views[0])
+
+
+def test_a_worker_that_cannot_write_is_left_out(farm, same_as_alone, tape, tmp_path, capsys):
+    farm.staff(2)
+    change = "import os; os.real_access, os.access = os.access, lambda *_: False"
+    undo = "import os; os.access = os.real_access"
+    with farm.patched(change, undo):
+        assert command(tape, tmp_path / "out.mkv", "--scheduler", farm.address) == 1
+        (line,) = capsys.readouterr().err.splitlines()
+        assert f"cannot write in {tmp_path}" in line
+        farm.client.run(exec, undo, {}, workers=[next(iter(farm.client.nthreads()))])
+        assert same_as_alone(tape).count("going on without") == 1
+
+
+def test_an_input_that_changes_in_mid_run(farm, tmp_path):
+    farm.staff(2)
+    source = long_clip(tmp_path / "in.y4m", size="8x8", seconds=40)
+
+    def change(done, _):
+        if done:
+            os.utime(source, (0, 0))
+
+    with pytest.raises(vdenoise.VdenoiseError, match="has changed since the job began"):
+        vdenoise.denoise_file(
+            source, tmp_path / "out.y4m", strength=0, scheduler=farm.address, progress=change
+        )
+
+
 def test_a_worker_killed_in_mid_run_costs_only_time(farm, tape, tmp_path):
     farm.staff(2)
     options, victim = {"preset": "fast", "lossless": True}, next(iter(farm.workers))
@@ -161,15 +365,6 @@ def test_a_worker_of_another_version(farm, tape, tmp_path, capsys):
     (line,) = capsys.readouterr().err.splitlines()
     assert f"runs vdenoise 0.0.1, but this is {vdenoise.__version__}" in line
     assert listing(tmp_path) == []
-
-
-def test_a_worker_that_cannot_see_the_file(farm, tape, tmp_path, monkeypatch, capsys):
-    farm.staff(1)
-    monkeypatch.chdir(tape.parent)
-    source = f"/proc/self/cwd/{tape.name}"  # This leads elsewhere in a worker.
-    assert command(source, tmp_path / "out.mkv", "--scheduler", farm.address) == 1
-    (line,) = capsys.readouterr().err.splitlines()
-    assert f"cannot see {source}" in line
 
 
 @pytest.mark.parametrize("listening", [False, True])

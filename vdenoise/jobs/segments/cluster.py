@@ -66,8 +66,11 @@ class Cluster:
     @property
     def slots(self) -> int:
         """The segments that can run at once."""
+        return sum(self.threads_by_worker().values())
+
+    def threads_by_worker(self) -> dict[str, int]:
         with self.errors():
-            return sum(self.client.nthreads(callback_timeout=ANSWER_SECONDS).values())
+            return dict(self.client.nthreads(callback_timeout=ANSWER_SECONDS))
 
     @contextmanager
     def errors(self) -> Iterator[None]:

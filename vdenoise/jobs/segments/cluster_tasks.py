@@ -3,8 +3,9 @@
 import math
 import os
 import pickle
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import vdenoise.version
 from vdenoise.core.errors import VdenoiseError
@@ -12,23 +13,31 @@ from vdenoise.core.errors import VdenoiseError
 _IDLE_BYTES = 300 * 10**6
 """Python, Dask, numba and the kernels."""
 
+Terms = tuple[str, str, tuple[int, int]]
+"""The first arguments of `problem` and `make_segment`."""
+
+
+@dataclass(frozen=True)
+class Declined:
+    """The answer of a worker that lacks something, which need not end the job."""
+
+    worker: str
+    lacks: Literal["output", "input", "proof"]
+    cause: str
+
 
 def problem(
-    version: str, sizes: dict[str, int], beacon: str, need: tuple[int, int], dask_worker: Any
-) -> str | None:
+    version: str, beacon: str, need: tuple[int, int], dask_worker: Any
+) -> str | Declined | None:
     """Say why this worker cannot take the job, if it cannot.
 
     `need` holds the bytes for one segment, and how many segments there are.
     """
     if vdenoise.version.__version__ != version:
         return f"runs vdenoise {vdenoise.version.__version__}, but this is {version}"
-    for name, size in sizes.items():
-        if not os.access(name, os.R_OK):
-            return f"cannot see {name}; workers need it under the same path"
-        if Path(name).stat().st_size != size:
-            return f"sees another file under the name {name}"
     if not os.access(beacon, os.W_OK):
-        return f"cannot write in {Path(beacon).parents[2]}; workers need it under the same path"
+        cause = f"cannot write in {Path(beacon).parents[2]}, which workers need under the same path"
+        return Declined(dask_worker.address, "output", cause)
     return _lack_of_memory(dask_worker, *need)
 
 
@@ -49,22 +58,32 @@ def _lack_of_memory(worker: Any, each: int, segments: int) -> str | None:
     )
 
 
-def make_segment(
-    version: str, sizes: dict[str, int], beacon: str, need: tuple[int, int], order: bytes
-) -> object:
-    """Return the receipt of one segment. The work stops when the folder `beacon` goes."""
+def make_segment(version: str, beacon: str, need: tuple[int, int], order: bytes) -> object:
+    """Return a segment's receipt and what was read for it, or `Declined`.
+
+    The work stops when the folder `beacon` goes.
+    """
     from distributed import get_worker
 
-    if cause := problem(version, sizes, beacon, need, get_worker()):
-        raise VdenoiseError(f"the worker at {get_worker().address} {cause}")
-    from vdenoise.jobs.segments.run import run_segments
+    worker = get_worker()
+    if cause := problem(version, beacon, need, worker):
+        if isinstance(cause, Declined):
+            return cause
+        raise VdenoiseError(f"the worker at {worker.address} {cause}")
+    from vdenoise.jobs.segments.run import run_one_segment
 
-    job, number, bookmark, threads = pickle.loads(order)
-    receipts: list[object] = []
+    job, shared, number, bookmark, threads = pickle.loads(order)
+    if not (is_here := shared.is_here()):
+        if shared.copy:
+            job = replace(job, source=shared.copy)
+        elif is_here is None:
+            return Declined(worker.address, "proof", f"has its own {shared.name}")
+        else:
+            cause = f"cannot see {shared.name}, or sees another file under that name"
+            return Declined(worker.address, "input", cause)
 
     def check_beacon() -> None:
         if not Path(beacon).exists():
             raise VdenoiseError("the job was stopped")
 
-    run_segments(job, number, number + 1, bookmark, threads, check_beacon, receipts.append)
-    return receipts[0]
+    return run_one_segment(job, number, bookmark, threads, check_beacon)

@@ -8,6 +8,7 @@ from pathlib import Path
 from vdenoise.jobs.io.rewrite import OpenJob, Written
 from vdenoise.jobs.options import Options
 from vdenoise.jobs.progress import Progress
+from vdenoise.jobs.segments.receipts import Receipt
 from vdenoise.jobs.segments.run import SegmentJob, run_segments
 from vdenoise.jobs.segments.state import State, open_state, segment_length, state_folder
 from vdenoise.stream.pipeline import Pipeline
@@ -76,6 +77,11 @@ def make_here(job: SegmentJob, state: State, opened: OpenJob, progress: Progress
     """Stream through each run of missing segments."""
     frames = count(state.frames_done + 1)
     total = opened.reader.info.frame_count
+
+    def keep(receipt: Receipt) -> None:
+        receipt.save(job.folder)
+        state.done[receipt.number] = receipt
+
     while (first := state.first_missing()) is not None:
         stop = min((number for number in state.done if number > first), default=None)
         log.debug("denoising from frame %d", first * state.length)
@@ -86,5 +92,5 @@ def make_here(job: SegmentJob, state: State, opened: OpenJob, progress: Progress
             state.done[first - 1].next_bookmark if first else None,
             job.threads,
             on_frame=lambda: progress(next(frames), total),
-            on_receipt=lambda receipt: state.done.update({receipt.number: receipt}),
+            on_receipt=keep,
         )

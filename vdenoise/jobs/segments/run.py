@@ -40,14 +40,26 @@ class SegmentJob:
     def frames_of(self, first: int, stop: int | None) -> range:
         return range(first * self.length, ALL_FRAMES.stop if stop is None else stop * self.length)
 
+    def needs(self, number: int) -> range:
+        return self.pipeline.needs(self.frames_of(number, number + 1))
+
     def first_needed(self, number: int) -> int:
-        return self.pipeline.needs(self.frames_of(number, number + 1)).start
+        return self.needs(number).start
 
     def open(self) -> VideoReader:
         return self.part.open(self.source, self.plan.source.splices)
 
 
-class Bookmarks(dict[int, Bookmark]):
+@dataclass(frozen=True)
+class Reading:
+    """The frames that one segment was made of, with its context."""
+
+    frames: tuple[Landmark, ...]
+    from_start: bool
+    is_damaged: bool
+
+
+class _Bookmarks(dict[int, Bookmark]):
     """By segment, filled in as frames go by."""
 
     def __init__(self, job: SegmentJob, first_segment: int) -> None:
@@ -63,6 +75,31 @@ class Bookmarks(dict[int, Bookmark]):
             self._index = self._job.first_needed(self._next)
 
 
+def run_one_segment(
+    job: SegmentJob,
+    number: int,
+    bookmark: Bookmark | None,
+    threads: int | None,
+    on_frame: Callable[[], None],
+) -> tuple[Receipt, Reading]:
+    """Make a segment whose bookmark may be a guess, and say what was read."""
+    receipts: list[Receipt] = []
+    frames: list[Landmark] = []
+    damage = run_segments(
+        job,
+        number,
+        number + 1,
+        bookmark,
+        threads,
+        on_frame,
+        receipts.append,
+        on_read=lambda frame: frames.append(Landmark.of(frame)),
+    )
+    from_start = not (bookmark and bookmark.index)
+    is_damaged = any(each.kind == "picture" for each in damage)
+    return receipts[0], Reading(tuple(frames), from_start, is_damaged)
+
+
 def run_segments(
     job: SegmentJob,
     first: int,
@@ -71,10 +108,11 @@ def run_segments(
     threads: int | None,
     on_frame: Callable[[], None],
     on_receipt: Callable[[Receipt], None],
-) -> None:
+    on_read: Callable[[TimedPicture], None] = lambda _: None,
+) -> list[Damage]:
     """Make the segments from `first` to before `stop`, or to the clip's end, in one stream.
 
-    Context is read only at the two ends of the run.
+    Context is read only at the two ends of the run. Returns all damage that was met.
     """
     wanted = job.frames_of(first, stop)
     needed = job.pipeline.needs(wanted)
@@ -92,6 +130,8 @@ def run_segments(
                 cutter.bookmarks.see(index, frame)
                 if index == wanted.start - 1:
                     cutter.previous_time = frame.time
+                if index >= needed.start:
+                    on_read(frame)
                 yield frame
 
         # Sealing waits for an encoder's last frames and for the disk, so it has its own thread.
@@ -106,6 +146,7 @@ def run_segments(
                 on_frame()
         if cutter.segment.number != stop:
             cutter.cut()
+        return reader.damage
 
 
 @dataclass
@@ -119,7 +160,7 @@ class _Segment:
 
 
 class _Cutter:
-    """Cuts a stream of results into pieces, and writes a receipt for each."""
+    """Cuts a stream of results into pieces, and reports a receipt for each."""
 
     seal_later: Callable[[_Segment], None]
 
@@ -130,7 +171,7 @@ class _Cutter:
         self._unsealed: dict[int, Piece] = {}
         self._aborted = False
         self._damage_told: set[Damage] = set()
-        self.bookmarks = Bookmarks(job, first + 1)
+        self.bookmarks = _Bookmarks(job, first + 1)
         self.previous_time: Fraction | None = None
         self.segment = self._new_segment(first)
 
@@ -169,7 +210,6 @@ class _Cutter:
             damage=self._new_damage(),
             warnings=(*self._reader.warnings, *(piece.warnings if piece else ())),
         )
-        receipt.save(self._job.folder)
         self._report(receipt)
 
     def abort(self) -> None:

@@ -50,7 +50,7 @@ class State:
 
     def first_missing(self) -> int | None:
         number = next(n for n in range(len(self.done) + 1) if n not in self.done)
-        return None if number == self.count else number
+        return number if (count := self.count) is None or number < count else None
 
     def remove(self) -> None:
         """Remove our own files only, the state first, so that no half of it is ever believed."""

@@ -15,6 +15,7 @@ from vdenoise.video.info import LOOSE, FieldOrder, Splices
 from vdenoise.video.read.changes import Conformer
 from vdenoise.video.read.decoder import Decoded, DecoderRun
 from vdenoise.video.read.frame_facts import FrameFacts
+from vdenoise.video.read.packet_times import packet_times
 from vdenoise.video.read.probe import probe
 from vdenoise.video.read.rates import with_likely_rate
 from vdenoise.video.read.splices import find_splices
@@ -51,6 +52,9 @@ class CodedSource(Source):
         for decoded in self._decode(since):
             self._latest = decoded
             yield self._conformed(decoded)
+
+    def expected_times(self, first: Fraction) -> Iterator[Fraction | None]:
+        return packet_times(self.info, self._path, first)
 
     def close(self) -> None:
         self._run.close()

@@ -1,7 +1,7 @@
 """The frames of any input, or of a part of it."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import chain, dropwhile, takewhile
@@ -27,7 +27,8 @@ class Landmark:
     """A frame as a read from the start gave it, by which to know that a seek was exact."""
 
     time: Fraction
-    checksum: int
+    checksum: int | None
+    """None for a frame that is only expected. Whoever seeks it must check the outcome."""
 
     @classmethod
     def of(cls, frame: TimedPicture) -> Self:
@@ -111,11 +112,21 @@ class VideoReader:
         self._read_from = landmark.time
         for since in (landmark.time, None):
             frames = dropwhile(lambda frame: frame.time < landmark.time, self._guarded(since))
+            if landmark.checksum is None:
+                yield from self._until_stop(frames)
+                return
             first = next(frames, None)
             if first and Landmark.of(first) == landmark:
                 yield from self._until_stop(chain([first], frames))
                 return
         raise VdenoiseError("the file has changed since the job began", self.name)
+
+    def expected_times(self) -> Generator[Fraction | None, None, None]:
+        """Yield the times that the frames should have, without decoding. None means: no telling."""
+        for time in self._source.expected_times(self.first_time):
+            if time is not None and not self._is_before_stop(time):
+                return
+            yield time
 
     def close(self) -> None:
         self._source.close()
@@ -135,8 +146,10 @@ class VideoReader:
     def _until_stop(self, frames: Iterator[TimedPicture]) -> Iterator[TimedPicture]:
         if self.stop is None:
             return frames
-        last = max(self.stop - self._rounding, self.first_time)
-        return takewhile(lambda frame: frame.time <= last, frames)
+        return takewhile(lambda frame: self._is_before_stop(frame.time), frames)
+
+    def _is_before_stop(self, time: Fraction) -> bool:
+        return self.stop is None or time <= max(self.stop - self._rounding, self.first_time)
 
     def _guarded(self, since: Fraction | None) -> Iterator[TimedPicture]:
         try:
