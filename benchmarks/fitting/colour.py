@@ -19,8 +19,8 @@ from vdenoise.noise.estimators.profile import ESTIMATOR
 from vdenoise.noise.map import NoiseMap
 from vdenoise.noise.model import NoisyFrame, PlaneNoise
 from vdenoise.stages.scales.bands import scales_of
-from vdenoise.stages.scales.colour import inputs_by_scale
-from vdenoise.stages.scales.network import Inputs, band_weights, mixed_sources
+from vdenoise.stages.scales.colour import sigmas_by_scale
+from vdenoise.stages.scales.network import Inputs, band_weights, inputs_from, mixed_sources
 from vdenoise.stages.scales.pyramid import doubling_matrix
 
 _UNITS, _BATCH, _RATE = 24, 16, 0.01
@@ -48,7 +48,11 @@ def make_examples(shot: Shot, seed: int) -> list[Example]:
         if noise[plane].sigma > 0.05:
             change = (clean[plane][at] - result[plane]).astype(np.float32)
             unit = np.sqrt(np.mean(change**2) + np.float32(0.1))
-            inputs = list(inputs_by_scale(scales, plane, NoiseMap(result, noise), noise, 1))
+            sigmas = sigmas_by_scale(scales, plane, NoiseMap(result, noise), noise, 1)
+            inputs = [
+                inputs_from(scale, depth, plane, own, noise[plane])
+                for depth, (scale, own) in enumerate(zip(scales, sigmas, strict=True))
+            ]
             bands = [np.array(each.bands)[list(mixed_sources(plane))] / unit for each in scales]
             examples.append(Example(inputs, bands, change / unit))
     return examples

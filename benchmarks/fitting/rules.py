@@ -7,8 +7,8 @@ import torch
 
 from benchmarks.fitting.rule_examples import Examples
 from vdenoise.methods.trajectory import reference
+from vdenoise.methods.trajectory.averaging import WINDOW
 from vdenoise.methods.trajectory.rule import RULES, RULES_FILE, Rule
-from vdenoise.methods.trajectory.tiles import WINDOW
 from vdenoise.transforms.dct import MERGE
 
 UNITS = dict(zip(RULES, (12, 16, 16), strict=True))

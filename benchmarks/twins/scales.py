@@ -4,8 +4,11 @@ import numpy as np
 from scipy.ndimage import correlate
 
 from benchmarks.twins import Twin
-from vdenoise.stages.scales.bands import CELL, PAIRS, add_weighted, cell_products
-from vdenoise.stages.scales.pyramid import add_doubled, doubling_matrix, halve
+from vdenoise.noise.model import PlaneNoise
+from vdenoise.stages.scales.bands import CELL, PAIRS, Scale, add_weighted, cell_products
+from vdenoise.stages.scales.network import band_weights, inputs_from, load_weights
+from vdenoise.stages.scales.network_kernel import mixing_weights
+from vdenoise.stages.scales.pyramid import add_doubled, blurred, doubling_matrix, halve
 
 
 def plain_halve(plane):
@@ -31,10 +34,29 @@ def weighted(bands, weights, total):
 
 def plain_weighted(bands, weights, total):
     rows, columns = np.indices(total.shape) // 2
-    return total + np.sum(weights[:, rows, columns] * bands, axis=0)
+    down, across = (doubling_matrix((side + 1) // 2) for side in total.shape)
+    return total + np.sum((down @ weights @ across.T)[:, rows, columns] * bands, axis=0)
+
+
+def network_arguments(frames):
+    bands = tuple((frames[:5] + frames[5] - 255) / 40)
+    scale = Scale(bands, cell_products(bands), bands[0])
+    return scale, 1, 2, frames[6, ::CELL, ::CELL] / 50 + 0.5, PlaneNoise(3.0)
 
 
 TWINS = [
+    Twin(
+        "scales, blur",
+        lambda frames: (frames[:2],),
+        blurred,
+        lambda cells: correlate(cells, np.outer(*[[1, 2, 1]] * 2)[None] / 16, mode="nearest"),
+    ),
+    Twin(
+        "scales, network",
+        network_arguments,
+        lambda *arguments: mixing_weights(*arguments).reshape(4, -1),
+        lambda *arguments: band_weights(inputs_from(*arguments), load_weights()),
+    ),
     Twin("scales, halve", lambda frames: (frames[0],), halve, plain_halve),
     Twin(
         "scales, add doubled",
@@ -47,7 +69,7 @@ TWINS = [
     ),
     Twin(
         "scales, add weighted",
-        lambda frames: (tuple(frames[:4]), frames[4:8, ::2, ::2] / 255, frames[8].copy()),
+        lambda frames: (tuple(frames[:4]), frames[4:8, ::CELL, ::CELL] / 255, frames[8].copy()),
         weighted,
         plain_weighted,
     ),

@@ -15,8 +15,13 @@ from vdenoise.motion.tiles.field import measure_field, search_level
 from vdenoise.motion.tiles.guide import SCALE, build_guide
 from vdenoise.motion.tiles.smoothing import ENDED, smooth_tracks
 from vdenoise.motion.tiles.tracks import follow_tiles
-from vdenoise.simd.kernel import kernel
-from vdenoise.simd.vector import pointer
+from vdenoise.simd.traced import (
+    Memory,
+    local,
+    loop,
+    traced_kernel,
+    whole,
+)
 
 
 def _moving_guides(frames: Array, count: int) -> list[list[Array]]:
@@ -41,20 +46,19 @@ def _match_arguments(frames: Array) -> tuple:
     return build_guide(frames[0])[0], build_guide(frames[1])[0], places
 
 
-@kernel
-def _match_all(first: Array, second: Array, places: Array, scratch: Array, found: Array) -> None:
-    source, target = (pointer(first, 0), *first.shape), (pointer(second, 0), *second.shape)
-    template = pointer(scratch, 0)
-    for i in range(len(places)):
+@traced_kernel
+def _match_all(first: Memory, second: Memory, places: Memory, found: Memory) -> None:
+    template = local(matching.TEMPLATE_SIZE)
+    for i in loop(places.shape[0]):
         y, x = places[i, 0], places[i, 1]
-        matching.cut_template(source, int(y), int(x), template)
-        found[i, 0], found[i, 1], found[i, 2] = matching.refine(target, y, x, template, 0.1)
-        found[i, 3] = matching.cost_at(target, int(y), int(x), template)
+        matching.cut_template(first, whole(y), whole(x), template)
+        found[i, 0], found[i, 1], found[i, 2] = matching.refine(second, y, x, template, 0.1)
+        found[i, 3] = matching.cost_at(second, whole(y), whole(x), template)
 
 
 def _match(first: Array, second: Array, places: Array) -> Array:
     found = np.empty((len(places), 4))
-    _match_all(first, second, places, np.empty(matching.TEMPLATE_SIZE, np.float32), found)
+    _match_all(first, second, places.astype(np.float32), found)
     return _places_and_costs(found[:, :2], found[:, 2:] / SCALE**2)
 
 

@@ -8,6 +8,7 @@ from benchmarks.twins import Twin, random_for
 from vdenoise.core.frame import Array
 from vdenoise.methods.trajectory import reference
 from vdenoise.methods.trajectory.averaging import add_weights, divide_and_clear, find_holes
+from vdenoise.methods.trajectory.changes import Change
 from vdenoise.methods.trajectory.filtering import StackFilter, taper
 from vdenoise.methods.trajectory.rule import load_rule
 from vdenoise.methods.trajectory.stacks import (
@@ -29,6 +30,7 @@ from vdenoise.transforms.shift import FRACTIONS
 
 _COLOUR = np.outer(np.linspace(1.4, 0.6, 8), np.linspace(1.2, 0.8, 8))
 _NOISE = PlaneNoise(20.0, by_frequency=_COLOUR, persistence=0.2)
+_UNIT = 16.0
 
 
 def _stacks(frames: Array) -> Stacks:
@@ -43,9 +45,13 @@ def _stacks(frames: Array) -> Stacks:
     return Stacks(places.astype(np.int32), spans.astype(np.int64), sigmas.astype(np.float32))
 
 
+def _halves(change: Array) -> Array:
+    return (change / _UNIT).astype(np.float16)
+
+
 def _filter_arguments(frames: Array, rule: str, is_steady: bool) -> tuple:
     noisy = frames[:DEPTH]
-    pilots = noisy * 0.3 + noisy.mean(axis=0) * 0.7 if rule == "guided" else None
+    pilots = noisy + _UNIT * _halves(0.7 * (noisy.mean(axis=0) - noisy)) if rule == "guided" else None
     gains = np.ones(len(noisy)) if is_steady else random_for(frames).uniform(0.4, 3, len(noisy))
     anchor, stacks = len(noisy) // 2, _stacks(noisy)
     if not is_steady:  # Only stacks through the anchor have bases.
@@ -56,12 +62,15 @@ def _filter_arguments(frames: Array, rule: str, is_steady: bool) -> tuple:
 
 
 def _filter(noisy, pilots, stacks, anchor, noise, rule, bases) -> Array:
-    sums, covers = np.zeros((2, *noisy.shape), np.float32)
-    guesses = [None] * len(noisy) if pilots is None else list(pilots)
-    StackFilter(list(noisy), guesses, list(sums), anchor, noise, rule, bases)(stacks)
+    """Every other frame is given as bytes."""
+    sums, covers = np.zeros(noisy.shape, np.float16), np.zeros_like(noisy)
+    planes = [plane.astype(np.uint8) if n % 2 else plane for n, plane in enumerate(noisy)]
+    guesses = None if pilots is None else [Change(_halves(each), _UNIT) for each in pilots - noisy]
+    changes = [Change(each, _UNIT) for each in sums]
+    StackFilter(planes, guesses, changes, anchor, noise, rule, bases)(stacks)
     for frame, cover in enumerate(covers):
         add_weights(cover, stacks, frame, taper(anchor, bases)[frame])
-    return sums / np.maximum(covers, 1e-6)
+    return (noisy + _UNIT * (sums / np.maximum(covers, 1e-9))) * (covers > 0)
 
 
 def _place_arguments(factors: tuple[int, int], subpixel: int, frames: Array) -> tuple:

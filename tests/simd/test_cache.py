@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from vdenoise.simd import cache
+from vdenoise.simd import stamp
 
 SOURCES = {
     "__init__.py": "",
@@ -39,8 +39,8 @@ def fresh_run(argument=0):
     """Return the kernel's answer as a new process would get it, and whether it came from disk."""
     for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
         del sys.modules[name]
-    cache.source_stamp.cache_clear()
-    cache._read.cache_clear()
+    stamp.source_stamp.cache_clear()
+    stamp._read.cache_clear()
     twice = importlib.import_module("toy.kernels").twice
     return twice(argument), bool(twice.stats.cache_hits)
 

@@ -10,7 +10,10 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 Plane = NDArray[np.float32]
-"""C-contiguous samples in 8-bit levels (0 to 255, with fractions) at any bit depth."""
+"""C-contiguous samples in 8-bit levels (0 to 255, with fractions) at any bit depth.
+
+Whatever says that it `takes_bytes` may be given uint8 instead.
+"""
 
 Planes = tuple[Plane, ...]
 """Luma alone, or luma and two chroma planes, which may be smaller and centre on 128."""

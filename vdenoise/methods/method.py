@@ -29,3 +29,5 @@ class Method(Generic[Parameters]):
     """Return the frames on which the results of the given frames depend."""
     bytes_per_sample: Callable[[Parameters], int]
     """Roughly the peak memory, for each sample of one frame."""
+    takes_bytes: bool = False
+    """Whether the planes that it is given may be uint8."""

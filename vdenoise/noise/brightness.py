@@ -1,12 +1,22 @@
 """Read the brightness on which the level of the noise depends."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.motion.tiles.guide import MARGIN, SCALE, Guide
-from vdenoise.simd.kernel import kernel
+from vdenoise.simd.traced import (
+    Memory,
+    Value,
+    clip,
+    loop,
+    maximum,
+    minimum,
+    traced_kernel,
+    whole,
+)
 
 _TRUNCATED = 1.25
 """The stored steps that a guide has lost by its third level. It matters in very dim pictures."""
@@ -25,8 +35,10 @@ class Table(NamedTuple):
 def cell_means(values: Array, rows: int, columns: int) -> Array:
     """Return the mean of each cell of this size, repeating the last row or column if need be."""
     height, width = values.shape
-    padded = np.pad(values, ((0, -height % rows), (0, -width % columns)), "edge")
-    lines = sum((padded[row::rows] for row in range(1, rows)), padded[::rows])
+    missing = (0, -height % rows), (0, -width % columns)
+    padded = np.pad(values, missing, "edge") if np.any(missing) else values
+    first = padded[::rows].astype(np.result_type(values, np.float32), copy=False)
+    lines = sum((padded[row::rows] for row in range(1, rows)), first)
     cells = sum((lines[:, column::columns] for column in range(1, columns)), lines[:, ::columns])
     return cells / np.float32(rows * columns)
 
@@ -61,7 +73,7 @@ def scale_by_brightness(
 ) -> None:
     corners = np.ascontiguousarray(corners, np.int32)
     _scale_by_brightness(
-        corners, middles, factors, guide[2], table.values, *_indexing(table), sigmas
+        corners, middles, factors, guide[2], table.values, *np.array(_indexing(table)), sigmas
     )
 
 
@@ -70,28 +82,27 @@ def _indexing(table: Table) -> tuple[float, float]:
     return max(4 * (SCALE * table.darkest - _TRUNCATED), 0.0), 1 / (4 * SCALE * table.step)
 
 
-@kernel
+@traced_kernel
 def _scale_by_brightness(
-    corners: Array,
-    middles: Array,
-    factors: tuple[int, int],
-    quarter: Array,
-    curve: Array,
-    darkest: float,
-    per_sum: float,
-    sigmas: Array,
+    corners: Memory,
+    middles: Memory,
+    factors: tuple[Value, Value],
+    quarter: Memory,
+    curve: Memory,
+    darkest: Value,
+    per_sum: Value,
+    sigmas: Memory,
 ) -> None:
-    rows, columns = quarter.shape
-    for tile in range(len(corners)):
-        for block in range(len(middles)):
-            middle_y = (corners[tile, 0] + middles[block, 0]) * factors[0]
-            middle_x = (corners[tile, 1] + middles[block, 1]) * factors[1]
-            y = min(MARGIN + (middle_y + 2) // 4, rows - 1)
-            x = min(MARGIN + (middle_x + 2) // 4, columns - 1)
-            total, most = 0, np.float32(0)
-            for part in range(4):
-                sample = quarter[y - part // 2, x - part % 2]
-                total += sample
-                most = max(most, curve[int(min(max((4 * sample - darkest) * per_sum, 0), 255))])
-            usual = curve[int(min(max((total - darkest) * per_sum, 0), 255))]
-            sigmas[tile, block] *= max(usual, _OF_LOUDEST * most)
+    def look_up(sums: Value) -> Value:
+        level: Value = curve[whole(clip((sums - darkest) * per_sum, 0, 255))]
+        return level
+
+    for tile in loop(corners.shape[0]):
+        for block in loop(middles.shape[0]):
+            y, x = (
+                minimum(MARGIN + ((corners[tile, n] + middles[block, n]) * factors[n] + 2) // 4, side - 1)
+                for n, side in enumerate(quarter.shape)
+            )
+            parts = [quarter[y - up, x - back] for up, back in np.ndindex(2, 2)]
+            most = reduce(maximum, (look_up(4 * each) for each in parts))
+            sigmas[tile, block] *= maximum(look_up(sum(parts)), most * _OF_LOUDEST)

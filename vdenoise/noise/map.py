@@ -9,9 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane, Planes, subsampling
-from vdenoise.motion.blocks.search import halve, spread
-from vdenoise.motion.flow.estimate import at_samples
-from vdenoise.motion.flow.kernels import blur
 from vdenoise.motion.tiles.guide import Guide
 from vdenoise.noise.brightness import Table, cell_means, scale_by_brightness
 from vdenoise.noise.clipping import left_by_clipping
@@ -61,6 +58,8 @@ class NoiseMap:
 
     def by_sample(self, plane: int) -> Array:
         """Return the level of each sample, from the mean of the 4x4 luma samples that it is in."""
+        from vdenoise.motion.blocks.search import spread
+
         down, across = self._factors(plane)
         cell = _PATCH // down, _PATCH // across
         levels = self._at_cells(plane, cell, self._patch_brightness)
@@ -68,6 +67,8 @@ class NoiseMap:
 
     def smoothly_by_sample(self, plane: int) -> Array:
         """Return the level of each sample, from blurred luma: slower, but without steps."""
+        from vdenoise.motion.flow.estimate import at_samples
+
         brightness = at_samples(self._blurred_brightness, self._planes[plane].shape)
         return self._at_cells(plane, (1, 1), brightness)
 
@@ -134,8 +135,12 @@ class NoiseMap:
 
     @cached_property
     def _patch_brightness(self) -> Plane:
-        return halve(halve(self._planes[0]))
+        from vdenoise.motion.blocks.search import halve
+
+        return halve(halve(self._planes[0].astype(np.float32, copy=False)))
 
     @cached_property
     def _blurred_brightness(self) -> Plane:
-        return blur(self._planes[0], _BLUR)
+        from vdenoise.motion.flow.kernels import blur
+
+        return blur(self._planes[0].astype(np.float32, copy=False), _BLUR)

@@ -133,3 +133,5 @@ class Estimator:
     """Yield every frame of a shot with its noise, lazily."""
     needs: Callable[[range], range]
     """Return the frames on which the noise of the given frames depends."""
+    takes_bytes: bool = False
+    """Whether the planes that it is given may be uint8."""

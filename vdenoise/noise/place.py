@@ -3,7 +3,18 @@
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.simd.kernel import kernel
+from vdenoise.simd.traced import (
+    Memory,
+    clip,
+    local,
+    loop,
+    maximum,
+    splat,
+    traced_kernel,
+    when,
+)
+
+_MOST_BLOCKS = 16
 
 
 def scale_by_place_reference(
@@ -22,7 +33,9 @@ def scale_by_place_reference(
 def scale_by_place(
     paths: Array, middles: Array, shape: tuple[int, ...], factors: Array, sigmas: Array
 ) -> None:
+    assert len(middles) <= _MOST_BLOCKS
     rows, columns = map(_cells, shape, factors.shape)
+    factors = np.ascontiguousarray(factors)
     _scale_by_place(np.ascontiguousarray(paths, np.int32), middles, rows, columns, factors, sigmas)
 
 
@@ -31,20 +44,19 @@ def _cells(length: int, count: int) -> Array:
     return (2 * np.arange(length) + 1) * count // (2 * length)
 
 
-@kernel
+@traced_kernel
 def _scale_by_place(
-    paths: Array, middles: Array, rows: Array, columns: Array, factors: Array, sigmas: Array
+    paths: Memory, middles: Memory, rows: Memory, columns: Memory, factors: Memory, sigmas: Memory
 ) -> None:
-    most = np.empty(len(middles), np.float32)
-    for tile in range(len(paths)):
-        most[:] = 0
-        for stop in range(paths.shape[1]):
-            top, left = paths[tile, stop, 0], paths[tile, stop, 1]
-            if stop and top == paths[tile, stop - 1, 0] and left == paths[tile, stop - 1, 1]:
-                continue
-            for block in range(len(middles)):
-                y = min(max(top + middles[block, 0], 0), len(rows) - 1)
-                x = min(max(left + middles[block, 1], 0), len(columns) - 1)
-                most[block] = max(most[block], factors[rows[y], columns[x]])
-        for block in range(len(middles)):
+    most, blocks = local(_MOST_BLOCKS), middles.shape[0]
+    for tile in loop(paths.shape[0]):
+        most.store(0, splat(0, _MOST_BLOCKS))
+        for stop in loop(paths.shape[1]):
+            (top, left), before = (paths[tile, stop, n] for n in (0, 1)), paths[tile, maximum(stop - 1, 0)]
+            with when((stop == 0) | (top != before[0]) | (left != before[1])):
+                for block in loop(blocks):
+                    y = clip(top + middles[block, 0], 0, rows.shape[0] - 1)
+                    x = clip(left + middles[block, 1], 0, columns.shape[0] - 1)
+                    most[block] = maximum(most[block], factors[rows[y], columns[x]])
+        for block in loop(blocks):
             sigmas[tile, block] *= most[block]

@@ -5,14 +5,16 @@ from math import prod
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.simd.vector import LANES
+
+_LINE = 16
+"""Floats in a cache line."""
 
 
 def aligned_empty(shape: tuple[int, ...]) -> Array:
     """Return float32 room that is not cleared."""
     size = prod(shape)
-    room = np.empty(size + LANES, np.float32)
-    start = -room.ctypes.data // room.itemsize % LANES
+    room = np.empty(size + _LINE, np.float32)
+    start = -room.ctypes.data // room.itemsize % _LINE
     return room[start : start + size].reshape(shape)
 
 

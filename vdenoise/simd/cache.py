@@ -7,18 +7,16 @@ compiled into it, and it trusts whatever bytes it finds.
 import hashlib
 import logging
 import pickle
-import re
-import sys
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
+from vdenoise.simd.stamp import source_stamp
+
 log = logging.getLogger("vdenoise")
 
-_IMPORT = re.compile(rb"^ *(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 _SEAL_BYTES = hashlib.sha256().digest_size
 
 
@@ -66,34 +64,3 @@ class _SealedFiles(IndexDataCacheFile):
             return None
         seal, payload = content[:_SEAL_BYTES], content[_SEAL_BYTES:]
         return pickle.loads(payload) if hashlib.sha256(payload).digest() == seal else None
-
-
-@cache
-def source_stamp(module: str) -> str:
-    """Hash the source of a module, and of all in its package that it imports, at any depth."""
-    package = module.partition(".")[0]
-    root = Path(sys.modules[module].__file__ or "")
-    root = root.parents[module.count(".") + (root.stem == "__init__")]
-    digests, waiting = {}, [module]
-    while waiting:
-        if (name := waiting.pop()) not in digests:
-            digests[name], imported = _read(root, name)
-            waiting += (each for each in imported if each.partition(".")[0] == package)
-    return hashlib.sha256(b"".join(digests[name] for name in sorted(digests))).hexdigest()
-
-
-@cache
-def _read(root: Path, module: str) -> tuple[bytes, tuple[str, ...]]:
-    """Return a module's hash and its imports, or nothing if the name is not that of a module."""
-    stem = root.joinpath(*module.split("."))
-    for path in (stem.with_suffix(".py"), stem / "__init__.py"):
-        if path.is_file():
-            source = path.read_bytes()
-            return hashlib.sha256(source).digest(), tuple(_imports(source))
-    return b"", ()
-
-
-def _imports(source: bytes) -> Iterator[str]:
-    for home, names, plain in _IMPORT.findall(source):
-        yield (home or plain).decode()
-        yield from (f"{home.decode()}.{name.decode()}" for name in re.findall(rb"\w+", names))

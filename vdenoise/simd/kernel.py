@@ -1,6 +1,5 @@
 """The decorators that compile kernels."""
 
-import logging
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -10,6 +9,7 @@ from numba.core import event
 
 from vdenoise.simd.cache import KernelCache
 from vdenoise.simd.linking import SelfContained
+from vdenoise.simd.notice import announce_compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -54,14 +54,8 @@ def exact_routine(function: Function) -> Function:
 
 
 class _CompileNotice(event.Listener):
-    """Explains the wait of a first run."""
-
-    said = False
-
     def on_start(self, _: Any) -> None:
-        if not self.said:
-            self.said = True
-            logging.getLogger("vdenoise").info("compiling kernels for this processor, only once")
+        announce_compiling()
 
     def on_end(self, _: Any) -> None:
         pass

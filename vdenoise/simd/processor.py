@@ -1,6 +1,7 @@
 """The processor that kernels are compiled for: this one, unless numba is told of another."""
 
 import os
+import platform
 
 from llvmlite import binding
 
@@ -29,3 +30,9 @@ HAS_AVX2 = _IS_WIDEST or _has("avx2", _WITH_AVX2)
 
 WIDTH = 16 if _IS_WIDEST else 8 if HAS_AVX2 else 4
 """The floats in one register."""
+
+CONVERTS_HALVES = _has("f16c", (*_WITH_AVX512, *_WITH_AVX2)) or platform.machine().lower() in (
+    "aarch64",
+    "arm64",
+)
+"""Whether one instruction turns float16 into float32."""

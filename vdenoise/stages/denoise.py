@@ -38,5 +38,8 @@ class Denoise(Stage):
     def needs(self, wanted: range) -> range:
         return load_method(self.method).needs(self.parameters, wanted)
 
+    def takes_bytes(self) -> bool:
+        return load_method(self.method).takes_bytes
+
     def bytes_per_sample(self) -> int:
         return load_method(self.method).bytes_per_sample(self.parameters)

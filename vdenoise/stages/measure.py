@@ -30,6 +30,9 @@ class Measure(Stage):
     def needs(self, wanted: range) -> range:
         return load_estimator(self.estimator).needs(wanted)
 
+    def takes_bytes(self) -> bool:
+        return load_estimator(self.estimator).takes_bytes
+
     def bytes_per_sample(self) -> int:
         return 6 * _FRAMES_AHEAD
 
@@ -44,3 +47,6 @@ class AssumeNoise(Stage):
         self, frames: Iterator[FrameRecord], wanted: range, workers: Workers
     ) -> Iterator[FrameRecord]:
         return (replace(frame, noise=self.noise) for frame in frames)
+
+    def takes_bytes(self) -> bool:
+        return True

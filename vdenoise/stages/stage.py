@@ -46,6 +46,10 @@ class Stage(ABC):
         """Return the frames on which the results of `wanted` depend."""
         return wanted
 
+    def takes_bytes(self) -> bool:
+        """Tell whether planes may come as uint8, which takes a quarter of the memory."""
+        return False
+
     def bytes_per_sample(self) -> int:
         """Return roughly the peak memory, for each sample of one frame."""
         return 0

@@ -9,13 +9,15 @@ from functools import partial
 from itertools import islice
 from typing import Self
 
+import numpy as np
+
 from vdenoise.core.frame import TimedPicture
 from vdenoise.core.layout import Layout
 from vdenoise.core.window import ALL_FRAMES, widen
 from vdenoise.core.workers import Workers
 from vdenoise.stages.stage import FrameRecord, Stage
 from vdenoise.stream.blas import one_blas_thread
-from vdenoise.stream.samples.levels import to_levels
+from vdenoise.stream.samples.levels import to_levels_or_bytes
 from vdenoise.stream.samples.rounding import to_picture
 from vdenoise.stream.settings import FilterSettings
 from vdenoise.stream.shots import flashes, scenes
@@ -105,12 +107,12 @@ class Pipeline:
     ) -> Iterator[FrameRecord]:
         needed, *wanted_of_each = self._ranges(wanted)
         frames: Iterator[FrameRecord] = (
-            replace(frame, planes=to_levels(samples_of(frame), self.layout, workers))
+            replace(frame, planes=to_levels_or_bytes(samples_of(frame), self.layout, workers))
             for frame in _within(needed, shot)
         )
         for stage, own in zip(self.stages, wanted_of_each, strict=True):
-            frames = stage.run(frames, own, workers)
-        return frames
+            frames = stage.run(frames if stage.takes_bytes() else map(_as_floats, frames), own, workers)
+        return map(_as_floats, frames)
 
     def _rounded(self, frame: FrameRecord, workers: Workers) -> TimedPicture:
         """Grain is mixed back here, since the bias of clipping shows only in the clean planes."""
@@ -119,6 +121,10 @@ class Pipeline:
         original = frame.stored.picture
         picture = to_picture(frame.planes, original, self.layout, frame.noise, self.shares, workers)
         return replace(frame.stored, picture=picture)
+
+
+def _as_floats(frame: FrameRecord) -> FrameRecord:
+    return replace(frame, planes=tuple(each.astype(np.float32, copy=False) for each in frame.planes))
 
 
 def _within(wanted: range, frames: Iterable[FrameRecord]) -> Iterator[FrameRecord]:

@@ -1,13 +1,14 @@
 """DCTs of 16 samples: whole, and lapped as three 8-point blocks that lie 4 apart.
 
-The routines work across vectors, so that every lane holds a transform of its own.
+The transforms work across traced vectors, so that every lane holds one of its own.
 """
+
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.simd.kernel import inline, routine
-from vdenoise.simd.vector import LANES, Pointer, Vector, load, store
+from vdenoise.simd.traced import Value, dot
 from vdenoise.transforms.dct_basis import dct_matrix
 
 BLOCK = 8
@@ -30,125 +31,46 @@ def _lapped() -> tuple[Array, Array, Array, Array]:
 SPLIT, MERGE, COVER, _SHARES = (matrix.astype(np.float32) for matrix in _lapped())
 """`MERGE @ SPLIT` is the identity. `COVER` is how much of the blocks' tapers each sample gets."""
 
-_C1, _C2, _C3, _C4, _C5, _C6, _C7 = (float(np.cos(np.pi * k / 16) / 2) for k in range(1, 8))
-
-_HALF_ROOT = 0.5**0.5
-_ODD_ROWS = dct_matrix(LINE)[1::2, :BLOCK].astype(np.float32)
-"""The odd half of the 16-point DCT. It is symmetric, so it serves both directions."""
-
-Eight = tuple[Vector, ...]
+_EIGHT = dct_matrix(BLOCK)
+_ODD_OF_SIXTEEN = dct_matrix(LINE)[1::2, :BLOCK]
 
 
-@inline
-def _odd_part(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, Vector, Vector, Vector]:
-    """This matrix is symmetric, so it serves both directions."""
-    return (
-        a * _C1 + b * _C3 + c * _C5 + d * _C7,
-        a * _C3 - b * _C7 - c * _C1 - d * _C5,
-        a * _C5 - b * _C1 + c * _C7 + d * _C3,
-        a * _C7 - b * _C5 + c * _C3 - d * _C1,
-    )
+def dct8(x: Sequence[Value], scale: float = 1) -> list[Value]:
+    rows = scale * _EIGHT
+    a, b, c, d = (x[i] + x[7 - i] for i in range(4))
+    odd, inner, outer = [x[i] - x[7 - i] for i in range(4)], b + c, a + d
+    halves = (a - d, b - c)
+    ends = {0: outer + inner, 4: outer - inner}
+    return [
+        ends[k] * rows[k, 0] if k in ends else dot(odd, rows[k, :4]) if k % 2 else dot(halves, rows[k, :2])
+        for k in range(BLOCK)
+    ]
 
 
-@inline
-def _load_eight(source: Pointer, at: int, step: int) -> Eight:
-    return (
-        load(source, at),
-        load(source, at + step),
-        load(source, at + 2 * step),
-        load(source, at + 3 * step),
-        load(source, at + 4 * step),
-        load(source, at + 5 * step),
-        load(source, at + 6 * step),
-        load(source, at + 7 * step),
-    )
+def inverse_dct8(x: Sequence[Value]) -> list[Value]:
+    outer, inner = (dot(x[::4], _EIGHT[::4, i]) for i in (0, 1))
+    wide, narrow = (dot(x[2::4], _EIGHT[2::4, i]) for i in (0, 1))
+    even = (outer + wide, inner + narrow, inner - narrow, outer - wide)
+    odd = [dot(x[1::2], _EIGHT[1::2, i]) for i in range(4)]
+    return [*(even[i] + odd[i] for i in range(4)), *(even[i] - odd[i] for i in (3, 2, 1, 0))]
 
 
-@inline
-def _forward(x: Eight) -> Eight:
-    a, b, c, d = x[0] + x[7], x[1] + x[6], x[2] + x[5], x[3] + x[4]
-    odd = _odd_part(x[0] - x[7], x[1] - x[6], x[2] - x[5], x[3] - x[4])
-    outer, inner, wide, narrow = a + d, b + c, a - d, b - c
-    return (
-        (outer + inner) * _C4,
-        odd[0],
-        wide * _C2 + narrow * _C6,
-        odd[1],
-        (outer - inner) * _C4,
-        odd[2],
-        wide * _C6 - narrow * _C2,
-        odd[3],
-    )
+def dct16(sample: Callable[[int], Value]) -> Iterator[tuple[int, Value]]:
+    """Yield each frequency with its coefficient. Samples are read twice, to spare registers."""
+    sums = [sample(i) + sample(LINE - 1 - i) for i in range(BLOCK)]
+    yield from zip(range(0, LINE, 2), dct8(sums, 0.5**0.5), strict=True)
+    differences = [sample(i) - sample(LINE - 1 - i) for i in range(BLOCK)]
+    for half, row in enumerate(_ODD_OF_SIXTEEN):
+        yield 2 * half + 1, dot(differences, row)
 
 
-@inline
-def _inverse(x: Eight) -> Eight:
-    outer, inner = (x[0] + x[4]) * _C4, (x[0] - x[4]) * _C4
-    wide, narrow = x[2] * _C2 + x[6] * _C6, x[2] * _C6 - x[6] * _C2
-    a, b, c, d = outer + wide, inner + narrow, inner - narrow, outer - wide
-    p, q, r, s = _odd_part(x[1], x[3], x[5], x[7])
-    return a + p, b + q, c + r, d + s, d - s, c - r, b - q, a - p
-
-
-@routine
-def split_line(source: Pointer, target: Pointer, step: int) -> None:
-    """Apply `SPLIT` to 16 vectors that lie `step` apart, giving 24 that do too."""
-    for block in range(len(BLOCK_STARTS)):
-        spectrum = _forward(_load_eight(source, 4 * block * step, step))
-        for i in range(BLOCK):
-            store(target, (BLOCK * block + i) * step, spectrum[i])
-
-
-@routine
-def merge_line(source: Pointer, target: Pointer, step: int) -> None:
-    """Apply `MERGE` to 24 vectors that lie `step` apart, giving 16 that do too."""
-    first = _inverse(_load_eight(source, 0, step))
-    middle = _inverse(_load_eight(source, BLOCK * step, step))
-    last = _inverse(_load_eight(source, 2 * BLOCK * step, step))
-    for i in range(4):
-        store(target, i * step, first[i])
-        store(target, (4 + i) * step, middle[i] + (first[4 + i] - middle[i]) * _SHARES[0, 4 + i])
-        store(target, (8 + i) * step, last[i] + (middle[4 + i] - last[i]) * _SHARES[1, 8 + i])
-        store(target, (12 + i) * step, last[4 + i])
-
-
-@inline
-def _odd_row(x: Eight, row: int) -> Vector:
-    total = x[0] * _ODD_ROWS[row, 0]
-    for i in range(1, BLOCK):
-        total += x[i] * _ODD_ROWS[row, i]
-    return total
-
-
-@inline
-def _combine(a: Eight, b: Eight, sign: float) -> Eight:
-    return (
-        a[0] + sign * b[0],
-        a[1] + sign * b[1],
-        a[2] + sign * b[2],
-        a[3] + sign * b[3],
-        a[4] + sign * b[4],
-        a[5] + sign * b[5],
-        a[6] + sign * b[6],
-        a[7] + sign * b[7],
-    )
-
-
-@routine
-def dct16(source: Pointer, step: int, target: Pointer) -> None:
-    """Transform 16 vectors that lie `step` apart into 16 that lie together."""
-    front, back = _load_eight(source, 0, step), _load_eight(source, (LINE - 1) * step, -step)
-    even, differences = _forward(_combine(front, back, 1.0)), _combine(front, back, -1.0)
-    for i in range(BLOCK):
-        store(target, 2 * i * LANES, even[i] * _HALF_ROOT)
-        store(target, (2 * i + 1) * LANES, _odd_row(differences, i))
-
-
-@routine
-def inverse_dct16(source: Pointer, target: Pointer, step: int) -> None:
-    """Undo `dct16`."""
-    even, odd = _inverse(_load_eight(source, 0, 2 * LANES)), _load_eight(source, LANES, 2 * LANES)
-    for i in range(BLOCK):
-        shared, opposed = even[i] * _HALF_ROOT, _odd_row(odd, i)
-        store(target, i * step, shared + opposed)
-        store(target, (LINE - 1 - i) * step, shared - opposed)
+def merge_line(coefficient: Callable[[int, int], Value]) -> Iterator[tuple[int, Value]]:
+    """Apply `MERGE` to the coefficients by block and frequency. Yield each place with its sample."""
+    half, before = BLOCK // 2, list[Value]()
+    for block, start in enumerate(BLOCK_STARTS):
+        own = inverse_dct8([coefficient(block, k) for k in range(BLOCK)])
+        for i in range(half):
+            share = _SHARES[block - 1, start + i]
+            yield start + i, own[i] + (before[i] - own[i]) * share if before else own[i]
+        before = own[half:]
+    yield from enumerate(before, LINE - half)

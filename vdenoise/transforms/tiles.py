@@ -1,65 +1,127 @@
-"""Cut 16x16 tiles from a plane and align them, inside kernels."""
+"""Cut 16x16 tiles from a plane and align them, inside kernels. A row of a tile is one vector."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from vdenoise.simd.kernel import inline, routine
-from vdenoise.simd.matrix import multiply
-from vdenoise.simd.vector import Pointer, load, pointer, prefetch, store
+from vdenoise.core.frame import Array, Plane
+from vdenoise.simd.traced import (
+    Memory,
+    Number,
+    Value,
+    clip,
+    constant,
+    either,
+    local,
+    loop,
+    memory_at,
+    minimum,
+    splat,
+    subroutine,
+    when,
+    where,
+)
+from vdenoise.simd.traced.matrix import ROWS_AT_ONCE, add_products
+from vdenoise.simd.traced.memory import Index
 from vdenoise.transforms.shift import FRACTIONS, NO_SHIFT, SHIFTS
 from vdenoise.transforms.shift import SIZE as TILE
 
 AREA = TILE * TILE
 
-SHIFT_TABLE = np.stack([SHIFTS, SHIFTS.swapaxes(1, 2)], axis=1)
-"""Each shift for columns, then for rows."""
-
-AHEAD = 2 * TILE
+AHEAD = 3 * TILE
 """A stack reads 256 rows at once, far more than a processor's own prefetching can follow."""
 
-Canvas = tuple[Pointer, int, int]
-"""A plane: its first sample, rows and columns."""
+
+class Corner(NamedTuple):
+    """A tile's nearest whole samples, and the indices in `SHIFTS` of what is left."""
+
+    top: Value
+    left: Value
+    down: Value
+    across: Value
 
 
-@inline
-def locate(place: int) -> tuple[int, int]:
-    """Split a place into its nearest whole sample and its index in `SHIFTS`."""
-    return (place + NO_SHIFT) // FRACTIONS, (place + NO_SHIFT) % FRACTIONS
+def locate(place: Memory) -> Corner:
+    y, x = place[0] + NO_SHIFT, place[1] + NO_SHIFT
+    return Corner(y // FRACTIONS, x // FRACTIONS, y % FRACTIONS, x % FRACTIONS)
 
 
-@inline
-def _mirror(index: int, length: int) -> int:
-    if index < 0:
-        index = -1 - index
-    elif index >= length:
-        index = 2 * length - 1 - index
-    return min(max(index, 0), length - 1)
+def is_inside(shape: tuple[Value, ...], corner: Corner) -> Value:
+    top, left = corner[:2]
+    return (top >= 0) & (top <= shape[0] - TILE) & (left >= 0) & (left <= shape[1] - TILE)
 
 
-@routine
-def cut_tile(plane: Canvas, top: int, left: int, level: np.float32, tile: Pointer) -> None:
-    """Copy a tile, less `level`, mirroring the plane where the tile sticks out."""
-    samples, rows, columns = plane
-    for y in range(TILE):
-        start = _mirror(top + y, rows) * columns
-        if 0 <= left <= columns - TILE:
-            store(tile, TILE * y, load(samples, start + left) - level)
-            prefetch(samples, start + left + AHEAD)
+def describe_planes(planes: Sequence[Plane]) -> Array:
+    """Return the address of each plane and whether it holds bytes, for `cut_tile`."""
+    return np.array([(plane.ctypes.data, plane.dtype == np.uint8) for plane in planes], np.int64)
+
+
+def _mirror(index: Value, length: Value) -> Value:
+    return clip(where(index < 0, -1 - index, minimum(index, 2 * length - 1 - index)), 0, length - 1)
+
+
+def read_tile(plane: Memory, corner: Corner, take: Callable[[Value, Value], None]) -> None:
+    """Call `take` with each offset in the tile and its samples. The plane is mirrored."""
+    rows, columns = plane.shape
+    for inside in either(is_inside(plane.shape, corner)):
+        if inside:
+            first = plane.view(rows, columns, start=corner.top * columns + corner.left)
+            for y in loop(0, TILE, 4):
+                for row in (y + i for i in range(4)):
+                    first[row].prefetch(AHEAD)
+                    take(TILE * row, first[row].load(0, TILE))
         else:
-            for x in range(TILE):
-                tile[TILE * y + x] = samples[start + _mirror(left + x, columns)] - level
+            sources, line = local(TILE, dtype=np.int64), local(TILE, TILE)
+            for x in loop(TILE):
+                sources[x] = _mirror(corner.left + x, columns)
+            for y in loop(TILE):
+                samples = plane[_mirror(corner.top + y, rows)]
+                for x in loop(TILE):
+                    line[y, x] = samples.load(sources[x], 1)
+            for y in loop(TILE):
+                take(TILE * y, line[y].load(0, TILE))
 
 
-@routine
-def shift_tile(tile: Pointer, down: int, across: int, table: Pointer, spare: Pointer) -> None:
+@subroutine
+def cut_tile(
+    plane: Memory, shape: tuple[Value, Value], corner: Corner, level: Number, tile: Memory
+) -> None:
+    """Copy a tile, less `level`. `plane` is a row of `describe_planes`."""
+    for holds_bytes in either(plane[1] != 0):
+        samples = memory_at(plane[0], np.uint8 if holds_bytes else np.float32, *shape)
+        read_tile(samples, corner, lambda at, row: tile.store(at, row - level))
+
+
+def multiply_tiles(left: Memory, right: Memory, product: Memory) -> None:
+    """All are 16x16, and `product` may be `left`."""
+    for first in loop(0, TILE, ROWS_AT_ONCE):
+        weights = left.view(TILE, TILE, start=TILE * first)
+
+        def weight(n: int, i: Index, weights: Memory = weights) -> Value:
+            return weights.load(TILE * n + i, 1)
+
+        zeros = [splat(0, TILE)] * ROWS_AT_ONCE
+        rows = add_products(zeros, weight, lambda i: right.load(TILE * i, TILE), TILE)
+        for n, row in enumerate(rows):
+            product.store(TILE * (first + n), row)
+
+
+@subroutine
+def shift_tile(tile: Memory, down: Value, across: Value) -> None:
     """Shift a tile in place by two indices in `SHIFTS`."""
-    if down == NO_SHIFT and across == NO_SHIFT:
-        return
-    vertical, horizontal = pointer(table, 2 * down * AREA), pointer(table, (2 * across + 1) * AREA)
-    if down != NO_SHIFT:
-        multiply((vertical, TILE, 1), (tile, TILE), (spare, TILE), TILE, TILE)
-    if across != NO_SHIFT:
-        source = tile if down == NO_SHIFT else spare
-        multiply((source, TILE, 1), (horizontal, TILE), (tile, TILE), TILE, TILE)
-    else:
-        for y in range(TILE):
-            store(tile, TILE * y, load(spare, TILE * y))
+    spare = local(AREA)
+    with when(down != NO_SHIFT):
+        multiply_tiles(constant(SHIFTS)[down], tile, spare)
+        with when(across == NO_SHIFT):
+            for at in loop(0, AREA, TILE):
+                tile.store(at, spare.load(at, TILE))
+    with when(across != NO_SHIFT):
+        source = spare.unless(down == NO_SHIFT, tile)
+        multiply_tiles(source, constant(SHIFTS.swapaxes(1, 2))[across], tile)
+
+
+def align_tile(tile: Memory, corner: Corner, *, back: bool = False) -> None:
+    down, across = (FRACTIONS - each if back else each for each in corner[2:])
+    with when((down != NO_SHIFT) | (across != NO_SHIFT)):
+        shift_tile(tile, down, across)

@@ -1,67 +1,109 @@
-"""Turn a plane's sums into its result, and find what no stack has covered.
+"""Add tiles up where they overlap, turn the sums into means, and find what no stack has covered.
 
-The weights are laid out only now, from the tiles' places, so that the frames in the window need
-no planes for them.
+The weights are laid out only at the end, from the tiles' places, so that the frames in the window
+need no planes for them.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
-from vdenoise.methods.trajectory.stacks import TILE, Stacks
-from vdenoise.methods.trajectory.tiles import add_tile
-from vdenoise.simd.kernel import exact_kernel, kernel
-from vdenoise.simd.vector import pointer
-from vdenoise.transforms.tiles import AREA, locate
+from vdenoise.methods.trajectory.stacks import DEPTH, TILE, Stacks
+from vdenoise.simd.traced import (
+    Memory,
+    Value,
+    Variable,
+    clip,
+    constant,
+    either,
+    largest,
+    loop,
+    maximum,
+    minimum,
+    spans,
+    splat,
+    traced_kernel,
+    when,
+)
+from vdenoise.transforms.dct import COVER
+from vdenoise.transforms.tiles import AHEAD, Corner, is_inside, locate
 
 HOLE = 12
 """The side of the cells in which holes are sought. One tile covers a cell."""
 
-_ZEROS = np.zeros(AREA, np.float32)
+WINDOW = (np.outer(COVER, COVER) / COVER.max() ** 2).astype(np.float32)
+"""The weight of each sample of a tile where tiles overlap."""
+
+_LARGEST_HALF = float(np.finfo(np.float16).max)
+
+
+def tile_weight(taper: Value, length: Value) -> Value:
+    """A tile counts by `WINDOW` times this."""
+    return taper * length * (1 / DEPTH)
+
+
+def add_tile(plane: Memory, corner: Corner, value: Callable[[Value, int], Value]) -> None:
+    """Add `WINDOW` times a tile, whose samples `value` gives by their offset and number."""
+    (rows, columns), window = plane.shape, constant(WINDOW)
+    first = plane.view(rows, columns, start=corner.top * columns + corner.left)
+
+    def add(y: Value, x: Value | int, lanes: int) -> None:
+        share = value(TILE * y + x, lanes) * window[y].load(x, lanes)
+        first[y].store(x, first[y].load(x, lanes) + share)
+
+    for inside in either(is_inside(plane.shape, corner)):
+        if inside:
+            for y in loop(0, TILE, 4):
+                for row in (y + i for i in range(4)):
+                    first[row].prefetch(AHEAD)
+                    add(row, 0, TILE)
+        else:
+            for y in loop(maximum(-corner.top, 0), minimum(rows - corner.top, TILE)):
+                for x in loop(maximum(-corner.left, 0), minimum(columns - corner.left, TILE)):
+                    add(y, x, 1)
 
 
 def add_weights(cover: Plane, stacks: Stacks, frame: int, taper: float) -> None:
-    """Add the weights of one frame of some stacks, as tiles whose samples are all 1."""
-    _add_weights(cover, stacks.places, stacks.spans, frame, np.float32(taper), _ZEROS)
+    """Add the weights of one frame of some stacks."""
+    _add_weights(cover, stacks.places, stacks.spans, frame, np.float32(taper))
 
 
 def find_holes(cover: Plane) -> Array:
     """Return the tops and lefts, (tiles, 2), of tiles that cover every sample with no weight."""
     rows, columns = cover.shape
-    holes = np.zeros((-(-rows // HOLE), -(-columns // HOLE)), np.bool_)
+    holes = np.zeros((-(-rows // HOLE), -(-columns // HOLE)), np.uint8)
     _mark_holes(cover, holes)
     centred = np.argwhere(holes) * HOLE - (TILE - HOLE) // 2
     return np.clip(centred, 0, [max(rows - TILE, 0), max(columns - TILE, 0)])
 
 
-@kernel
-def _add_weights(
-    cover: Plane, places: Array, spans: Array, frame: int, taper: np.float32, zeros: Array
-) -> None:
-    canvas = (pointer(cover, 0), cover.shape[0], cover.shape[1])
-    for stack in range(len(spans)):
-        first, length = spans[stack, 0], spans[stack, 1]
-        if first <= frame < first + length:
-            top, left = locate(places[stack, frame, 0])[0], locate(places[stack, frame, 1])[0]
-            add_tile(canvas, top, left, np.float32(1), taper, length, pointer(zeros, 0))
+@traced_kernel
+def _add_weights(cover: Memory, places: Memory, extents: Memory, frame: Value, taper: Value) -> None:
+    for stack in loop(extents.shape[0]):
+        first, length = extents[stack, 0], extents[stack, 1]
+        with when((first <= frame) & (frame < first + length)):
+            weight = tile_weight(taper, length)
+            add_tile(cover, locate(places[stack, frame]), lambda *_, weight=weight: weight)
 
 
-@kernel
-def _mark_holes(cover: Plane, holes: Array) -> None:
-    for y in range(len(cover)):
-        row, empty = cover[y], 0
-        for x in range(len(row)):
-            empty |= row[x] == 0
-        if empty:
-            for x in range(len(row)):
-                if row[x] == 0:
-                    holes[y // HOLE, x // HOLE] = True
+@traced_kernel
+def _mark_holes(cover: Memory, holes: Memory) -> None:
+    rows, columns = cover.shape
+    for y in loop(rows):
+        negated = Variable(splat(-1, 2 * TILE))
+        for x, lanes in spans(columns, 2 * TILE):
+            negated.set(maximum(negated, -cover[y].load(x, lanes)))
+        with when(largest(negated) >= 0):
+            for x in loop(columns):
+                with when(cover[y, x] == 0):
+                    holes[y // HOLE, x // HOLE] = 1
 
 
-@exact_kernel
-def divide_and_clear(sums: Plane, cover: Plane) -> None:
+@traced_kernel
+def divide_and_clear(sums: Memory, cover: Memory) -> None:
     """Divide `sums` by `cover` in place, and leave `cover` at zero for the next plane."""
-    for y in range(len(sums)):
-        row, weights = sums[y], cover[y]
-        for x in range(len(row)):
-            row[x] /= weights[x]
-            weights[x] = 0
+    for at, lanes in spans(sums.shape[0] * sums.shape[1]):
+        mean = sums.load(at, lanes) / cover.load(at, lanes)
+        sums.store(at, clip(mean, -_LARGEST_HALF, _LARGEST_HALF))
+        cover.store(at, splat(0, lanes))

@@ -1,39 +1,47 @@
 """The kernel that filters stacks: cut, transform, shrink, transform back, add up."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
-from vdenoise.methods.trajectory.rule import Rule
-from vdenoise.methods.trajectory.shrink import SCRATCH_SIZE, PackedRule, pack_rule, shrink
-from vdenoise.methods.trajectory.stacks import DEPTH, TILE, Stacks
-from vdenoise.methods.trajectory.survey import SPECTRUM_SIZE
-from vdenoise.methods.trajectory.temporal import EVEN, Bases, lane_sigmas
-from vdenoise.methods.trajectory.tiles import add_tile
+from vdenoise.methods.trajectory.averaging import add_tile, tile_weight
+from vdenoise.methods.trajectory.changes import Change
+from vdenoise.methods.trajectory.rule import EMPTY, LOUDER, PILOT_BOOST, Rule
+from vdenoise.methods.trajectory.shrink import PackedRule, Shrinker, pack_rule
+from vdenoise.methods.trajectory.spatial import merge
+from vdenoise.methods.trajectory.stacks import BLOCKS, DEPTH, TILE, Stacks
+from vdenoise.methods.trajectory.survey import SURVEYS_SHAPE, Survey, take_survey
+from vdenoise.methods.trajectory.temporal import EVEN, Bases, layer_sigmas
 from vdenoise.noise.model import PlaneNoise
-from vdenoise.simd.addresses import addresses, floats_at
-from vdenoise.simd.aligned import aligned_copy, aligned_empty
-from vdenoise.simd.kernel import kernel, routine
-from vdenoise.simd.matrix import multiply
-from vdenoise.simd.vector import LANES, Pointer, load, pointer, splat, total, transpose
-from vdenoise.transforms.dct import COEFFICIENTS, dct16, inverse_dct16, merge_line, split_line
-from vdenoise.transforms.shift import FRACTIONS
-from vdenoise.transforms.tiles import AREA, SHIFT_TABLE, cut_tile, locate, shift_tile
+from vdenoise.simd.aligned import aligned_empty
+from vdenoise.simd.traced import (
+    WIDTH,
+    Memory,
+    Value,
+    Variable,
+    addresses,
+    either,
+    local,
+    loop,
+    maximum,
+    memory_at,
+    splat,
+    subroutine,
+    total,
+    traced_kernel,
+    when,
+)
+from vdenoise.simd.traced.matrix import ROWS_AT_ONCE, add_products
+from vdenoise.transforms.dct import dct16
+from vdenoise.transforms.tiles import AREA, align_tile, cut_tile, describe_planes, locate, read_tile
 
 _TAPER_FRAMES = 7
 
-_TILE_STEP = AREA + LANES
+_TILES_SHAPE = (DEPTH, AREA + TILE)
 """Tiles lie a little over 1 kB apart, so that they do not fall in the same cache sets."""
-
-_ROW = COEFFICIENTS * LANES
-_SPARE = DEPTH * _TILE_STEP
-_SPECTRUM = _SPARE + AREA
-_PILOT = _SPECTRUM + SPECTRUM_SIZE
-_SHRINK = _PILOT + SPECTRUM_SIZE
-
-
-_SHIFTS = aligned_copy(SHIFT_TABLE)
+_SCRATCH = (_TILES_SHAPE, _TILES_SHAPE, SURVEYS_SHAPE, SURVEYS_SHAPE)
 
 
 def taper(anchor: int, bases: Bases = EVEN) -> Array:
@@ -42,135 +50,160 @@ def taper(anchor: int, bases: Bases = EVEN) -> Array:
     return (fading * bases.trust).astype(np.float32)
 
 
+class _Frames(NamedTuple):
+    """One plane of each frame in the window. An address of 0 stands for no plane."""
+
+    shape: Any
+    noisy: Any
+    pilots: Any
+    pilot_units: Any
+    sums: Any
+    sum_weights: Any
+
+
 class StackFilter:
-    """Filters stacks from some frames of one plane, and adds the results to those frames' sums."""
+    """Filters stacks from some frames of one plane, and adds the changes to those frames' sums."""
 
     def __init__(
         self,
         noisy: Sequence[Plane],
-        pilots: Sequence[Plane | None],
-        sums: Sequence[Plane | None],
+        pilots: Sequence[Change | None] | None,
+        sums: Sequence[Change | None],
         anchor: int,
         noise: PlaneNoise,
         rule: Rule,
         bases: Bases = EVEN,
     ) -> None:
-        rows, columns = noisy[0].shape
         self._planes = (noisy, pilots, sums)  # The kernel sees only their addresses.
-        self._frames = (addresses(noisy), addresses(pilots), addresses(sums), rows, columns)
         self.tapers = taper(anchor, bases)
-        self._lanes = lane_sigmas(noise.persistence)
-        self._rule = pack_rule(rule, noise)
-        self._bases = bases
+        sums_at, units = _described(sums)
+        self._frames = _Frames(
+            noisy[0].shape,
+            describe_planes(noisy),
+            *_described(pilots or ()),
+            sums_at,
+            self.tapers[: len(units)] / units,
+        )
+        self._tables = (layer_sigmas(noise.persistence), pack_rule(rule, noise), bases)
+        self._is_guided = pilots is not None
 
     def __call__(self, stacks: Stacks) -> None:
         _filter(
             self._frames,
             (stacks.places, stacks.spans, stacks.sigmas),
-            self.tapers,
-            self._lanes,
-            self._rule,
-            _SHIFTS,
-            self._bases,
-            aligned_empty((_SHRINK + SCRATCH_SIZE,)),
+            *self._tables,
+            aligned_empty((sum(rows * columns for rows, columns in _SCRATCH),)),
+            (EMPTY, LOUDER),
+            is_guided=self._is_guided,
         )
 
 
-@routine
-def _analyse(
-    planes: Array,
-    shape: tuple[int, int],
-    places: Array,
-    level: np.float32,
-    tables: tuple[Pointer, Pointer, bool],
-    scratch: Pointer,
-    spectrum: Pointer,
-) -> None:
-    shifts, basis, is_whole_dct = tables
-    for frame in range(len(planes)):
-        (top, down), (left, across) = locate(places[frame, 0]), locate(places[frame, 1])
-        tile = pointer(scratch, frame * _TILE_STEP)
-        cut_tile((floats_at(planes[frame]), shape[0], shape[1]), top, left, level, tile)
-        shift_tile(tile, down, across, shifts, pointer(scratch, _SPARE))
-    # Rows land 8 down, so that splitting a column in place overwrites only what it has read.
-    line, lower = pointer(scratch, _SPARE), pointer(spectrum, (COEFFICIENTS - TILE) * _ROW)
-    for y in range(TILE):
-        samples = pointer(scratch, TILE * y)
+def _described(changes: Sequence[Change | None]) -> tuple[Array, Array]:
+    units = np.array([each.unit if each else 1 for each in changes], np.float32)
+    return addresses(each.values if each else None for each in changes), units
+
+
+@subroutine
+def _along_time(tiles: Memory, length: Value, basis: Memory, is_dct: Value, layers: Memory) -> None:
+    for is_whole_dct in either(is_dct & (length == DEPTH)):
         if is_whole_dct:
-            dct16(samples, _TILE_STEP, line)
-            transpose(line, LANES, line, LANES)
+            for at in loop(0, AREA, WIDTH):
+                for layer, values in dct16(lambda frame, at=at: tiles[frame].load(at, WIDTH)):
+                    layers[layer].store(at, values)
         else:
-            multiply((samples, 1, _TILE_STEP), (basis, LANES), (line, LANES), TILE, len(planes))
-        split_line(line, pointer(lower, y * _ROW), LANES)
-    for x in range(COEFFICIENTS):
-        split_line(pointer(lower, x * LANES), pointer(spectrum, x * LANES), _ROW)
+            _mix(tiles, length, basis, layers, length, subtracts=False)
 
 
-@routine
-def _synthesise(
-    spectrum: Pointer, basis: Pointer, is_whole_dct: bool, length: int, scratch: Pointer
+def _mix(
+    sources: Memory, count: Value, weights: Memory, targets: Memory, rows: Value, *, subtracts: bool
 ) -> None:
-    line = pointer(scratch, _SPARE)
-    for x in range(COEFFICIENTS):
-        merge_line(pointer(spectrum, x * LANES), pointer(spectrum, x * LANES), _ROW)
-    for y in range(TILE):
-        merge_line(pointer(spectrum, y * _ROW), line, LANES)
-        transpose(line, LANES, line, LANES)
-        tile_rows = (pointer(scratch, TILE * y), _TILE_STEP)
-        if is_whole_dct:
-            inverse_dct16(line, *tile_rows)
-        else:
-            multiply((basis, LANES, 1), (line, LANES), tile_rows, (length + 3) & ~3, length)
-
-
-@kernel
-def _filter(
-    frames: tuple[Array, Array, Array, int, int],
-    stacks: tuple[Array, Array, Array],
-    tapers: Array,
-    lanes: Array,
-    rule: PackedRule,
-    shift_table: Array,
-    bases: Bases,
-    memory: Array,
-) -> None:
-    noisy, pilots, sums, rows, columns = frames
-    places, spans, sigmas = stacks
-    scratch, shifts = pointer(memory, 0), pointer(shift_table, 0)
-    spectrum, pilot = pointer(memory, _SPECTRUM), pointer(memory, _PILOT)
-    has_pilot = pilots[0] != 0
-    for stack in range(len(spans)):
-        first, length = spans[stack, 0], spans[stack, 1]
-        stop = first + length
-        path = places[stack, first:stop]
-        basis = ((0 if bases.is_even else first) * (DEPTH + 1) + length) * DEPTH * LANES
-        is_whole_dct = bases.is_even and length == DEPTH
-        tables = (shifts, pointer(bases.analysis, basis), is_whole_dct)
-
-        middle = first + length // 2
-        top, left = locate(places[stack, middle, 0])[0], locate(places[stack, middle, 1])[0]
-        cut_tile((floats_at(noisy[middle]), rows, columns), top, left, np.float32(0), scratch)
-        summed = splat(0)
-        for y in range(TILE):
-            summed += load(scratch, TILE * y)
-        level = total(summed) * np.float32(1 / AREA)
-
-        _analyse(noisy[first:stop], (rows, columns), path, level, tables, scratch, spectrum)
-        if has_pilot:
-            _analyse(pilots[first:stop], (rows, columns), path, level, tables, scratch, pilot)
-        by_block, by_lane = pointer(sigmas[stack], 0), load(lanes, length * LANES)
-        workspace = pointer(memory, _SHRINK)
-        shrink((spectrum, pilot), has_pilot, length, by_block, by_lane, rule, workspace)
-        _synthesise(spectrum, pointer(bases.synthesis, basis), is_whole_dct, length, scratch)
-
-        for frame in range(first, stop):
-            if sums[frame] == 0:
-                continue
-            (top, down), (left, across) = (
-                locate(places[stack, frame, 0]),
-                locate(places[stack, frame, 1]),
+    """Set target n to the sum of `weights[i, n] * sources[i]`, less what it was if `subtracts`."""
+    for first in loop(0, rows, ROWS_AT_ONCE):
+        own = [targets[first + n] for n in range(ROWS_AT_ONCE)]
+        for at in loop(0, AREA, TILE):
+            sums = add_products(
+                [-target.load(at, TILE) if subtracts else splat(0, TILE) for target in own],
+                lambda n, i, first=first: weights[i, first + n],
+                lambda i, at=at: sources[i].load(at, TILE),
+                count,
             )
-            tile = pointer(scratch, (frame - first) * _TILE_STEP)
-            shift_tile(tile, FRACTIONS - down, FRACTIONS - across, shifts, pointer(scratch, _SPARE))
-            canvas = (floats_at(sums[frame]), rows, columns)
-            add_tile(canvas, top, left, level, tapers[frame], length, tile)
+            for target, values in zip(own, sums, strict=True):
+                target.store(at, values)
+
+
+def _middle_level(frames: _Frames, path: Memory, frame: Value, tile: Memory) -> Value:
+    cut_tile(frames.noisy[frame], frames.shape, locate(path[frame]), splat(0, 1), tile)
+    return total(sum((tile.load(at, TILE) for at in range(TILE, AREA, TILE)), tile.load(0, TILE))) * (1 / AREA)
+
+
+def _cut(frames: _Frames, path: Memory, frame: Value, level: Value, tiles: Sequence[Memory]) -> None:
+    """Cut a frame's noisy tile into the first of `tiles`, and its pilot's into any second."""
+    corner = locate(path[frame])
+    cut_tile(frames.noisy[frame], frames.shape, corner, level, tiles[0])
+    for tile in tiles[1:]:
+        for is_changed in either(frames.pilots[frame] != 0):
+            if is_changed:
+                changes, unit = memory_at(frames.pilots[frame], np.float16, *frames.shape), frames.pilot_units[frame]
+                read_tile(changes, corner, lambda at, row: tile.store(at, row * unit + tiles[0].load(at, TILE)))
+            else:
+                for at in loop(0, AREA, TILE):
+                    tile.store(at, tiles[0].load(at, TILE))
+    for tile in tiles:
+        align_tile(tile, corner)
+
+
+@traced_kernel
+def _filter(
+    frames: _Frames,
+    stacks: tuple[Memory, Memory, Memory],
+    deviations: Memory,
+    rule: PackedRule,
+    bases: Any,
+    scratch: Memory,
+    tune: Any,
+    *,
+    is_guided: bool,
+) -> None:
+    places, spans, sigmas = stacks
+    starts = np.cumsum([0, *(rows * columns for rows, columns in _SCRATCH)])
+    tiles, layers, *surveys = (scratch.view(*shape, start=int(start)) for shape, start in zip(_SCRATCH, starts, strict=False))
+    del surveys[1 + is_guided :]
+    # A pilot's tiles wait where the noisy surveys will be.
+    sources = [tiles, surveys[0].view(*_TILES_SHAPE)][: len(surveys)]
+    per_sigma, synthesis = local(BLOCKS), local(DEPTH, DEPTH)
+    for stack in loop(spans.shape[0]):
+        path, first, length = places[stack], spans[stack, 0], spans[stack, 1]
+        basis = first * (bases.is_even == 0) * (DEPTH + 1) + length
+        level = _middle_level(frames, path, first + length // 2, tiles[0])
+        for n in loop(length):
+            _cut(frames, path, first + n, level, [each[n] for each in sources])
+        for block in range(BLOCKS):
+            per_sigma[block] = 1 / sigmas[stack, block]
+        for source in reversed(range(len(surveys))):
+            _along_time(sources[source], length, bases.analysis.view(0, DEPTH, DEPTH)[basis], bases.is_even != 0, layers)
+            for layer in loop(length):
+                scale = PILOT_BOOST ** (source / 2) / deviations[length, layer]
+                take_survey(layers[layer], per_sigma, scale, rule.whitening, Survey.at(surveys[source], layer))
+
+        shrinker, kept, bar = Shrinker(rule, surveys, length), Variable(0), Variable(-np.inf)
+        for layer in loop(length):
+            loudness = sum(Survey.at(each, layer).whole[1] for each in surveys)
+            with when(loudness > bar):
+                left = shrinker.shrink(layer, sigmas[stack], deviations[length, layer])
+                for is_empty in either((left < tune[0]) & (layer > 0)):
+                    if is_empty:
+                        bar.set(maximum(bar, loudness + tune[1]))
+                    else:
+                        merge(Survey.at(surveys[0], layer).spectra, layers[kept])
+                        for n in loop(DEPTH):
+                            synthesis[kept, n] = bases.synthesis.view(0, DEPTH, DEPTH)[basis, n, layer]
+                        kept += 1
+        _mix(layers, kept, synthesis, tiles, length, subtracts=True)
+
+        for n in loop(length):
+            frame, tile = first + n, tiles[n]
+            with when(frames.sums[frame] != 0):
+                corner, weight = locate(path[frame]), tile_weight(frames.sum_weights[frame], length)
+                align_tile(tile, corner, back=True)
+                sums = memory_at(frames.sums[frame], np.float16, *frames.shape)
+                add_tile(sums, corner, lambda at, lanes: tile.load(at, lanes) * weight)

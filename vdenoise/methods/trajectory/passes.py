@@ -35,6 +35,7 @@ from vdenoise.transforms.shift import FRACTIONS
 
 _HARMLESS_COST = 20.0
 """A mismatch that the shrinkage copes with, so that weak noise does not end every track."""
+_SETTLED = (0, 0)
 
 
 @dataclass(frozen=True)
@@ -63,10 +64,10 @@ class Pass:
         """Give the frames that are new in the window their guides, motion and sums."""
 
         def open_slot(slot: Slot) -> None:
-            slot.guide = slot.guide or build_guide((slot.pilot or slot.frame.planes)[0])
+            slot.guide = slot.guide or build_guide(slot.result(0))
             slot.is_open = True
             if slot.index in wanted:
-                slot.sums = tuple(np.zeros(plane.shape, np.float32) for plane in slot.frame.planes)
+                slot.open_sums()
 
         def measure(pair: tuple[Slot, Slot]) -> None:
             earlier, later = pair
@@ -79,13 +80,16 @@ class Pass:
 
     def track(self, window: list[Slot], anchor: int) -> Tracks:
         guides = [slot.guide[0] for slot in window]
+        corners = self._corners(window[anchor], 0)
+        noise_costs = self._noise_costs(window[anchor], corners)
         tracks = follow_tiles(
             guides,
             [slot.motion for slot in window[1:] if slot.motion is not None],
             anchor,
-            self._corners(window[anchor], 0),
+            corners,
             self.parameters.thorough,
             self.workers,
+            noise_costs * _SETTLED[bool(window[anchor].pilot)],
         )
         if not window[anchor].pilot:  # A pilot has too little noise to mislead a track.
             steady_tracks(tracks, self.workers)
@@ -103,6 +107,13 @@ class Pass:
             self.parameters.subpixel,
         )
         return Stacks(places, spans, anchor.sigmas(plane, places, tracks.anchor))
+
+    def _noise_costs(self, anchor: Slot, corners: tuple[Array, Array]) -> Array:
+        """Return the mismatch that noise alone gives each tile."""
+        luma, starts = anchor.frame.noise[0], np.stack(np.meshgrid(*corners, indexing="ij"), axis=-1)
+        sigmas = anchor.noise_map.block_sigmas(0, starts.reshape(-1, 2), np.array([[TILE // 2] * 2]), anchor.guide)
+        fresh = 2 * (1 - luma.persistence) * smoothing_gain(luma.by_frequency)
+        return fresh * sigmas.reshape(starts.shape[:2]) ** 2
 
     def _lost_costs(self, window: list[Slot], tracks: Tracks) -> LostCosts:
         """Return the mismatch that ends each track, from the noise where it starts."""
@@ -128,7 +139,7 @@ class Pass:
         sigmas = np.array([slot.frame.noise[plane].sigma for slot in window])
         return StackFilter(
             [slot.frame.planes[plane] for slot in window],
-            [slot.pilot[plane] if slot.pilot else None for slot in window],
+            [slot.pilot[plane] for slot in window if slot.pilot] or None,
             [slot.sums[plane] if slot.sums else None for slot in window],
             anchor,
             window[anchor].frame.noise[plane],
@@ -159,18 +170,14 @@ class Pass:
         self.workers.map(lambda task: self._average(*task), sorted(tasks, key=lambda task: task[1]))
         results: deque[Slot] = deque()
         for slot in slots:
-            assert slot.sums
-            result = tuple(
-                slot.sums[plane] if plane in slot.noisy_planes else untouched
-                for plane, untouched in enumerate(slot.frame.planes)
-            )
+            results.append(Slot(slot.frame, slot.strengths, slot.sums, slot.motion))
             slot.sums, slot.contributions = None, []
-            results.append(Slot(slot.frame, slot.strengths, result, slot.motion))
         return results
 
     def _average(self, slot: Slot, plane: int) -> None:
-        assert slot.sums
-        sums = slot.sums[plane]
+        change = slot.sums[plane] if slot.sums else None
+        assert change
+        sums = change.values
         cover = self._cover(sums.shape)
         for each in slot.contributions:
             if each.plane == plane:

@@ -1,6 +1,6 @@
 """The filter of a stack in plain NumPy. Kernels are tested against it, and rules fitted with it.
 
-Tiles are (stacks, frames, 16, 16), and spectra (stacks, 9 blocks, 8, 8, 16 lanes).
+Tiles are (stacks, frames, 16, 16), and spectra (stacks, 9 blocks, 8, 8, 16 layers).
 """
 
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.methods.trajectory.averaging import HOLE
+from vdenoise.methods.trajectory.averaging import HOLE, WINDOW
 from vdenoise.methods.trajectory.filtering import taper
 from vdenoise.methods.trajectory.rule import (
     LARGEST_CHANGE,
@@ -21,8 +21,7 @@ from vdenoise.methods.trajectory.rule import (
     rough_log,
 )
 from vdenoise.methods.trajectory.stacks import BLOCKS, DEPTH, TILE, LostCosts, Stacks, whole_samples
-from vdenoise.methods.trajectory.temporal import EVEN, Bases, lane_sigmas
-from vdenoise.methods.trajectory.tiles import WINDOW
+from vdenoise.methods.trajectory.temporal import EVEN, Bases, layer_sigmas
 from vdenoise.motion.tiles.tracks import Tracks, nearest_tiles
 from vdenoise.noise.model import PlaneNoise
 from vdenoise.transforms.dct import BLOCK, MERGE, SPLIT
@@ -101,9 +100,9 @@ def merge(spectra: Array) -> Array:
 
 def deviations(stacks: Stacks, noise: PlaneNoise) -> Array:
     """Return the deviation of the noise in every coefficient."""
-    lanes = lane_sigmas(noise.persistence)[stacks.spans[:, 1], None, None, None]
+    layers = layer_sigmas(noise.persistence)[stacks.spans[:, 1], None, None, None]
     colour = noise.by_frequency[..., None].astype(np.float32)
-    return stacks.sigmas[..., None, None, None] * colour * lanes
+    return stacks.sigmas[..., None, None, None] * colour * layers
 
 
 def _energies(whitened: Sequence[Array]) -> list[Array]:

@@ -52,6 +52,11 @@ PILOT_BOOST = 8.0
 LARGEST_CHANGE = 6.0
 """No coefficient moves by more deviations than this, whatever a rule makes of unusual input."""
 
+EMPTY = 0.001
+"""A layer that keeps less of the noise's energy than this is dropped."""
+LOUDER = 0.2
+"""So is any later one, unseen, unless its loudness is greater by this."""
+
 RULES = ("first", "guided", "refining")
 """By pass."""
 RULES_FILE = Path(__file__).with_name("rules.json")

@@ -1,9 +1,10 @@
-"""Apply a shrinkage rule to the spectrum of one stack. `reference.shrink` is its twin.
+"""Apply a shrinkage rule to the layers of one stack. `reference.shrink` is its twin.
 
-Most of a rule's inputs vary only by lane or only by frequency, so their part of each hidden unit
+Most of a rule's inputs vary only by layer or only by frequency, so their part of each hidden unit
 is summed once, outside the inner loop.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,186 +18,136 @@ from vdenoise.methods.trajectory.rule import (
     Rule,
     fixed_inputs,
 )
+from vdenoise.methods.trajectory.spatial import FREQUENCIES
 from vdenoise.methods.trajectory.stacks import BLOCKS
-from vdenoise.methods.trajectory.survey import (
-    ACTIVITY,
-    AROUND,
-    FREQUENCIES,
-    HERE,
-    LOG_OFFSET,
-    LOG_SCALE,
-    OVER_SPACE,
-    OVER_TIME,
-    SURVEY_SIZE,
-    block_offset,
-    frequency_offset,
-    take_survey,
-)
+from vdenoise.methods.trajectory.survey import LOG_OFFSET, LOG_SCALE, Survey
 from vdenoise.noise.model import PlaneNoise
-from vdenoise.simd.kernel import inline, routine
-from vdenoise.simd.vector import (
-    LANES,
-    Pointer,
-    Vector,
+from vdenoise.simd.aligned import aligned_copy
+from vdenoise.simd.traced import (
+    WIDTH,
+    Memory,
+    Value,
+    Variable,
+    clip,
+    constant,
+    dot,
     float_bits,
-    load,
+    local,
+    loop,
     maximum,
-    minimum,
-    pointer,
     splat,
-    store,
-    where_greater,
+    total,
 )
 
-_LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
+MOST_UNITS = 16
 
-_PILOT_SURVEY = SURVEY_SIZE
-_PRECISIONS = _PILOT_SURVEY + SURVEY_SIZE
-_LIMITS = _PRECISIONS + BLOCKS * LANES
-_BY_LANE = _LIMITS + BLOCKS * LANES
-_BY_FREQUENCY = _BY_LANE + LANES * LANES
-SCRATCH_SIZE = _BY_FREQUENCY + FREQUENCIES * LANES
-
-_ONE, _TEMPORAL, _LENGTH = (LANES * each for each in (Input.ONE, Input.TEMPORAL, Input.LENGTH))
-_HERE, _AROUND, _STILL, _OVER_SPACE, _OVER_TIME = (
-    LANES * each for each in list(Input)[Input.HERE :]
-)
-_PILOT = LANES * (len(Input) - Input.HERE)
+_PILOT = len(Input) - Input.HERE
 """How much further on the weights of the pilot's inputs lie."""
-
-_OUTPUT_STEP = 8
 
 
 class PackedRule(NamedTuple):
-    """A rule and the colour of the noise, laid out for `shrink`."""
+    """A rule and the colour of the noise. Frequencies lie as in a spectrum: columns first."""
 
     units: int
-    hidden: Array
-    """(inputs, 16): the units lie across the lanes."""
-    output: Array
-    """(units + 1, 8)."""
-    fixed: Array
-    """(64, 16): what the inputs that never change add to each unit."""
-    colour: Array
-    whitening: Array
-    """(2, 64): for the noisy stack and for the pilot."""
+    hidden: Array | Memory
+    """(inputs * 16,): the units lie side by side."""
+    output: Array | Memory
+    """((units + 1) * 8,)."""
+    fixed: Array | Memory
+    """(units * 64,): what the inputs that never change add to each unit."""
+    colour: Array | Memory
+    whitening: Array | Memory
 
 
 def pack_rule(rule: Rule, noise: PlaneNoise) -> PackedRule:
-    units, colour = len(rule.hidden), noise.by_frequency
-    hidden = np.pad(rule.hidden.T, ((0, 0), (0, LANES - units)))
-    output = np.pad(rule.output.T, ((0, 0), (0, _OUTPUT_STEP - len(rule.output))))
-    fixed = fixed_inputs(noise).reshape(FREQUENCIES, -1) @ hidden[Input.SPATIAL : Input.HERE]
-    whitening = np.outer((1, PILOT_BOOST), colour**-2)
-    arrays = (hidden, output, fixed, colour.ravel(), whitening)
-    return PackedRule(units, *(np.ascontiguousarray(array, np.float32) for array in arrays))
+    units, colour = len(rule.hidden), noise.by_frequency.T
+    hidden = np.pad(rule.hidden.T, ((0, 0), (0, MOST_UNITS - units)))
+    output = np.pad(rule.output.T, ((0, 0), (0, 8 - len(rule.output))))
+    fixed = fixed_inputs(noise) @ rule.hidden.T[Input.SPATIAL : Input.HERE]
+    arrays = (hidden, output, fixed.T, colour, 1 / colour)
+    return PackedRule(units, *(aligned_copy(array.ravel()) for array in arrays))
 
 
-@routine
-def shrink(
-    spectra: tuple[Pointer, Pointer],
-    has_pilot: bool,
-    length: int,
-    sigmas: Pointer,
-    lane_sigmas: Vector,
-    rule: PackedRule,
-    scratch: Pointer,
-) -> None:
-    """Shrink the first of `spectra` in place. The second is the pilot's."""
-    hidden, precisions = pointer(rule.hidden, 0), pointer(scratch, _PRECISIONS)
-    for block in range(BLOCKS):
-        sigma = lane_sigmas * sigmas[block]
-        store(precisions, block * LANES, 1 / (sigma * sigma))
-        store(scratch, _LIMITS + block * LANES, sigma * LARGEST_CHANGE)
-    for unit in range(rule.units):
-        bias = hidden[_ONE + unit] + hidden[_LENGTH + unit] * TEMPORAL_INPUT[length - 1]
-        by_lane = load(TEMPORAL_INPUT, 0) * hidden[_TEMPORAL + unit] + bias
-        store(scratch, _BY_LANE + unit * LANES, by_lane)
+class Shrinker:
+    """Traces the rule's work on one stack. `surveys` are the noisy one's, then any pilot's."""
 
-    lane_shares = where_greater(length, load(_LANE_NUMBERS, 0), 1 / length, 0)
-    for source in range(1 + has_pilot):
-        survey, weights = pointer(scratch, source * SURVEY_SIZE), pointer(hidden, source * _PILOT)
-        whitening = pointer(rule.whitening, source * FREQUENCIES)
-        take_survey(spectra[source], precisions, whitening, lane_shares, survey)
-        for unit in range(rule.units):
-            at = _BY_LANE + unit * LANES
-            store(
-                scratch,
-                at,
-                load(scratch, at) + load(survey, OVER_SPACE) * weights[_OVER_SPACE + unit],
-            )
-        so_far = pointer(scratch, _BY_FREQUENCY) if source else pointer(rule.fixed, 0)
-        for frequency in range(FREQUENCIES):
-            part = load(weights, _STILL) * survey[HERE + frequency * LANES]
-            part += load(weights, _OVER_TIME) * survey[OVER_TIME + frequency]
-            store(
-                scratch, _BY_FREQUENCY + frequency * LANES, load(so_far, frequency * LANES) + part
-            )
+    def __init__(self, rule: PackedRule, surveys: Sequence[Memory], length: Value) -> None:
+        self._units, self._surveys, self._length = rule.units, surveys, length
+        hidden, output, fixed, self._colour = (_opened(each) for each in rule[1:5])
+        self._hidden, self._output = hidden.view(0, MOST_UNITS), output.view(0, 8)
+        self._by_frequency = local(MOST_UNITS, FREQUENCIES)
+        for at in loop(0, FREQUENCIES, WIDTH):
+            inputs, places = [], []
+            for source, own in enumerate(surveys):
+                over_time = Variable(splat(0, WIDTH))
+                for layer in loop(length):
+                    over_time += Survey.at(own, layer).here.load(at, WIDTH)
+                inputs += [Survey.at(own, 0).here.load(at, WIDTH), over_time * (1 / length)]
+                places += [source * _PILOT + each for each in (Input.STILL, Input.OVER_TIME)]
+            for unit in loop(self._units):
+                weights = (self._hidden[place, unit] for place in places)
+                start = fixed.load(unit * FREQUENCIES + at, WIDTH)
+                self._by_frequency[unit].store(at, dot(inputs, weights, start))
 
-    if has_pilot:
-        _apply(spectra, True, rule, scratch)
-    else:
-        _apply(spectra, False, rule, scratch)
+    def shrink(self, layer: Value, by_block: Memory, scale: Value) -> Value:
+        """Shrink a layer's spectra, and multiply them by the noise: `by_block`, `scale`, colour.
+
+        Return the mean energy that is left, in variances of the noise.
+        """
+        surveys = [Survey.at(each, layer) for each in self._surveys]
+        by_layer, left = self._by_layer(layer, surveys), Variable(splat(0, WIDTH))
+        for at in loop(0, FREQUENCIES, WIDTH):
+            offset, by_energy, by_activity, *guided = self._outputs(at, by_layer, surveys)
+            # The slopes take on the scale and the offset of the logarithms.
+            offset, by_energy = offset - by_energy * LOG_OFFSET, by_energy * LOG_SCALE
+            if guided:
+                by_pilot, by_pilot_activity, trust, slope = guided
+                offset, by_pilot = offset - by_pilot * LOG_OFFSET, by_pilot * LOG_SCALE
+                trust = (trust - slope * LOG_OFFSET) * PILOT_BOOST**-0.5
+                slope *= LOG_SCALE * PILOT_BOOST**-0.5
+            colour = self._colour.load(at, WIDTH) * scale
+            for block in loop(BLOCKS):
+                doubt = value = surveys[0].spectra[block].load(at, WIDTH)
+                score = offset + by_activity * surveys[0].activity[block]
+                score += by_energy * float_bits(value * value + 1)
+                if guided:
+                    guess = surveys[1].spectra[block].load(at, WIDTH)
+                    energy = float_bits(guess * guess + 1)
+                    score += by_pilot_activity * surveys[1].activity[block]
+                    score += by_pilot * energy
+                    doubt = value - guess * (trust + slope * energy)
+                ramp = clip(score, 0, 1)
+                removed = doubt * (1 - ramp * ramp * (3 - 2 * ramp))
+                kept = value - clip(removed, -LARGEST_CHANGE, LARGEST_CHANGE)
+                left += kept * kept
+                surveys[0].spectra[block].store(at, kept * (colour * by_block[block]))
+        return total(left) * (1 / (BLOCKS * FREQUENCIES))
+
+    def _by_layer(self, layer: Value, surveys: Sequence[Survey]) -> Memory:
+        """Return what the inputs that are the same at every frequency add to each unit."""
+        temporal = constant(TEMPORAL_INPUT)
+        inputs = {Input.TEMPORAL + 0: temporal[layer], Input.LENGTH: temporal[self._length - 1]}
+        for source, survey in enumerate(surveys):
+            inputs[source * _PILOT + Input.OVER_SPACE] = survey.whole[0]
+        one, *weights = (self._hidden[each].load(0, MOST_UNITS) for each in (Input.ONE, *inputs))
+        sums = local(MOST_UNITS)
+        sums.store(0, dot(weights, inputs.values(), one))
+        return sums
+
+    def _outputs(self, at: Value, by_layer: Memory, surveys: Sequence[Survey]) -> list[Value]:
+        """Return the offset and slopes of a gain's score, then those of the trust in the pilot."""
+        inputs = [each.load(at, WIDTH) for survey in surveys for each in survey[1:3]]
+        places = [n * _PILOT + each for n in range(len(surveys)) for each in (Input.HERE, Input.AROUND)]
+        count = 4 * len(surveys) - 1
+        outputs = [Variable(splat(self._output[self._units, n], WIDTH)) for n in range(count)]
+        for unit in loop(self._units):
+            start = self._by_frequency[unit].load(at, WIDTH) + by_layer[unit]
+            value = maximum(dot(inputs, (self._hidden[place, unit] for place in places), start), 0)
+            for n, output in enumerate(outputs):
+                output += value * self._output[unit, n]
+        return [output.get() for output in outputs]
 
 
-@inline
-def _outputs(
-    frequency: int, has_pilot: bool, rule: PackedRule, scratch: Pointer
-) -> tuple[Vector, ...]:
-    """Return the offset and slopes of a gain's score, then those of the trust in the pilot."""
-    hidden, at = pointer(rule.hidden, 0), frequency * LANES
-    here, around = load(scratch, HERE + at), load(scratch, AROUND + at)
-    row = pointer(rule.output, rule.units * _OUTPUT_STEP)
-    offset, by_energy, by_activity = splat(row[0]), splat(row[1]), splat(row[2])
-    by_pilot, by_pilot_activity = splat(row[3]), splat(row[4])
-    trust, trust_slope = splat(row[5]), splat(row[6])
-    for unit in range(rule.units):
-        value = load(scratch, _BY_LANE + unit * LANES) + scratch[_BY_FREQUENCY + at + unit]
-        value += here * hidden[_HERE + unit] + around * hidden[_AROUND + unit]
-        if has_pilot:
-            value += load(scratch, _PILOT_SURVEY + HERE + at) * hidden[_PILOT + _HERE + unit]
-            value += load(scratch, _PILOT_SURVEY + AROUND + at) * hidden[_PILOT + _AROUND + unit]
-        value, row = maximum(value, 0), pointer(rule.output, unit * _OUTPUT_STEP)
-        offset += value * row[0]
-        by_energy += value * row[1]
-        by_activity += value * row[2]
-        by_pilot += value * row[3]
-        by_pilot_activity += value * row[4]
-        trust += value * row[5]
-        trust_slope += value * row[6]
-    return offset, by_energy, by_activity, by_pilot, by_pilot_activity, trust, trust_slope
-
-
-@inline
-def _apply(
-    spectra: tuple[Pointer, Pointer], has_pilot: bool, rule: PackedRule, scratch: Pointer
-) -> None:
-    spectrum, pilot = spectra
-    for frequency in range(FREQUENCIES):
-        offset, by_energy, by_activity, by_pilot, by_pilot_activity, trust, trust_slope = _outputs(
-            frequency, has_pilot, rule, scratch
-        )
-        # The slopes take on the scale and the offset of the logarithms.
-        offset, by_energy = offset - by_energy * LOG_OFFSET, by_energy * LOG_SCALE
-        if has_pilot:
-            offset, by_pilot = offset - by_pilot * LOG_OFFSET, by_pilot * LOG_SCALE
-            trust, trust_slope = trust - trust_slope * LOG_OFFSET, trust_slope * LOG_SCALE
-        start, colour = frequency_offset(frequency), rule.colour[frequency]
-        whitening, pilot_whitening = rule.whitening[0, frequency], rule.whitening[1, frequency]
-        for block in range(BLOCKS):
-            at, activity = start + block_offset(block), ACTIVITY + block * LANES
-            value, precision = load(spectrum, at), load(scratch, _PRECISIONS + block * LANES)
-            score = offset + by_activity * load(scratch, activity)
-            score += by_energy * float_bits(value * value * precision * whitening + 1)
-            doubt = value
-            if has_pilot:
-                guess = load(pilot, at)
-                pilot_energy = float_bits(guess * guess * precision * pilot_whitening + 1)
-                score += by_pilot * pilot_energy + by_pilot_activity * load(
-                    scratch, _PILOT_SURVEY + activity
-                )
-                doubt = value - guess * (trust + trust_slope * pilot_energy)
-            ramp = minimum(maximum(score, 0), 1)
-            removed = doubt * (1 - ramp * ramp * (3 - 2 * ramp))
-            limit = load(scratch, _LIMITS + block * LANES) * colour
-            store(spectrum, at, value - minimum(maximum(removed, 0 - limit), limit))
+def _opened(table: Array | Memory) -> Memory:
+    assert isinstance(table, Memory)
+    return table

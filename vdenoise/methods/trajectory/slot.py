@@ -5,8 +5,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from vdenoise.core.frame import Array, Planes, subsampling
+from vdenoise.core.frame import Array, Plane, subsampling
 from vdenoise.methods.strength import Strengths
+from vdenoise.methods.trajectory.changes import Change, apply_change
 from vdenoise.methods.trajectory.stacks import BLOCK_MIDDLES, Stacks
 from vdenoise.motion.tiles.guide import Guide
 from vdenoise.noise.map import NoiseMap
@@ -14,6 +15,9 @@ from vdenoise.noise.model import NoisyFrame
 from vdenoise.transforms.shift import FRACTIONS
 
 _NEGLIGIBLE_SIGMA = 1e-4
+
+Changes = tuple[Change | None, ...]
+"""By plane. A plane with no noise has None."""
 
 
 class Contribution(NamedTuple):
@@ -30,15 +34,15 @@ class Contribution(NamedTuple):
 class Slot:
     frame: NoisyFrame
     strengths: Strengths
-    pilot: Planes | None = None
-    """The result of the pass before."""
+    pilot: Changes | None = None
+    """Those of the pass before."""
     motion: Array | None = None
     """The field from the frame before to this one."""
     guide: Guide = field(default_factory=list)
     quick: Array | None = None
     """A start for `motion`, if measuring has left one."""
     is_open: bool = False
-    sums: Planes | None = None
+    sums: Changes | None = None
     """None if the frame is only context."""
     contributions: list[Contribution] = field(default_factory=list)
 
@@ -62,6 +66,22 @@ class Slot:
     @property
     def noise_map(self) -> NoiseMap:
         return NoiseMap(self.frame.planes, self.frame.noise)
+
+    def open_sums(self) -> None:
+        units = {n: self.frame.noise[n].sigma * self.strengths[n] for n in self.noisy_planes}
+        self.sums = tuple(
+            Change(np.zeros(plane.shape, np.float16), units[n]) if n in units else None
+            for n, plane in enumerate(self.frame.planes)
+        )
+
+    def result(self, plane: int) -> Plane:
+        """Return a plane as the pass before has left it."""
+        noisy, change = self.frame.planes[plane], self.pilot[plane] if self.pilot else None
+        if change is None:
+            return noisy.astype(np.float32, copy=False)
+        result = np.empty(noisy.shape, np.float32)
+        apply_change(noisy, change, result)
+        return result
 
     def factors(self, plane: int) -> tuple[int, int]:
         return subsampling(self.frame.planes[0].shape, self.frame.planes[plane].shape)

@@ -7,7 +7,16 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.motion.tiles.tracks import Tracks, nearest_tiles
-from vdenoise.simd.kernel import kernel
+from vdenoise.simd.traced import (
+    Memory,
+    Value,
+    Variable,
+    leave_if,
+    loop,
+    nearest,
+    traced_kernel,
+    where,
+)
 from vdenoise.transforms.shift import FRACTIONS, NO_SHIFT
 
 TILE = 16
@@ -64,16 +73,16 @@ def place_stacks(
     count = len(corners[0]) * len(corners[1])
     places = np.empty((count, DEPTH, 2), np.int32)
     spans = np.empty((count, 2), np.int64)
-    nearest = tuple(map(nearest_tiles, corners, tracks.corners, factors))
+    followed = tuple(map(nearest_tiles, corners, tracks.corners, factors))
     grain = FRACTIONS // subpixel
     _place(
         tracks.moves,
         tracks.costs,
         tracks.anchor,
         corners,
-        nearest,
-        factors,
-        lost_costs,
+        followed,
+        tuple(subpixel / factor for factor in factors),
+        (*lost_costs[:2], np.float64(lost_costs.least)),
         grain,
         places,
         spans,
@@ -85,32 +94,35 @@ def whole_samples(places: Array) -> Array:
     return (places + NO_SHIFT) // FRACTIONS
 
 
-@kernel
+@traced_kernel
 def _place(
-    moves: Array,
-    costs: Array,
-    anchor: int,
-    corners: tuple[Array, Array],
-    nearest: tuple[Array, ...],
-    factors: tuple[int, int],
-    lost_costs: LostCosts,
-    grain: int,
-    places: Array,
-    spans: Array,
+    moves: Memory,
+    costs: Memory,
+    anchor: Value,
+    corners: tuple[Memory, Memory],
+    followed: tuple[Memory, Memory],
+    scales: tuple[Value, Value],
+    lost_costs: tuple[Memory, Memory, Value],
+    grain: Value,
+    places: Memory,
+    spans: Memory,
 ) -> None:
-    columns, (by_track, by_frame, least) = len(corners[1]), lost_costs
-    scale_y, scale_x = FRACTIONS / (grain * factors[0]), FRACTIONS / (grain * factors[1])
-    for stack in range(len(spans)):
-        row, column = stack // columns, stack % columns
-        r, c = nearest[0][row], nearest[1][column]
-        first, stop, own = anchor, anchor + 1, by_track[r, c]
-        while first > 0 and costs[r, c, first - 1] < own * by_frame[first - 1] + least:
-            first -= 1
-        while stop < DEPTH and costs[r, c, stop] < own * by_frame[stop] + least:
-            stop += 1
-        spans[stack, 0], spans[stack, 1] = first, stop - first
-        for frame in range(DEPTH):
-            known = frame if first <= frame < stop else anchor
-            down, across = moves[r, c, 0, known] * scale_y, moves[r, c, 1, known] * scale_x
-            places[stack, frame, 0] = FRACTIONS * corners[0][row] + grain * round(down)
-            places[stack, frame, 1] = FRACTIONS * corners[1][column] + grain * round(across)
+    by_track, by_frame, least = lost_costs
+
+    def place(row: Value, column: Value, stack: Value) -> None:
+        track = followed[0][row], followed[1][column]
+        first, last = Variable(anchor), Variable(anchor)
+        for end, frames in ((first, (anchor - 1, -1, -1)), (last, (anchor + 1, DEPTH, 1))):
+            for frame in loop(*frames):
+                leave_if(costs[track][frame] >= by_track[track] * by_frame[frame] + least)
+                end.set(frame)
+        spans[stack, 0], spans[stack, 1] = first, last + 1 - first
+        for frame in loop(DEPTH):
+            known = where((first <= frame) & (frame <= last), frame, anchor)
+            for axis, start in enumerate((corners[0][row], corners[1][column])):
+                steps = nearest(moves[track][axis, known] * scales[axis])
+                places[stack, frame, axis] = FRACTIONS * start + grain * steps
+
+    for row in loop(corners[0].shape[0]):
+        for column in loop(corners[1].shape[0]):
+            place(row, column, row * corners[1].shape[0] + column)

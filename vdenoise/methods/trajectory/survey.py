@@ -1,83 +1,94 @@
-"""Measure the energy in a stack's spectrum, for a shrinkage rule to read.
+"""Measure the energy in each layer of a stack, for a shrinkage rule to read.
 
-A spectrum is 24x24 vectors: three by three blocks of 8x8 spatial frequencies, with temporal
-frequency across the lanes. `reference.by_frequency` and `reference.by_block` are the twins.
+`reference.by_frequency`, `reference.by_block` and `reference.loudness` are the twins.
 """
 
-import numpy as np
+from functools import reduce
+from operator import add
+from typing import NamedTuple, Self
 
-from vdenoise.methods.trajectory.stacks import BLOCKS
-from vdenoise.simd.kernel import inline, routine
-from vdenoise.simd.vector import LANES, Pointer, Vector, float_bits, load, splat, store, total
-from vdenoise.transforms.dct import BLOCK, COEFFICIENTS
-
-SPECTRUM_SIZE = COEFFICIENTS * COEFFICIENTS * LANES
-FREQUENCIES = BLOCK * BLOCK
+from vdenoise.methods.trajectory.spatial import FREQUENCIES, split
+from vdenoise.methods.trajectory.stacks import BLOCKS, DEPTH
+from vdenoise.simd.traced import (
+    Memory,
+    Value,
+    Variable,
+    float_bits,
+    largest,
+    local,
+    maximum,
+    pick,
+    splat,
+    subroutine,
+    total,
+)
+from vdenoise.transforms.dct import BLOCK
 
 LOG_SCALE, LOG_OFFSET = 2.0**-23, 128
 """`_log` is the bits of a float times the scale, less the offset."""
 
-# Where a survey holds each measure. All are logarithms but the first.
-_ENERGY = 0
-HERE = _ENERGY + FREQUENCIES * LANES
-AROUND = HERE + FREQUENCIES * LANES
-ACTIVITY = AROUND + FREQUENCIES * LANES
-OVER_SPACE = ACTIVITY + BLOCKS * LANES
-OVER_TIME = OVER_SPACE + LANES
-SURVEY_SIZE = OVER_TIME + FREQUENCIES
+HERE_SHARE = 0.5
+"""Of a frequency's own energy in a layer's loudness. That around it counts in full."""
 
 
-@inline
-def _log(energy: Vector) -> Vector:
+class Survey(NamedTuple):
+    """Of one layer. All but the spectra are logarithms of energies."""
+
+    spectra: Memory
+    """In deviations of the noise: (blocks, 64)."""
+    here: Memory
+    around: Memory
+    activity: Memory
+    """Of each block, relative to the usual one's."""
+    whole: Memory
+    """The mean of `here`, and the loudness: how far the layer stands out anywhere."""
+
+    @classmethod
+    def at(cls, surveys: Memory, layer: Value | int) -> Self:
+        own, here = surveys[layer], BLOCKS * FREQUENCIES
+        starts = (here + n * FREQUENCIES for n in range(3))
+        parts = (own.view(FREQUENCIES, start=start) for start in starts)
+        return cls(own.view(BLOCKS, FREQUENCIES), *parts, own.view(2, start=_SIZE - 2))
+
+
+_SIZE = (BLOCKS + 2) * FREQUENCIES + 16
+SURVEYS_SHAPE = (DEPTH, _SIZE)
+
+
+def _log(energy: Value) -> Value:
     """Return about `log2(energy + 1) - 1`: zero for noise alone."""
     return float_bits(energy + 1) * LOG_SCALE - LOG_OFFSET
 
 
-@inline
-def block_offset(block: int) -> int:
-    return (block // 3 * COEFFICIENTS + block % 3) * BLOCK * LANES
-
-
-@inline
-def frequency_offset(frequency: int) -> int:
-    return ((frequency >> 3) * COEFFICIENTS + (frequency & 7)) * LANES
-
-
-@routine
-def take_survey(
-    spectrum: Pointer, precisions: Pointer, whitening: Pointer, lane_shares: Vector, survey: Pointer
-) -> None:
-    """`precisions`, a vector for each block, and `whitening`, by frequency, undo the noise."""
-    for frequency in range(FREQUENCIES):
-        store(survey, _ENERGY + frequency * LANES, splat(0))
-    usual = splat(0)
-    for block in range(BLOCKS):
-        start, precision, bits = block_offset(block), load(precisions, block * LANES), splat(0)
-        for u in range(BLOCK):
-            for v in range(BLOCK):
-                value = load(spectrum, start + (u * COEFFICIENTS + v) * LANES)
-                energy = value * value * (precision * whitening[BLOCK * u + v])
-                at = _ENERGY + (BLOCK * u + v) * LANES
-                store(survey, at, load(survey, at) + energy)
-                bits += float_bits(energy + 1)
-        activity = bits * (LOG_SCALE / FREQUENCIES)
-        store(survey, ACTIVITY + block * LANES, activity)
+@subroutine
+def take_survey(layer: Memory, by_block: Memory, scale: Value, whitening: Memory, survey: Survey) -> None:
+    """The product of `by_block`, `scale` and `whitening`, by frequency, undoes the noise."""
+    energies, usual, most = local(BLOCK, BLOCK), Variable(0.0), Variable(0.0)
+    for v in range(BLOCK):
+        energies[v].store(0, splat(0, BLOCK))
+    for block, spectrum in split(layer):
+        factor, bits = by_block[block] * scale, []
+        for v, coefficients in enumerate(spectrum):
+            whitened = coefficients * (whitening.load(BLOCK * v, BLOCK) * factor)
+            survey.spectra[block].store(BLOCK * v, whitened)
+            energies[v].store(0, whitened * whitened + energies[v].load(0, BLOCK))
+            bits.append(float_bits(whitened * whitened + 1))
+        activity = total(reduce(add, bits[::2]) + reduce(add, bits[1::2])) * (LOG_SCALE / FREQUENCIES)
+        survey.activity[block] = activity
         usual += activity * (1 / BLOCKS)
+        most.set(maximum(most, activity))
     for block in range(BLOCKS):
-        store(survey, ACTIVITY + block * LANES, load(survey, ACTIVITY + block * LANES) - usual)
+        survey.activity[block] -= usual
 
-    over_space = splat(0)
-    for frequency in range(FREQUENCIES):
-        u, v, at = frequency >> 3, frequency & 7, _ENERGY + frequency * LANES
-        around = (
-            load(survey, at + (-BLOCK if u > 0 else BLOCK) * LANES)
-            + load(survey, at + (BLOCK if u < BLOCK - 1 else -BLOCK) * LANES)
-            + load(survey, at + (-1 if v > 0 else 1) * LANES)
-            + load(survey, at + (1 if v < BLOCK - 1 else -1) * LANES)
-        )
-        here = _log(load(survey, at) * np.float32(1 / BLOCKS))
-        store(survey, HERE + frequency * LANES, here)
-        store(survey, AROUND + frequency * LANES, _log(around * (0.25 / BLOCKS)))
-        survey[OVER_TIME + frequency] = total(here * lane_shares)
-        over_space += here
-    store(survey, OVER_SPACE, over_space * (1 / FREQUENCIES))
+    means = [energies[v].load(0, BLOCK) * (1 / BLOCKS) for v in range(BLOCK)]
+    before, after = [1, *range(BLOCK - 1)], [*range(1, BLOCK), BLOCK - 2]
+    heres, peaks = [], []
+    for v, own in enumerate(means):
+        beside = means[before[v]] + means[after[v]] + (pick(own, own, before) + pick(own, own, after))
+        here, around = _log(own), _log(beside * 0.25)
+        survey.here.store(BLOCK * v, here)
+        survey.around.store(BLOCK * v, around)
+        heres.append(here)
+        peaks.append(here * HERE_SHARE + around)
+    survey.whole[0] = total(reduce(add, heres)) * (1 / FREQUENCIES)
+    survey.whole[1] = largest(reduce(maximum, peaks)) + (most - LOG_OFFSET)

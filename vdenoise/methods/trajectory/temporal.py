@@ -9,17 +9,16 @@ from vdenoise.core.frame import Array
 from vdenoise.methods.trajectory.stacks import DEPTH
 from vdenoise.noise.model import temporal_variances
 from vdenoise.simd.aligned import aligned_copy
-from vdenoise.simd.vector import LANES
 from vdenoise.transforms.dct_basis import dct_matrix
 
 _ALIKE = 1.15
 """Frames whose noise is within this factor of the anchor's count as equal."""
 _GAIN_LIMITS = (0.3, 100.0)
-"""Much cleaner frames would take every low lane for their own small changes."""
+"""Much cleaner frames would take every low layer for their own small changes."""
 
 
 class Bases(NamedTuple):
-    """Matrices of (frame, lane), by a stack's first frame and length, with zeros beyond that."""
+    """Matrices of (frame, layer), by a stack's first frame and length, with zeros beyond that."""
 
     analysis: Array
     synthesis: Array
@@ -34,7 +33,7 @@ class Bases(NamedTuple):
 
 
 def _cosines() -> Array:
-    bases = np.zeros((1, DEPTH + 1, DEPTH, LANES), np.float32)
+    bases = np.zeros((1, DEPTH + 1, DEPTH, DEPTH), np.float32)
     for length in range(1, DEPTH + 1):
         bases[0, length, :length, :length] = dct_matrix(length).T
     return aligned_copy(bases)
@@ -48,7 +47,7 @@ def bases_for(gains: Array, anchor: int) -> Bases:
     """Return the transforms of stacks through `anchor`, given each frame's noise relative to it.
 
     Each frame is divided by its gain, which makes the noise even. The cosines are divided likewise
-    and made orthonormal again, lowest first. So a still picture stays in the first lane, as the
+    and made orthonormal again, lowest first. So a still picture stays in the first layer, as the
     mean in which each frame counts by its precision.
     """
     if gains.max() < _ALIKE and gains.min() > 1 / _ALIKE:
@@ -73,9 +72,9 @@ def bases_for(gains: Array, anchor: int) -> Bases:
 
 
 @lru_cache(maxsize=8)
-def lane_sigmas(persistence: float) -> Array:
+def layer_sigmas(persistence: float) -> Array:
     """Return the relative noise of each temporal frequency, for each length of stack."""
-    variances = np.ones((DEPTH + 1, LANES), np.float32)
+    variances = np.ones((DEPTH + 1, DEPTH), np.float32)
     for length in range(1, DEPTH + 1):
         variances[length, :length] = temporal_variances(persistence, length)
     return np.sqrt(variances)

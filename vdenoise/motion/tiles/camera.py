@@ -10,13 +10,23 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.core.workers import Workers, strips
-from vdenoise.motion.tiles.guide import MARGIN, SCALE
-from vdenoise.motion.tiles.matching import SIDE, TEMPLATE_SIZE, cut_template, refine
-from vdenoise.motion.tiles.smoothing import ENDED
-from vdenoise.motion.tiles.tracks import BAND, OVERHANG, Tracks
-from vdenoise.simd.addresses import addresses, uint16s_at
-from vdenoise.simd.kernel import kernel
-from vdenoise.simd.vector import pointer
+from vdenoise.motion.tiles.guide import SCALE
+from vdenoise.motion.tiles.matching import TEMPLATE_SIZE, cost_at, cut_template, refine
+from vdenoise.motion.tiles.smoothing import ENDED, FRAMES
+from vdenoise.motion.tiles.tracks import BAND, Frames, Tracks
+from vdenoise.simd.traced import (
+    Memory,
+    Value,
+    Variable,
+    either,
+    leave_if,
+    local,
+    loop,
+    splat,
+    traced_kernel,
+    when,
+    where,
+)
 
 CHANCE = 1.25
 """Chance matches lower a track's cost by up to this factor."""
@@ -71,42 +81,40 @@ def costs_along(
     in the frames that both reach.
     """
     costs = np.full(own.shape, ENDED, np.float32)
-    pictures = (addresses(guides), guides[0].shape[0], guides[0].shape[1])
-    scratch = np.empty(TEMPLATE_SIZE, np.float32)
-    _costs_along(pictures, anchor, corners, path, own, factor, costs, scratch)
+    _costs_along(Frames.of(guides), anchor, corners, path, own, np.float32(factor), costs)
     return costs
 
 
-@kernel
+@traced_kernel
 def _costs_along(
-    pictures: tuple[Array, int, int],
-    anchor: int,
-    corners: tuple[Array, Array],
-    path: Array,
-    own: Array,
-    factor: float,
-    costs: Array,
-    scratch: Array,
+    pictures: Frames,
+    anchor: Value,
+    corners: tuple[Memory, Memory],
+    path: Memory,
+    own: Memory,
+    factor: Value,
+    costs: Memory,
 ) -> None:
-    guides, rows, columns = pictures
-    lowest = max(rows - 2 * MARGIN - SIDE, 0) + OVERHANG
-    rightmost = max(columns - 2 * MARGIN - SIDE, 0) + OVERHANG
-    template, inside = pointer(scratch, 0), np.empty(len(guides), np.bool_)
-    for tile in range(len(corners[0]) * len(corners[1])):
-        row, column = divmod(tile, len(corners[1]))
-        top, left, allowed = corners[0][row], corners[1][column], 0.0
-        for frame in range(len(guides)):
-            y, x = top + path[0, frame], left + path[1, frame]
-            inside[frame] = -OVERHANG <= y <= lowest and -OVERHANG <= x <= rightmost
-            if inside[frame] and own[row, column, frame] < ENDED:
-                allowed += factor * own[row, column, frame]
-        cut_template((uint16s_at(guides[anchor]), rows, columns), top, left, template)
-        for frame in range(len(guides)):
-            if inside[frame] and allowed >= 0:
-                level = (uint16s_at(guides[frame]), rows, columns)
-                y, x = top + np.float64(path[0, frame]), left + np.float64(path[1, frame])
-                cost = refine(level, y, x, template, 1.0)[2] / SCALE**2 if frame != anchor else 0.0
-                costs[row, column, frame] = cost
-                allowed -= cost if own[row, column, frame] < ENDED else 0.0
-        if allowed < 0:
-            costs[row, column] = ENDED
+    template, count = local(TEMPLATE_SIZE), pictures.addresses.shape[0]
+
+    def measure(top: Value, left: Value, own: Memory, costs: Memory) -> None:
+        allowed = Variable(0.0)
+        for frame in loop(count):
+            with when(pictures.holds(top + path[0, frame], left + path[1, frame])):
+                allowed += where(own[frame] < ENDED, factor * own[frame], 0)
+        cut_template(pictures.level(anchor), top, left, template)
+        costs[anchor] = 0
+        for frame in loop(count):
+            level, y, x = pictures.level(frame), top + path[0, frame], left + path[1, frame]
+            with when(pictures.holds(y, x) & (frame != anchor)):
+                for is_at_rest in either((y == top) & (x == left)):
+                    cost = cost_at(level, top, left, template) if is_at_rest else refine(level, y, x, template, 1.0).cost
+                    costs[frame] = cost * SCALE**-2
+                allowed += where(own[frame] < ENDED, -costs[frame], 0)
+            leave_if(allowed < 0)
+        with when(allowed < 0):
+            costs.store(0, splat(ENDED, FRAMES))
+
+    for row in loop(corners[0].shape[0]):
+        for column in loop(corners[1].shape[0]):
+            measure(corners[0][row], corners[1][column], own[row, column], costs[row, column])

@@ -9,17 +9,20 @@ from vdenoise.core.frame import Array, Plane
 from vdenoise.core.workers import Workers
 from vdenoise.motion.shared import Motion
 from vdenoise.motion.tiles.guide import MARGIN, Guide, build_guide
-from vdenoise.motion.tiles.matching import (
-    SIDE,
-    TEMPLATE_SIZE,
-    challenge,
-    cost_at,
-    cut_template,
-    descend,
-    refine,
+from vdenoise.motion.tiles.matching import SIDE, TEMPLATE_SIZE, Best, cut_template, refine
+from vdenoise.simd.traced import (
+    Memory,
+    Value,
+    clip,
+    local,
+    loop,
+    minimum,
+    nearest,
+    splat,
+    traced_kernel,
+    when,
+    where,
 )
-from vdenoise.simd.kernel import kernel
-from vdenoise.simd.vector import pointer
 
 CELL = 16
 """The side, in full-size samples, of the cell that one vector describes."""
@@ -28,6 +31,7 @@ STEP = CELL // 2
 BAR = 0.9
 DAMPING = 0.1
 _LEVELS_OF_LARGE = 4
+_RIVALS = 6
 
 
 def measure_field(
@@ -49,7 +53,7 @@ def measure_field(
         if stops_early:
             quick = 2 * quick.repeat(2, axis=0).repeat(2, axis=1)
     if thorough and stops_early:
-        return search_level(earlier[1], later[1], quick[::2, ::2] / 2, 0, 1)
+        return search_level(earlier[1], later[1], np.ascontiguousarray(quick[::2, ::2]) / 2, 0, 1)
     return quick
 
 
@@ -67,53 +71,50 @@ def search_level(earlier: Array, later: Array, coarse: Array, reach: int, stride
     """Return a level's field, from that of the level above, in samples of the level below."""
     cells = [-(-(side - 2 * MARGIN) // STEP) for side in earlier.shape]
     field = np.empty((*cells, 2), np.float32)
-    _search(earlier, later, coarse, field, reach, stride, np.empty(TEMPLATE_SIZE, np.float32))
+    _search(earlier, later, coarse, field, reach, stride)
     return field
 
 
-@kernel
+@traced_kernel
 def _search(
-    earlier: Array,
-    later: Array,
-    coarse: Array,
-    field: Array,
-    reach: int,
-    stride: int,
-    scratch: Array,
+    earlier: Memory, later: Memory, coarse: Memory, field: Memory, reach: Value, stride: Value
 ) -> None:
-    source = (pointer(earlier, 0), earlier.shape[0], earlier.shape[1])
-    target = (pointer(later, 0), later.shape[0], later.shape[1])
-    template = pointer(scratch, 0)
-    last_row, last_column = coarse.shape[0] - 1, coarse.shape[1] - 1
-    for row in range(field.shape[0]):
-        for column in range(field.shape[1]):
-            y = STEP * row - (SIDE - STEP) // 2
-            x = STEP * column - (SIDE - STEP) // 2
-            cut_template(source, y, x, template)
-            parent = coarse[min(row // 2, last_row), min(column // 2, last_column)]
-            start_y, start_x = y + round(parent[0]), x + round(parent[1])
-            best = (start_y, start_x, cost_at(target, start_y, start_x, template))
-            other_row = min(max(row // 2 + 2 * (row & 1) - 1, 0), last_row)
-            other_column = min(max(column // 2 + 2 * (column & 1) - 1, 0), last_column)
-            for rival in range(6):
-                down = across = 0.0
-                if rival < 3:
-                    r = other_row if rival != 0 else min(row // 2, last_row)
-                    c = other_column if rival != 1 else min(column // 2, last_column)
-                    down, across = coarse[r, c, 0], coarse[r, c, 1]
-                elif rival == 3 and column > 0:
-                    down, across = field[row, column - 1, 0] / 2, field[row, column - 1, 1] / 2
-                elif rival == 4 and row > 0:
-                    down, across = field[row - 1, column, 0] / 2, field[row - 1, column, 1] / 2
-                best = challenge(target, y + round(down), x + round(across), template, best, BAR)
-            if reach:
-                centre_y, centre_x = best[0], best[1]
-                for v in range(centre_y - reach, centre_y + reach + 1, stride):
-                    for u in range(centre_x - reach, centre_x + reach + 1, stride):
-                        best = challenge(target, v, u, template, best, BAR * BAR)
-            best = descend(target, template, best, BAR)
-            found_y, found_x = float(best[0]), float(best[1])
-            if best[0] == start_y and best[1] == start_x:
-                found_y, found_x = y + parent[0], x + parent[1]
-            found_y, found_x, _ = refine(target, found_y, found_x, template, DAMPING)
-            field[row, column, 0], field[row, column, 1] = 2 * (found_y - y), 2 * (found_x - x)
+    template, rivals = local(TEMPLATE_SIZE), local(_RIVALS, 2)
+    for row in loop(field.shape[0]):
+        for column in loop(field.shape[1]):
+            y, x = (STEP * cell - (SIDE - STEP) // 2 for cell in (row, column))
+            cut_template(earlier, y, x, template)
+            parent = _list_rivals(coarse, field, row, column, rivals)
+            start_y, start_x = y + nearest(parent[0]), x + nearest(parent[1])
+            best = Best(later, template, start_y, start_x)
+            for rival in loop(_RIVALS):
+                best.challenge(y + nearest(rivals[rival, 0]), x + nearest(rivals[rival, 1]), BAR)
+            top, left, count = best.y - reach, best.x - reach, 2 * reach // stride + 1
+            for down in loop(count):
+                for across in loop(count):
+                    best.challenge(top + stride * down, left + stride * across, BAR * BAR)
+            best.descend(BAR)
+            stayed = best.is_at(start_y, start_x)
+            place = where(stayed, y + parent[0], best.y), where(stayed, x + parent[1], best.x)
+            found = refine(later, *place, template, DAMPING)
+            field[row, column, 0], field[row, column, 1] = 2 * (found.y - y), 2 * (found.x - x)
+
+
+def _list_rivals(coarse: Memory, field: Memory, row: Value, column: Value, rivals: Memory) -> Memory:
+    """Write the vectors of the three other coarse cells nearby, of two neighbours, and of rest.
+
+    Return that of the cell's own parent.
+    """
+    (own_row, other_row), (own_column, other_column) = (
+        (minimum(cell // 2, count - 1), clip(cell // 2 + 2 * (cell % 2) - 1, 0, count - 1))
+        for cell, count in zip((row, column), coarse.shape, strict=False)
+    )
+    rivals.store(0, splat(0, 2 * _RIVALS))
+    cells = ((own_row, other_column), (other_row, own_column), (other_row, other_column))
+    for number, cell in enumerate(cells):
+        rivals[number].store(0, coarse[cell].load(0, 2))
+    for number, (r, c) in enumerate(((row, column - 1), (row - 1, column)), len(cells)):
+        with when(minimum(r, c) >= 0):
+            rivals[number].store(0, field[r, c].load(0, 2) * 0.5)
+    parent: Memory = coarse[own_row, own_column]
+    return parent

@@ -3,8 +3,18 @@
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
-from vdenoise.simd.kernel import exact_kernel, kernel, routine
-from vdenoise.simd.vector import LANES, load, maximum, minimum, store
+from vdenoise.simd.traced import (
+    WIDTH,
+    Memory,
+    alternate,
+    clip,
+    loop,
+    maximum,
+    minimum,
+    spans,
+    splat,
+    traced_kernel,
+)
 
 MARGIN = 24
 """Samples of repeated edge around every level, so that matching needs no bounds checks."""
@@ -22,7 +32,7 @@ Guide = list[Array]
 def build_guide(luma: Plane) -> Guide:
     rows, columns = luma.shape
     levels = [_blank(rows, columns)]
-    _smooth(luma, levels[0], np.zeros(columns + 2 + LANES, np.float32))
+    _smooth(luma, levels[0], np.empty(columns + 2, np.float32))
     while len(levels) < 3 or min(rows, columns) >= 2 * _SMALLEST_SIDE:
         rows, columns = (rows + 1) // 2, (columns + 1) // 2
         levels.append(_blank(rows, columns))
@@ -39,44 +49,38 @@ def _blank(rows: int, columns: int) -> Array:
     return np.empty((rows + 2 * MARGIN, columns + 2 * MARGIN), np.uint16)
 
 
-@routine
-def _repeat_edges(level: Array) -> None:
+def _repeat_edges(level: Memory) -> None:
     rows, columns = level.shape
-    for y in range(MARGIN, rows - MARGIN):
-        row = level[y]
-        left, right = row[MARGIN], row[columns - MARGIN - 1]
-        for x in range(MARGIN):
-            row[x], row[columns - MARGIN + x] = left, right
-    for y in range(MARGIN):
-        for x in range(columns):
-            level[y, x] = level[MARGIN, x]
-        for x in range(columns):
-            level[rows - 1 - y, x] = level[rows - MARGIN - 1, x]
+    for y in loop(MARGIN, rows - MARGIN):
+        for start, edge in ((0, MARGIN), (columns - MARGIN, columns - MARGIN - 1)):
+            level[y].store(start, splat(level[y].load(edge, 1), MARGIN))
+    for y in loop(MARGIN):
+        for x, lanes in spans(columns):
+            level[y].store(x, level[MARGIN].load(x, lanes))
+            level[rows - 1 - y].store(x, level[rows - MARGIN - 1].load(x, lanes))
 
 
-@exact_kernel
-def _smooth(luma: Plane, level: Array, line: Array) -> None:
-    """Filter by [1, 2, 1] both ways. The last vector of a row spills into the margin."""
+@traced_kernel
+def _smooth(luma: Memory, level: Memory, line: Memory) -> None:
+    """Filter by [1, 2, 1] both ways."""
     rows, columns = luma.shape
-    whole = columns - columns % LANES
-    for y in range(rows):
-        above, here, below = luma[max(y - 1, 0)], luma[y], luma[min(y + 1, rows - 1)]
-        for x in range(0, whole, LANES):
-            store(line, x + 1, load(above, x) + load(below, x) + 2 * load(here, x))
-        for x in range(whole, columns):
-            line[x + 1] = above[x] + below[x] + np.float32(2) * here[x]
+    for y in loop(rows):
+        above, here, below = luma[maximum(y - 1, 0)], luma[y], luma[minimum(y + 1, rows - 1)]
+        for x, lanes in spans(columns, 2 * WIDTH):
+            line.store(x + 1, above.load(x, lanes) + below.load(x, lanes) + 2 * here.load(x, lanes))
         line[0], line[columns + 1] = line[1], line[columns]
-        for x in range(0, columns, LANES):
-            value = (load(line, x) + load(line, x + 2) + 2 * load(line, x + 1)) * (SCALE / 16)
-            store(level[MARGIN + y], MARGIN + x, minimum(maximum(value, 0), 65535))
+        for x, lanes in spans(columns, 2 * WIDTH):
+            value = line.load(x, lanes) + line.load(x + 2, lanes) + 2 * line.load(x + 1, lanes)
+            level[MARGIN + y].store(MARGIN + x, clip(value * (SCALE / 16), 0, 65535))
     _repeat_edges(level)
 
 
-@kernel
-def _halve(fine: Array, coarse: Array) -> None:
-    for y in range(coarse.shape[0] - 2 * MARGIN):
-        upper, lower = fine[MARGIN + 2 * y, MARGIN:], fine[MARGIN + 2 * y + 1, MARGIN:]
-        target = coarse[MARGIN + y, MARGIN:]
-        for x in range(coarse.shape[1] - 2 * MARGIN):
-            target[x] = (upper[2 * x] + upper[2 * x + 1] + lower[2 * x] + lower[2 * x + 1]) >> 2
+@traced_kernel
+def _halve(fine: Memory, coarse: Memory) -> None:
+    for y in loop(coarse.shape[0] - 2 * MARGIN):
+        upper, lower = fine[MARGIN + 2 * y], fine[MARGIN + 2 * y + 1]
+        for x, lanes in spans(coarse.shape[1] - 2 * MARGIN):
+            both = upper.load(MARGIN + 2 * x, 2 * lanes) + lower.load(MARGIN + 2 * x, 2 * lanes)
+            even, odd = alternate(both)
+            coarse[MARGIN + y].store(MARGIN + x, (even + odd) * 0.25)
     _repeat_edges(coarse)

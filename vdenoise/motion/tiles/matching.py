@@ -4,13 +4,26 @@ Costs are variances of the difference, so a fade or a flash does not count as a 
 position must beat the present one by a share of its cost, which scales with the noise by itself.
 """
 
-import math
-
-import numpy as np
+from collections.abc import Callable
+from typing import NamedTuple
 
 from vdenoise.motion.tiles.guide import MARGIN
-from vdenoise.simd.kernel import inline, routine
-from vdenoise.simd.vector import Pointer, load, prefetch, splat, store, total
+from vdenoise.simd.traced import (
+    WIDTH,
+    Memory,
+    Value,
+    Variable,
+    clip,
+    floor,
+    leave_if,
+    loop,
+    maximum,
+    splat,
+    subroutine,
+    total,
+    when,
+    whole,
+)
 
 SIDE = 16
 _AREA = SIDE * SIDE
@@ -24,127 +37,139 @@ _VARIANCE = TENSOR + 5
 TEMPLATE_SIZE = TENSOR + 16
 """Floats in a template: its samples, both gradients, their structure tensor and its variance."""
 
-Level = tuple[Pointer, int, int]
-"""A guide level: its first element, and its rows and columns with the margin."""
-
-Match = tuple[int, int, float]
-"""The top and left of a block, and its cost."""
+_LONGEST_DESCENT = 8
 
 
-@inline
-def _offset(level: Level, y: int, x: int) -> int:
-    _, rows, columns = level
-    y = min(max(y + MARGIN, 1), rows - SIDE - 1)
-    x = min(max(x + MARGIN, 1), columns - SIDE - 1)
-    return y * columns + x
+class Match(NamedTuple):
+    """The top and left of a block, and its cost."""
+
+    y: Value
+    x: Value
+    cost: Value
 
 
-@routine
-def cut_template(level: Level, y: int, x: int, template: Pointer) -> None:
-    samples, _, columns = level
-    start = _offset(level, y, x)
-    sum_y = sum_x = yy = xy = xx = splat(0)
-    for row in range(SIDE):
-        at = start + row * columns
-        down = (load(samples, at + columns) - load(samples, at - columns)) * 0.5
-        across = (load(samples, at + 1) - load(samples, at - 1)) * 0.5
-        store(template, SIDE * row, load(samples, at))
-        store(template, _DOWN + SIDE * row, down)
-        store(template, _ACROSS + SIDE * row, across)
-        sum_y, sum_x = sum_y + down, sum_x + across
-        yy, xy, xx = yy + down * down, xy + down * across, xx + across * across
-    mean_y, mean_x = total(sum_y) / _AREA, total(sum_x) / _AREA
-    template[TENSOR] = total(yy) / _AREA - mean_y * mean_y
-    template[TENSOR + 1] = total(xy) / _AREA - mean_y * mean_x
-    template[TENSOR + 2] = total(xx) / _AREA - mean_x * mean_x
+class Best:
+    """The best match so far, at whole samples of a guide level."""
+
+    def __init__(self, level: Memory, template: Memory, y: Value, x: Value) -> None:
+        self._level, self._template = level, template
+        self.y, self.x, self.cost = map(Variable, (y, x, cost_at(level, y, x, template)))
+
+    def challenge(self, y: Value, x: Value, bar: float) -> None:
+        """Take the match at (y, x) if its cost is under `bar` times the best one's.
+
+        A block far flatter than the template pays for that. Otherwise a place with less noise would
+        match a noisy template better than the true place does, and draw every track to itself.
+        """
+        with when(~self.is_at(y, x)):
+            cost, limit = cost_at(self._level, y, x, self._template), self.cost * bar
+            with when(cost < limit):
+                flatter = self._template[_VARIANCE] - 2 * _variance_at(self._level, y, x)
+                with when(cost + flatter < limit):
+                    for own, value in zip((self.y, self.x, self.cost), (y, x, cost), strict=True):
+                        own.set(value)
+
+    def descend(self, bar: float) -> None:
+        """Step to a better neighbour for as long as there is one."""
+        for _ in loop(_LONGEST_DESCENT):
+            y, x = self.y.get(), self.x.get()
+            for side in loop(4):
+                step = 1 - 2 * (side % 2)
+                self.challenge(y + step * (side < 2), x + step * (side >= 2), bar)
+            leave_if(self.is_at(y, x))
+
+    def is_at(self, y: Value, x: Value) -> Value:
+        return (self.y == y) & (self.x == x)
+
+
+def _block(level: Memory, y: Value, x: Value) -> Memory:
+    """Return a guide level from this place of its picture on."""
+    rows, columns = level.shape
+    y, x = clip(y + MARGIN, 1, rows - SIDE - 1), clip(x + MARGIN, 1, columns - SIDE - 1)
+    return level.view(SIDE, columns, start=y * columns + x)
+
+
+def _mean(sums: Value) -> Value:
+    return total(sums) * (1 / _AREA)
+
+
+def _variance(row: Callable[[Value], Value]) -> Value:
+    sums, squares = Variable(splat(0, SIDE)), Variable(splat(0, SIDE))
+    for first in loop(0, SIDE, 4):
+        for values in (row(first + i) for i in range(4)):
+            sums += values
+            squares += values * values
+    mean = _mean(sums)
+    return _mean(squares) - mean * mean
+
+
+@subroutine
+def cut_template(level: Memory, y: Value, x: Value, template: Memory) -> None:
+    block = _block(level, y, x)
+    sum_y, sum_x, yy, xy, xx = (Variable(splat(0, WIDTH)) for _ in range(5))
+    for row in loop(SIDE):
+        for left in range(0, SIDE, WIDTH):
+            down = (block[row + 1].load(left, WIDTH) - block[row - 1].load(left, WIDTH)) * 0.5
+            across = (block[row].load(left + 1, WIDTH) - block[row].load(left - 1, WIDTH)) * 0.5
+            for start, values in ((0, block[row].load(left, WIDTH)), (_DOWN, down), (_ACROSS, across)):
+                template.store(start + SIDE * row + left, values)
+            sum_y += down
+            sum_x += across
+            yy += down * down
+            xy += down * across
+            xx += across * across
+    mean_y, mean_x = _mean(sum_y), _mean(sum_x)
+    template[TENSOR] = _mean(yy) - mean_y * mean_y
+    template[TENSOR + 1] = _mean(xy) - mean_y * mean_x
+    template[TENSOR + 2] = _mean(xx) - mean_x * mean_x
     template[TENSOR + 3], template[TENSOR + 4] = mean_y, mean_x
-    template[_VARIANCE] = _variance_at(level, y, x)
+    first = template[0]
+    template[_VARIANCE] = _variance(lambda row: template.load(SIDE * row, SIDE) - first)
 
 
-@routine
-def _variance_at(level: Level, y: int, x: int) -> float:
-    samples, _, columns = level
-    start = _offset(level, y, x)
-    sums = squares = splat(0)
-    for row in range(SIDE):
-        apart = load(samples, start + row * columns) - samples[start]
-        sums, squares = sums + apart, squares + apart * apart
-    mean = total(sums) / _AREA
-    return total(squares) / _AREA - mean * mean
+@subroutine
+def _variance_at(level: Memory, y: Value, x: Value) -> Value:
+    block = _block(level, y, x)
+    first = block.load(0, 1)
+    return _variance(lambda row: block[row].load(0, SIDE) - first)
 
 
-@routine
-def cost_at(level: Level, y: int, x: int, template: Pointer) -> float:
-    samples, _, columns = level
-    start = _offset(level, y, x)
-    sums = squares = splat(0)
-    for row in range(SIDE):
-        difference = load(samples, start + row * columns) - load(template, SIDE * row)
-        sums, squares = sums + difference, squares + difference * difference
-    mean = total(sums) / _AREA
-    return max(total(squares) / _AREA - mean * mean, 0.0)
+@subroutine
+def cost_at(level: Memory, y: Value, x: Value, template: Memory) -> Value:
+    block = _block(level, y, x)
+    return maximum(_variance(lambda row: block[row].load(0, SIDE) - template.load(SIDE * row, SIDE)), 0)
 
 
-@inline
-def challenge(level: Level, y: int, x: int, template: Pointer, best: Match, bar: float) -> Match:
-    """Return the match at (y, x) if its cost is under `bar` times the best one's.
-
-    A block far flatter than the template pays for that. Otherwise a place with less noise would
-    match a noisy template better than the true place does, and draw every track to itself.
-    """
-    if y == best[0] and x == best[1]:
-        return best
-    cost = cost_at(level, y, x, template)
-    if cost >= bar * best[2]:
-        return best
-    flatter = template[_VARIANCE] - 2 * _variance_at(level, y, x)
-    return (y, x, cost) if cost + flatter < bar * best[2] else best
-
-
-@routine
-def descend(level: Level, template: Pointer, best: Match, bar: float) -> Match:
-    """Step to a better neighbour for as long as there is one."""
-    for _ in range(8):
-        y, x, _cost = best
-        for side in range(4):
-            step = 1 - 2 * (side & 1)
-            down, across = (step, 0) if side < 2 else (0, step)
-            best = challenge(level, y + down, x + across, template, best, bar)
-        if best[0] == y and best[1] == x:
-            break
-    return best
-
-
-@routine
-def refine(
-    level: Level, y: float, x: float, template: Pointer, damping: float
-) -> tuple[float, float, float]:
+@subroutine
+def refine(level: Memory, y: Value, x: Value, template: Memory, damping: float) -> Match:
     """Take one damped Lucas-Kanade step from (y, x). Return the new place and the old cost."""
-    samples, _, columns = level
-    top, left = math.floor(y), math.floor(x)
-    lower, right = np.float32(y - top), np.float32(x - left)
-    at = _offset(level, top, left)
-    above = load(samples, at)
-    above += (load(samples, at + 1) - above) * right
-    sums = squares = along_y = along_x = splat(0)
-    for row in range(SIDE):
-        at += columns
-        prefetch(samples, at + 3 * SIDE)
-        below = load(samples, at)
-        below += (load(samples, at + 1) - below) * right
-        difference = above + (below - above) * lower - load(template, SIDE * row)
-        sums, squares = sums + difference, squares + difference * difference
-        along_y += difference * load(template, _DOWN + SIDE * row)
-        along_x += difference * load(template, _ACROSS + SIDE * row)
-        above = below
-    mean = total(sums) / _AREA
-    cost = max(total(squares) / _AREA - mean * mean, 0.0)
-    pull_y = total(along_y) / _AREA - mean * template[TENSOR + 3]
-    pull_x = total(along_x) / _AREA - mean * template[TENSOR + 4]
-    stiffness = damping * cost + 1.0
-    yy, xy, xx = template[TENSOR] + stiffness, template[TENSOR + 1], template[TENSOR + 2]
-    xx += stiffness
-    inverse = 1.0 / max(yy * xx - xy * xy, 1.0)
-    step_y = min(max((xx * pull_y - xy * pull_x) * inverse, -1.0), 1.0)
-    step_x = min(max((yy * pull_x - xy * pull_y) * inverse, -1.0), 1.0)
-    return y - step_y, x - step_x, cost
+    top, left = floor(y), floor(x)
+    block, lower, right = _block(level, whole(top), whole(left)), y - top, x - left
+    sums, squares, along_y, along_x = (Variable(splat(0, WIDTH)) for _ in range(4))
+
+    def between(row: int, start: Value) -> Value:
+        first = block[row].load(start, WIDTH)
+        return first + (block[row].load(start + 1, WIDTH) - first) * right
+
+    for row in range(SIDE + 1):
+        block[row].prefetch(3 * SIDE)
+    for start in loop(0, SIDE, WIDTH):
+        above, own = between(0, start), template.view(start=start)
+        for row in range(SIDE):
+            below = between(row + 1, start)
+            difference = below * lower + (above * (1 - lower) - own.load(SIDE * row, WIDTH))
+            sums += difference
+            squares += difference * difference
+            along_y += difference * own.load(_DOWN + SIDE * row, WIDTH)
+            along_x += difference * own.load(_ACROSS + SIDE * row, WIDTH)
+            above = below
+    mean = _mean(sums)
+    cost = maximum(_mean(squares) - mean * mean, 0)
+    pull_y = _mean(along_y) - mean * template[TENSOR + 3]
+    pull_x = _mean(along_x) - mean * template[TENSOR + 4]
+    stiffness = damping * cost + 1
+    yy, xy, xx = template[TENSOR] + stiffness, template[TENSOR + 1], template[TENSOR + 2] + stiffness
+    inverse = 1 / maximum(yy * xx - xy * xy, 1)
+    step_y = clip((xx * pull_y - xy * pull_x) * inverse, -1, 1)
+    step_x = clip((yy * pull_x - xy * pull_y) * inverse, -1, 1)
+    return Match(y - step_y, x - step_x, cost)

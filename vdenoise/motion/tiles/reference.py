@@ -10,7 +10,6 @@ from vdenoise.core.workers import strips
 from vdenoise.motion.tiles import field, smoothing, tracks
 from vdenoise.motion.tiles.guide import MARGIN, SCALE, Guide
 from vdenoise.motion.tiles.matching import SIDE
-from vdenoise.simd.vector import LANES
 
 _SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
 _NEXT_CELLS = field.CELL * np.array([(-1, 0), (0, -1), (1, 0), (0, 1)])
@@ -109,10 +108,11 @@ def follow_tiles(
     anchor: int,
     corners: tuple[Array, Array],
     thorough: bool,
+    settled: float = 0.0,
 ) -> tracks.Tracks:
     tops, lefts = corners
-    moves = np.zeros((len(tops), len(lefts), 2, LANES))
-    costs = np.full((len(tops), len(lefts), LANES), smoothing.ENDED)
+    moves = np.zeros((len(tops), len(lefts), 2, smoothing.FRAMES))
+    costs = np.full((len(tops), len(lefts), smoothing.FRAMES), smoothing.ENDED)
     tensors = np.zeros((len(tops), len(lefts), 3))
     costs[..., anchor] = 0
     farthest = np.maximum(np.subtract(guides[0].shape, 2 * MARGIN + SIDE), 0) + tracks.OVERHANG
@@ -131,7 +131,8 @@ def follow_tiles(
                 if way < 0:
                     move = _vector_at(vectors, place + move)
                 new, cost = template.refine(level, place + move, tracks.DAMPING)
-                if thorough or cost / SCALE**2 > tracks.WORSENING * costs[row, column, frame - way]:
+                worse = 0 if thorough else tracks.WORSENING * costs[row, column, frame - way]
+                if cost / SCALE**2 > max(worse, settled):
                     rivals = [place + speed]
                     rivals += [place + _vector_at(vectors, place + side) for side in _NEXT_CELLS]
                     rivals += [corner + moves[r, c, :, frame] for r, c in done]

@@ -6,19 +6,23 @@ keeps the edges of objects.
 """
 
 from vdenoise.core.frame import Array
-from vdenoise.simd.kernel import kernel
-from vdenoise.simd.vector import (
-    LANES,
-    load,
+from vdenoise.simd.traced import (
+    WIDTH,
+    Memory,
+    Value,
+    clip,
+    loop,
     maximum,
-    minimum,
     square_root,
-    store,
-    where_greater,
+    traced_kernel,
+    where,
 )
 
 ENDED = 1e30
 """The cost of a tile in a frame that its track did not reach."""
+
+FRAMES = 16
+"""The most that a track spans."""
 
 SWEEPS = 4
 PULL = 0.25
@@ -36,37 +40,34 @@ def smooth_tracks(moves: Array, costs: Array, tensors: Array) -> None:
     _relax(moves, moves.copy(), costs, tensors)
 
 
-@kernel
-def _relax(moves: Array, measured: Array, costs: Array, tensors: Array) -> None:
+@traced_kernel
+def _relax(moves: Memory, measured: Memory, costs: Memory, tensors: Memory) -> None:
     rows, columns = costs.shape[:2]
-    for half_sweep in range(2 * SWEEPS):
-        for row in range(rows):
-            for column in range((row + half_sweep) & 1, columns, 2):
-                tile, tensor = row * columns + column, tensors[row, column]
-                at = 2 * LANES * tile
-                trust = 1 / maximum(load(costs, LANES * tile), LEAST_COST)
-                yy = maximum(trust * tensor[0] - NOISE_TEXTURE, 0) + LEAST_CERTAINTY
-                xx = maximum(trust * tensor[2] - NOISE_TEXTURE, 0) + LEAST_CERTAINTY
-                most = square_root(yy * xx) * MOST_COUPLING
-                xy = minimum(maximum(trust * tensor[1], 0 - most), most)
-                own_y, own_x = load(measured, at), load(measured, at + LANES)
-                pull_y, pull_x = yy * own_y + xy * own_x, xy * own_y + xx * own_x
-                y, x = load(moves, at), load(moves, at + LANES)
-                for r, c in (
-                    (row - 1, column),
-                    (row + 1, column),
-                    (row, column - 1),
-                    (row, column + 1),
-                ):
-                    if 0 <= r < rows and 0 <= c < columns:
-                        other = r * columns + c
-                        other_y = load(moves, 2 * LANES * other)
-                        other_x = load(moves, 2 * LANES * other + LANES)
-                        apart = (other_y - y) * (other_y - y) + (other_x - x) * (other_x - x)
-                        pull = PULL / (1 + apart * TOLERANCE**-2)
-                        pull = where_greater(ENDED / 2, load(costs, LANES * other), pull, 0)
-                        yy, xx = yy + pull, xx + pull
-                        pull_y, pull_x = pull_y + pull * other_y, pull_x + pull * other_x
-                inverse = 1 / (yy * xx - xy * xy)
-                store(moves, at, (xx * pull_y - xy * pull_x) * inverse)
-                store(moves, at + LANES, (yy * pull_x - xy * pull_y) * inverse)
+
+    def relax(row: Value, column: Value, at: Value) -> None:
+        def pair(tracks: Memory, r: Value, c: Value) -> list[Value]:
+            return [tracks[r, c, axis].load(at, WIDTH) for axis in (0, 1)]
+
+        tensor, trust = tensors[row, column], 1 / maximum(costs[row, column].load(at, WIDTH), LEAST_COST)
+        yy, xx = (maximum(trust * tensor[n] - NOISE_TEXTURE, 0) + LEAST_CERTAINTY for n in (0, 2))
+        most = square_root(yy * xx) * MOST_COUPLING
+        xy = clip(trust * tensor[1], -most, most)
+        (own_y, own_x), (y, x) = pair(measured, row, column), pair(moves, row, column)
+        pull_y, pull_x = yy * own_y + xy * own_x, xy * own_y + xx * own_x
+        for r, c in ((row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)):
+            near = clip(r, 0, rows - 1), clip(c, 0, columns - 1)
+            other_y, other_x = pair(moves, *near)
+            apart = (other_y - y) * (other_y - y) + (other_x - x) * (other_x - x)
+            pull = where((near[0] == r) & (near[1] == c), PULL, 0) / (1 + apart * TOLERANCE**-2)
+            pull = where(costs[near].load(at, WIDTH) < ENDED / 2, pull, 0)
+            yy, xx = yy + pull, xx + pull
+            pull_y, pull_x = pull_y + pull * other_y, pull_x + pull * other_x
+        inverse = 1 / (yy * xx - xy * xy)
+        moves[row, column, 0].store(at, (xx * pull_y - xy * pull_x) * inverse)
+        moves[row, column, 1].store(at, (yy * pull_x - xy * pull_y) * inverse)
+
+    for half_sweep in loop(2 * SWEEPS):
+        for row in loop(rows):
+            for column in loop((row + half_sweep) % 2, columns, 2):
+                for at in loop(0, FRAMES, WIDTH):
+                    relax(row, column, at)

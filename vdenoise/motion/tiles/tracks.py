@@ -6,6 +6,7 @@ which removes the drift that chaining alone would gather.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -17,18 +18,31 @@ from vdenoise.motion.tiles.matching import (
     SIDE,
     TEMPLATE_SIZE,
     TENSOR,
-    Level,
+    Best,
     Match,
-    challenge,
-    cost_at,
     cut_template,
-    descend,
     refine,
 )
-from vdenoise.motion.tiles.smoothing import ENDED, smooth_tracks
-from vdenoise.simd.addresses import addresses, floats_at, uint16s_at
-from vdenoise.simd.kernel import inline, kernel, routine
-from vdenoise.simd.vector import LANES, Pointer, pointer
+from vdenoise.motion.tiles.smoothing import ENDED, FRAMES, smooth_tracks
+from vdenoise.simd.traced import (
+    Memory,
+    Value,
+    Variable,
+    addresses,
+    clip,
+    leave_if,
+    local,
+    loop,
+    maximum,
+    memory_at,
+    minimum,
+    nearest,
+    real,
+    traced_kernel,
+    when,
+    where,
+    whole,
+)
 
 OVERHANG = SIDE // 2
 """A track ends when its tile sticks out of the frame by more than this."""
@@ -39,8 +53,26 @@ DAMPING = 0.03
 WORSENING = 1.2
 BAND = 8
 
-Field = tuple[Pointer, int, int]
-"""A motion field: its first element, rows and columns."""
+_GUESSES = 7
+
+
+class Frames(NamedTuple):
+    """Arrays of one shape, one for each frame, as a kernel takes them."""
+
+    addresses: Any
+    shape: Any
+
+    @classmethod
+    def of(cls, arrays: Sequence[Array]) -> Self:
+        return cls(addresses(arrays), arrays[0].shape if arrays else (0, 0, 0))
+
+    def level(self, frame: Value) -> Memory:
+        return memory_at(self.addresses[frame], np.uint16, *self.shape)
+
+    def holds(self, y: Value, x: Value) -> Value:
+        """Tell whether a tile at this place of a guide is still followed."""
+        lowest, rightmost = (maximum(side - 2 * MARGIN - SIDE, 0) + OVERHANG for side in self.shape)
+        return (y >= -OVERHANG) & (y <= lowest) & (x >= -OVERHANG) & (x <= rightmost)
 
 
 @dataclass(frozen=True)
@@ -64,25 +96,25 @@ def follow_tiles(
     corners: tuple[Array, Array],
     thorough: bool,
     workers: Workers,
+    settled: Array | float = 0.0,
 ) -> Tracks:
     """Track the tiles of frame `anchor` through up to 16 frames.
 
     `guides` are full-size guide levels, and `fields[i]` leads from frame i to the next.
-    Unless `thorough`, a step is searched again only if it matches worse than the step before.
+    A step is searched again if its cost is over `settled`, by tile. Unless `thorough`, it must also
+    match worse than the step before.
     """
     tops, lefts = corners
-    moves = np.zeros((len(tops), len(lefts), 2, LANES), np.float32)
-    costs = np.full((len(tops), len(lefts), LANES), ENDED, np.float32)
+    moves = np.zeros((len(tops), len(lefts), 2, FRAMES), np.float32)
+    costs = np.full((len(tops), len(lefts), FRAMES), ENDED, np.float32)
     tensors = np.empty((len(tops), len(lefts), 3), np.float32)
-    cells = fields[0].shape if fields else (0, 0)
-    pictures = (addresses(guides), guides[0].shape[0], guides[0].shape[1])
-    motion = (addresses(fields), cells[0], cells[1])
+    pictures, motion = Frames.of(guides), Frames.of(fields)
+    bars, worsening = np.full(costs.shape[:2], settled, np.float32), 0.0 if thorough else WORSENING
 
     def follow(band: tuple[int, int]) -> None:
         rows = slice(*band)
-        template = np.empty(TEMPLATE_SIZE, np.float32)
         results = (moves[rows], costs[rows], tensors[rows])
-        _follow(pictures, motion, anchor, (tops[rows], lefts), thorough, results, template)
+        _follow(pictures, motion, anchor, (tops[rows], lefts), bars[rows], worsening, results)
         smooth_tracks(*results)
 
     workers.map(follow, strips(len(tops), BAND))
@@ -95,73 +127,87 @@ def nearest_tiles(starts: Array, luma_starts: Array, factor: int) -> Array:
     return np.searchsorted((luma_starts[1:] + luma_starts[:-1]) / 2, middles)
 
 
-@inline
-def _vector_at(field: Field, y: float, x: float) -> tuple[float, float]:
+def _vector_at(field: Memory, y: Value, x: Value) -> tuple[Value, Value]:
     """Return the vector of the cell under the middle of the tile at (y, x)."""
-    vectors, rows, columns = field
-    row = min(max(int((y + SIDE / 2) / CELL), 0), rows - 1)
-    column = min(max(int((x + SIDE / 2) / CELL), 0), columns - 1)
-    at = 2 * (row * columns + column)
-    return np.float64(vectors[at]), np.float64(vectors[at + 1])
+    row, column = (
+        clip(whole((place + SIDE / 2) * (1 / CELL)), 0, count - 1)
+        for place, count in zip((y, x), field.shape, strict=False)
+    )
+    return field[row, column, 0], field[row, column, 1]
 
 
-@routine
-def _try(level: Level, y: float, x: float, template: Pointer, best: Match) -> Match:
-    return challenge(level, round(y), round(x), template, best, JUMP_BAR)
+def _search(level: Memory, template: Memory, first: Match, guesses: Memory, count: Value) -> Match:
+    """Try other places than the first match's, and refine the best."""
+    start_y, start_x = nearest(first.y), nearest(first.x)
+    best = Best(level, template, start_y, start_x)
+    for guess in loop(count):
+        best.challenge(nearest(guesses[guess, 0]), nearest(guesses[guess, 1]), JUMP_BAR)
+    best.descend(STEP_BAR)
+    stayed = best.is_at(start_y, start_x)
+    y, x = where(stayed, first.y, best.y), where(stayed, first.x, best.x)
+    return refine(level, y, x, template, DAMPING)
 
 
-@kernel
+@traced_kernel
 def _follow(
-    pictures: tuple[Array, int, int],
-    motion: tuple[Array, int, int],
-    anchor: int,
-    corners: tuple[Array, Array],
-    thorough: bool,
-    results: tuple[Array, Array, Array],
-    scratch: Array,
+    pictures: Frames,
+    motion: Frames,
+    anchor: Value,
+    corners: tuple[Memory, Memory],
+    settled: Memory,
+    worsening: Value,
+    results: tuple[Memory, Memory, Memory],
 ) -> None:
-    guides, rows, columns = pictures
     moves, costs, tensors = results
-    lowest = max(rows - 2 * MARGIN - SIDE, 0) + OVERHANG
-    rightmost = max(columns - 2 * MARGIN - SIDE, 0) + OVERHANG
-    template = pointer(scratch, 0)
-    for tile in range(len(corners[0]) * len(corners[1])):
-        row, column = divmod(tile, len(corners[1]))
-        top, left = corners[0][row], corners[1][column]
-        cut_template((uint16s_at(guides[anchor]), rows, columns), top, left, template)
-        for i in range(3):
-            tensors[row, column, i] = template[TENSOR + i] / SCALE**2
-        costs[row, column, anchor] = 0
-        for way in range(-1, 2, 2):
-            y, x, speed_y, speed_x = float(top), float(left), 0.0, 0.0
-            for frame in range(anchor + way, len(guides) if way > 0 else -1, way):
-                level = (uint16s_at(guides[frame]), rows, columns)
-                field = (floats_at(motion[0][min(frame, frame - way)]), motion[1], motion[2])
-                down, across = _vector_at(field, y, x)
-                if way < 0:  # The field belongs to the earlier frame, so look where the tile was.
-                    down, across = _vector_at(field, y - down, x - across)
-                new_y, new_x = y + way * down, x + way * across
-                new_y, new_x, cost = refine(level, new_y, new_x, template, DAMPING)
-                if thorough or cost / SCALE**2 > WORSENING * costs[row, column, frame - way]:
-                    start_y, start_x = round(new_y), round(new_x)
-                    best = (start_y, start_x, cost_at(level, start_y, start_x, template))
-                    best = _try(level, y + speed_y, x + speed_x, template, best)
-                    for side in range(-CELL, CELL + 1, 2 * CELL):
-                        down, across = _vector_at(field, y + side, x)
-                        best = _try(level, y + way * down, x + way * across, template, best)
-                        down, across = _vector_at(field, y, x + side)
-                        best = _try(level, y + way * down, x + way * across, template, best)
-                    for r, c in ((row, column - 1), (row - 1, column)):
-                        if min(r, c) >= 0:
-                            down, across = moves[r, c, 0, frame], moves[r, c, 1, frame]
-                            best = _try(level, top + down, left + across, template, best)
-                    best = descend(level, template, best, STEP_BAR)
-                    if best[0] != start_y or best[1] != start_x:
-                        new_y, new_x = float(best[0]), float(best[1])
-                    new_y, new_x, cost = refine(level, new_y, new_x, template, DAMPING)
+    template, guesses = local(TEMPLATE_SIZE), local(_GUESSES, 2)
 
-                if not (-OVERHANG <= new_y <= lowest and -OVERHANG <= new_x <= rightmost):
-                    break
-                speed_y, speed_x, y, x = new_y - y, new_x - x, new_y, new_x
-                moves[row, column, 0, frame], moves[row, column, 1, frame] = y - top, x - left
-                costs[row, column, frame] = cost / SCALE**2
+    def follow(row: Value, column: Value, way: Value) -> None:
+        top, left = corners[0][row], corners[1][column]
+        y, x, speed_y, speed_x = (Variable(real(each)) for each in (top, left, 0, 0))
+
+        def list_guesses(field: Memory, frame: Value) -> Value:
+            """At the same speed, by the field's cells around, and as the tiles before have gone."""
+            places = [(y + speed_y, x + speed_x)]
+            for aside_y, aside_x in ((-CELL, 0), (0, -CELL), (CELL, 0), (0, CELL)):
+                down, across = _vector_at(field, y + aside_y, x + aside_x)
+                places.append((y + way * down, x + way * across))
+            for number, place in enumerate(places):
+                guesses[number, 0], guesses[number, 1] = place
+            count = Variable(len(places))
+            for r, c in ((row, column - 1), (row - 1, column)):
+                with when(minimum(r, c) >= 0):
+                    guesses[count, 0] = top + moves[r, c, 0, frame]
+                    guesses[count, 1] = left + moves[r, c, 1, frame]
+                    count += 1
+            return count
+
+        for step in loop(1, where(way > 0, pictures.addresses.shape[0] - anchor, anchor + 1)):
+            frame = anchor + way * step
+            level, pair = pictures.level(frame), minimum(frame, frame - way)
+            field = memory_at(motion.addresses[pair], np.float32, *motion.shape)
+            # The field belongs to the earlier frame, so going back, look where the tile was.
+            down, across = (Variable(each) for each in _vector_at(field, y, x))
+            with when(way < 0):
+                for own, value in zip((down, across), _vector_at(field, y - down, x - across), strict=True):
+                    own.set(value)
+            first = refine(level, y + way * down, x + way * across, template, DAMPING)
+            new_y, new_x, cost = found = [Variable(each) for each in first]
+            bar = maximum(settled[row, column], worsening * costs[row, column, frame - way])
+            with when(cost * SCALE**-2 > bar):
+                second = _search(level, template, first, guesses, list_guesses(field, frame))
+                for own, value in zip(found, second, strict=True):
+                    own.set(value)
+            leave_if(~pictures.holds(new_y, new_x))
+            for place, speed, new in ((y, speed_y, new_y), (x, speed_x, new_x)):
+                speed.set(new - place)
+                place.set(new)
+            moves[row, column, 0, frame], moves[row, column, 1, frame] = y - top, x - left
+            costs[row, column, frame] = cost * SCALE**-2
+
+    for row in loop(corners[0].shape[0]):
+        for column in loop(corners[1].shape[0]):
+            cut_template(pictures.level(anchor), corners[0][row], corners[1][column], template)
+            tensors[row, column].store(0, template.load(TENSOR, 3) * SCALE**-2)
+            costs[row, column, anchor] = 0
+            for way in loop(-1, 2, 2):
+                follow(row, column, way)

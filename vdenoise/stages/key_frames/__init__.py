@@ -69,6 +69,9 @@ class AverageKeyFrames(Stage):
     def needs(self, wanted: range) -> range:
         return widen(wanted, REACH + _FROZEN_FRAMES, 0)
 
+    def takes_bytes(self) -> bool:
+        return True
+
     def bytes_per_sample(self) -> int:
         return 5 * _PLATES
 
@@ -110,7 +113,7 @@ def _is_frozen(noise: PlaneNoise) -> bool:
 
 def _sparse_difference(first: Plane, second: Plane) -> Array:
     step = max(min(first.shape) // 40, 1) | 1
-    return first[::step, ::step] - second[::step, ::step]
+    return np.subtract(first[::step, ::step], second[::step, ::step], dtype=np.float32)
 
 
 def _usual_change(earlier: Plane, later: Plane) -> float:
@@ -123,7 +126,7 @@ def _average(
     plane: Plane, plates: Sequence[Plane], shares: Array, sigmas: Array
 ) -> tuple[Plane, Array]:
     """Return the average, and the share of the noise's deviation that is left in each cell."""
-    limits = np.float32(_MOST_DEVIATIONS * 2**0.5) * sigmas
+    limits = np.ascontiguousarray(_MOST_DEVIATIONS * 2**0.5 * sigmas, np.float32)
     offsets, weights, independent = [], [], []
     for plate, share in zip(plates, shares, strict=True):
         # The light of the whole picture follows the present frame at once.
@@ -134,9 +137,9 @@ def _average(
         mismatch = np.maximum(near, own / 3)
         weights.append(share * np.clip((_CHANGED - mismatch) / (_CHANGED - _SAME), 0, 1))
         independent.append(weights[-1] * np.minimum(2 * near, 1))
-    result, total = plane.copy(), 1 + np.sum(weights, axis=0)
+    result, total = plane.astype(np.float32), 1 + np.sum(weights, axis=0)
     for plate, offset, weight in zip(plates, offsets, weights, strict=True):
-        add_differences(plate, plane, offset, (weight / total).astype(np.float32), limits, result)
+        add_differences(plate, plane, offset, (weight / total).astype(np.float32, order="C"), limits, result)
     counted = np.array(independent)
     return result, _box_mean(np.sqrt(1 + np.sum(counted**2, axis=0)) / (1 + counted.sum(axis=0)))
 

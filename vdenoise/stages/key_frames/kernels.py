@@ -4,7 +4,17 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Plane
 from vdenoise.noise.brightness import cell_means
-from vdenoise.simd.kernel import exact_kernel
+from vdenoise.simd.traced import (
+    Memory,
+    Value,
+    clip,
+    dot,
+    loop,
+    minimum,
+    spans,
+    total,
+    traced_kernel,
+)
 
 CELL = 8
 
@@ -14,21 +24,24 @@ def cell_energies_reference(plate: Plane, plane: Plane, offset: np.float32) -> A
     return cell_means((plate - plane - offset) ** 2, CELL, CELL)
 
 
-@exact_kernel
 def cell_energies(plate: Plane, plane: Plane, offset: np.float32) -> Array:
-    rows, columns = plane.shape
-    energies = np.zeros((-(-rows // CELL), -(-columns // CELL)), np.float32)
-    sums = np.empty(columns, np.float32)
-    for row in range(len(energies)):
-        sums[:] = 0
-        for line in range(CELL * row, CELL * (row + 1)):
-            theirs, ours = plate[min(line, rows - 1)], plane[min(line, rows - 1)]
-            for x in range(columns):
-                apart = theirs[x] - ours[x] - offset
-                sums[x] += apart * apart
-        for x in range(CELL * energies.shape[1]):
-            energies[row, x // CELL] += sums[min(x, columns - 1)] * np.float32(1 / CELL**2)
+    energies = np.empty([-(-side // CELL) for side in plane.shape], np.float32)
+    _cell_energies(plate, plane, offset, np.empty(CELL * energies.shape[1], np.float32), energies)
     return energies
+
+
+@traced_kernel
+def _cell_energies(plate: Memory, plane: Memory, offset: Value, line: Memory, energies: Memory) -> None:
+    rows, columns = plane.shape
+    for row in loop(energies.shape[0]):
+        ys = [minimum(CELL * row + y, rows - 1) for y in range(CELL)]
+        for x, lanes in spans(columns):
+            apart = [plate[y].load(x, lanes) - plane[y].load(x, lanes) - offset for y in ys]
+            line.store(x, dot(apart, apart))
+        for x in loop(columns, line.shape[0]):
+            line[x] = line[columns - 1]
+        for cell in loop(energies.shape[1]):
+            energies[row, cell] = total(line.load(CELL * cell, CELL)) * CELL**-2
 
 
 def add_differences_reference(
@@ -43,19 +56,13 @@ def add_differences_reference(
     result += weights[cells] * apart * np.clip(2 - np.abs(apart) / limits[cells], 0, 1)
 
 
-@exact_kernel
+@traced_kernel
 def add_differences(
-    plate: Plane, plane: Plane, offset: np.float32, weights: Array, limits: Array, result: Plane
+    plate: Memory, plane: Memory, offset: Value, weights: Memory, limits: Memory, result: Memory
 ) -> None:
-    rows, columns = plane.shape
-    shares, scales = np.empty(columns, np.float32), np.empty(columns, np.float32)
-    for y in range(rows):
-        if y % CELL == 0:
-            for x in range(columns):
-                shares[x] = weights[y // CELL, x // CELL]
-                scales[x] = np.float32(1) / limits[y // CELL, x // CELL]
-        theirs, ours, target = plate[y], plane[y], result[y]
-        for x in range(columns):
-            apart = theirs[x] - ours[x] - offset
-            trust = min(max(np.float32(2) - abs(apart) * scales[x], np.float32(0)), np.float32(1))
-            target[x] += shares[x] * apart * trust
+    for y in loop(plane.shape[0]):
+        for x, lanes in spans(plane.shape[1], CELL):
+            cell = y // CELL, x // CELL
+            apart = plate[y].load(x, lanes) - plane[y].load(x, lanes) - offset
+            trust = clip(2 - abs(apart) * (1 / limits[cell]), 0, 1)
+            result[y].store(x, result[y].load(x, lanes) + weights[cell] * apart * trust)

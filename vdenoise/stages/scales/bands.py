@@ -8,8 +8,27 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Plane, Planes, subsampling
 from vdenoise.noise.brightness import cell_means
-from vdenoise.simd.kernel import exact_kernel
-from vdenoise.stages.scales.pyramid import SMALLEST, add_doubled, blurred, halve
+from vdenoise.simd.traced import (
+    WIDTH,
+    Memory,
+    Variable,
+    alternate,
+    dot,
+    loop,
+    minimum,
+    pick,
+    spans,
+    splat,
+    traced_kernel,
+)
+from vdenoise.stages.scales.pyramid import (
+    SMALLEST,
+    add_doubled,
+    blurred,
+    double_row,
+    doubled,
+    halve,
+)
 
 SCALES, CELL = 4, 4
 
@@ -64,41 +83,45 @@ def cell_products(bands: Planes) -> Array:
     """Return the mean of each of `PAIRS` in each cell. A cell counts zeros beyond the edge."""
     rows, columns = (-(-side // CELL) for side in bands[0].shape)
     products = np.empty((len(PAIRS), rows, columns), np.float32)
-    _cell_products(bands, PAIRS, np.zeros(columns * CELL, np.float32), products)
+    _cell_products(bands, np.zeros((len(PAIRS), columns * CELL), np.float32), products)
     return products
 
 
 def add_weighted(bands: Planes, weights: Array, total: Plane) -> None:
-    """Add each band to `total`, times its plane of `weights`, which has half the size."""
-    _add_weighted(bands, weights, np.empty(2 * weights.shape[2], np.float32), total)
+    """Add each band to `total`, times its plane of `weights`, which has one for each cell.
+
+    Weights are interpolated to half the size of a band, and then repeated.
+    """
+    _add_weighted(bands, weights, np.empty((len(bands), weights.shape[2] + 2), np.float32), total)
 
 
-@exact_kernel
-def _cell_products(bands: Planes, pairs: Array, line: Array, products: Array) -> None:
+@traced_kernel
+def _cell_products(bands: tuple[Memory, ...], lines: Memory, products: Memory) -> None:
     rows, columns = bands[0].shape
-    for row in range(products.shape[1]):
-        for pair in range(len(pairs)):
-            first, second = bands[pairs[pair, 0]], bands[pairs[pair, 1]]
-            for x in range(columns):
-                line[x] = 0
-            for y in range(CELL * row, min(CELL * row + CELL, rows)):
-                one, other = first[y], second[y]
-                for x in range(columns):
-                    line[x] += one[x] * other[x]
-            cells = products[pair, row]
-            for x in range(len(cells)):
-                halves = (line[4 * x] + line[4 * x + 1]) + (line[4 * x + 2] + line[4 * x + 3])
-                cells[x] = halves * np.float32(1 / CELL**2)
+    for row in loop(products.shape[1]):
+        for x, lanes in spans(columns):
+            sums = [Variable(splat(0, lanes)) for _ in PAIRS]
+            for y in loop(CELL * row, minimum(CELL * row + CELL, rows)):
+                values = [band[y].load(x, lanes) for band in bands]
+                for summed, (first, second) in zip(sums, PAIRS, strict=True):
+                    summed += values[first] * values[second]
+            for pair, summed in enumerate(sums):
+                lines[pair].store(x, summed)
+        for pair in loop(len(PAIRS)):
+            for x, lanes in spans(products.shape[2]):
+                halves = sum(alternate(lines[pair].load(CELL * x, CELL * lanes)))
+                products[pair, row].store(x, sum(alternate(halves)) * CELL**-2)
 
 
-@exact_kernel
-def _add_weighted(bands: Planes, weights: Array, line: Array, total: Plane) -> None:
-    for row in range(weights.shape[1]):
+@traced_kernel
+def _add_weighted(bands: tuple[Memory, ...], weights: Memory, lines: Memory, sums: Memory) -> None:
+    rows, columns = sums.shape
+    for top in loop(0, rows, 2):
         for number in range(len(bands)):
-            narrow = weights[number, row]
-            for x in range(len(narrow)):
-                line[2 * x] = line[2 * x + 1] = narrow[x]
-            for y in range(2 * row, min(2 * row + 2, len(total))):
-                band, sums = bands[number][y], total[y]
-                for x in range(len(sums)):
-                    sums[x] += line[x] * band[x]
+            double_row(weights[number], top // 2, 1, lines[number])
+        for x, lanes in spans(columns, 2 * WIDTH):
+            halves = (doubled(lines[n], x // 2, max(lanes // 2, 1)) for n in range(len(bands)))
+            shares = [pick(each, each, (i // 2 for i in range(lanes))) for each in halves]
+            for y in loop(top, minimum(top + 2, rows)):
+                values = (band[y].load(x, lanes) for band in bands)
+                sums[y].store(x, dot(values, shares, sums[y].load(x, lanes)))

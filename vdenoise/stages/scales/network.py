@@ -18,10 +18,12 @@ from vdenoise.stages.scales.bands import Scale, Source
 
 WEIGHTS_FILE = Path(__file__).with_name("network.json")
 
-_LARGEST_CHANGE = 2.0
+LARGEST_CHANGE = 2.0
 """In deviations of the noise, for each band."""
-_FAINT = np.float32(0.01)
+FAINT = np.float32(0.01)
 """A band with this share of the noise's variance predicts little."""
+ENERGY_LIMITS, LOG_SCALE, LOG_OFFSET = (1e-4, 1e3), 0.25, 0.7
+LEAST_PRODUCT = 1e-7
 
 
 class Inputs(NamedTuple):
@@ -57,20 +59,28 @@ def inputs_from(scale: Scale, depth: int, plane: int, sigmas: Array, noise: Plan
     energies = relative(*((each, each) for each in sources))
     shared = relative((own, luma), (removed, luma), (own, other), (own, removed))
     predicted, predictors = energies[[0, 1, 0, 0]], energies[[2, 2, 3, 1]]
-    agreements = shared / np.sqrt(predicted * predictors + np.float32(1e-7))
+    agreements = shared / np.sqrt(predicted * predictors + LEAST_PRODUCT)
     agreements[:3] **= 2
-    logs = np.float32(0.25) * np.log(np.clip(energies, 1e-4, 1e3)) + np.float32(0.7)
-    by_cell = np.vstack([logs, agreements])
+    by_cell = np.vstack([_logs(energies), agreements])
+    slopes = shared[:3] / (predictors[:3] + FAINT)
+    factors = np.vstack([np.ones_like(slopes[:2]), slopes])
+    return Inputs(by_cell, frame_inputs(scale, depth, plane, sigmas, noise), factors, energies)
 
-    # What was removed shows the noise at this scale, and the calmest cells what is left of it.
-    sample = np.sort(logs[:2, :: len(precisions) // 1000 | 1])
+
+def _logs(energies: Array) -> Array:
+    return LOG_SCALE * np.log(np.clip(energies, *ENERGY_LIMITS)) + LOG_OFFSET
+
+
+def frame_inputs(scale: Scale, depth: int, plane: int, sigmas: Array, noise: PlaneNoise) -> Array:
+    """What was removed shows the noise at this scale, and the calmest cells what is left of it."""
+    some = slice(None, None, sigmas.size // 1000 | 1)
+    energies = np.array([scale.product(n, n).ravel()[some] for n in mixed_sources(plane)[:2]])
+    sample = np.sort(energies / sigmas.ravel()[some] ** 2)
     count, colour = sample.shape[1], noise.by_frequency + 0.05
     spectrum = np.log([colour[0, 0], colour[:2, :2].mean(), colour[2:5, 2:5].mean() ** 0.5])
-    usual = (*sample[:, count // 2], sample[0, count // 7])
-    by_frame = np.array([*usual, *spectrum, noise.persistence, depth / 2 - 0.75, depth == 0, 1])
-    slopes = shared[:3] / (predictors[:3] + _FAINT)
-    factors = np.vstack([np.ones_like(slopes[:2]), slopes])
-    return Inputs(by_cell, by_frame[:, None].astype(np.float32), factors, energies)
+    usual = _logs(sample[[0, 1, 0], [count // 2, count // 2, count // 7]])
+    inputs = [*usual, *spectrum, noise.persistence, depth / 2 - 0.75, depth == 0, 1]
+    return np.array(inputs, np.float32)[:, None]
 
 
 def band_weights(inputs: Inputs, weights: Mapping[str, Any]) -> Any:
@@ -81,4 +91,4 @@ def band_weights(inputs: Inputs, weights: Mapping[str, Any]) -> Any:
     mix = outputs[..., [0, 1, 2, 4], :]
     mix[..., 2, :] += outputs[..., 3, :]
     change = (mix * mix * inputs.energies).sum(-2)[..., None, :]
-    return mix / (1 + change / _LARGEST_CHANGE**2) ** 0.5
+    return mix / (1 + change / LARGEST_CHANGE**2) ** 0.5

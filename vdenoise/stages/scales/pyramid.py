@@ -1,14 +1,28 @@
 """Halving and doubling planes, with the edges repeated. An odd side rounds up when halved."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
-from vdenoise.simd.kernel import exact_kernel
+from vdenoise.simd.traced import (
+    WIDTH,
+    Memory,
+    Number,
+    Value,
+    alternate,
+    clip,
+    dot,
+    interleave,
+    join,
+    loop,
+    spans,
+    splat,
+    traced_kernel,
+)
 
 SMALLEST = 8
 """The fewest rows and columns from which a band is taken."""
-
-_EIGHTH, _QUARTER, _THREE = np.float32(1 / 8), np.float32(1 / 4), np.float32(3)
 
 
 def doubling_matrix(length: int) -> Array:
@@ -27,52 +41,66 @@ def halve(plane: Plane) -> Plane:
 
 def add_doubled(fine: Plane, coarse: Plane, factor: float = 1) -> Plane:
     """Return `fine` plus `factor` times `coarse`, which is interpolated to its size."""
-    result, lines = np.empty(fine.shape, np.float32), np.empty((2, fine.shape[1] + 3), np.float32)
-    _add_doubled(fine, coarse, np.float32(factor), lines, result)
+    result = np.empty(fine.shape, np.float32)
+    _add_doubled(fine, coarse, np.float32(factor), np.empty(fine.shape[1] + 2, np.float32), result)
     return result
 
 
 def blurred(cells: Array) -> Array:
     """Filter the last two axes by [1, 2, 1]."""
-    rows = np.concatenate([cells[..., :1, :], cells, cells[..., -1:, :]], axis=-2)
-    rows = rows[..., 1:, :] + rows[..., :-1, :]
-    rows = rows[..., 1:, :] + rows[..., :-1, :]
-    both = np.concatenate([rows[..., :1], rows, rows[..., -1:]], axis=-1)
-    both = both[..., 1:] + both[..., :-1]
-    return (both[..., 1:] + both[..., :-1]) * np.float32(1 / 16)
+    planes = np.ascontiguousarray(cells, np.float32).reshape(-1, *cells.shape[-2:])
+    result = np.empty_like(planes)
+    _blur(planes, np.empty(cells.shape[-1] + 2, np.float32), result)
+    return result.reshape(cells.shape)
 
 
-@exact_kernel
-def _halve(plane: Plane, line: Array, result: Plane) -> None:
-    rows, columns = plane.shape
-    inner = line[1:]
-    for y in range(len(result)):
-        above, upper = plane[max(2 * y - 1, 0)], plane[2 * y]
-        lower, below = plane[min(2 * y + 1, rows - 1)], plane[min(2 * y + 2, rows - 1)]
-        for x in range(columns):
-            inner[x] = (above[x] + below[x] + _THREE * (upper[x] + lower[x])) * _EIGHTH
-        line[0] = inner[0]
-        inner[columns] = inner[columns + 1] = inner[columns - 1]
-        row = result[y]
-        for x in range(len(row)):
-            outer = line[2 * x] + line[2 * x + 3]
-            row[x] = (outer + _THREE * (line[2 * x + 1] + line[2 * x + 2])) * _EIGHTH
+def _fill_line(line: Memory, rows: Sequence[Memory], weights: Sequence[Number], after: int) -> None:
+    """Mix rows into `line`, from its second element on, and repeat the ends."""
+    (columns,) = rows[0].shape
+    for x, lanes in spans(columns):
+        line.store(x + 1, dot((row.load(x, lanes) for row in rows), weights))
+    line[0] = line[1]
+    line.store(columns + 1, splat(line[columns], after))
 
 
-@exact_kernel
-def _add_doubled(
-    fine: Plane, coarse: Plane, factor: np.float32, lines: Array, result: Plane
-) -> None:
-    rows, columns = coarse.shape
-    line, inner, wide, scale = lines[0], lines[0, 1:], lines[1], factor * _QUARTER * _QUARTER
-    for y in range(len(result)):
-        near, far = coarse[y // 2], coarse[min(max(y // 2 + 2 * (y % 2) - 1, 0), rows - 1)]
-        for x in range(columns):
-            inner[x] = (_THREE * near[x] + far[x]) * scale
-        line[0], inner[columns] = inner[0], inner[columns - 1]
-        for x in range(columns):
-            wide[2 * x] = _THREE * line[x + 1] + line[x]
-            wide[2 * x + 1] = _THREE * line[x + 1] + line[x + 2]
-        source, row = fine[y], result[y]
-        for x in range(len(row)):
-            row[x] = source[x] + wide[x]
+def double_row(coarse: Memory, y: Value, factor: Number, line: Memory) -> None:
+    """Begin to interpolate row `y` of a plane of twice the size. `doubled` ends that."""
+    far = clip(y // 2 + 2 * (y % 2) - 1, 0, coarse.shape[0] - 1)
+    _fill_line(line, (coarse[y // 2], coarse[far]), (factor * (3 / 16), factor * (1 / 16)), 1)
+
+
+def doubled(line: Memory, x: Value, lanes: int) -> Value:
+    """Return samples from `x` on, which is even unless there is one lane."""
+    if lanes == 1:
+        return line.load(x // 2 + 1, 1) * 3 + line.load(x // 2 + 2 * (x % 2), 1)
+    before, own, after = (line.load(x // 2 + step, lanes // 2) for step in range(3))
+    return join(interleave(own * 3 + before, own * 3 + after))
+
+
+@traced_kernel
+def _halve(plane: Memory, line: Memory, result: Memory) -> None:
+    for y in loop(result.shape[0]):
+        rows = [plane[clip(2 * y + step, 0, plane.shape[0] - 1)] for step in range(-1, 3)]
+        _fill_line(line, rows, (1 / 64, 3 / 64, 3 / 64, 1 / 64), 2)
+        for x, lanes in spans(result.shape[1]):
+            (first, second), (third, fourth) = (alternate(line.load(2 * x + step, 2 * lanes)) for step in (0, 2))
+            result[y].store(x, first + fourth + 3 * (second + third))
+
+
+@traced_kernel
+def _add_doubled(fine: Memory, coarse: Memory, factor: Value, line: Memory, result: Memory) -> None:
+    for y in loop(result.shape[0]):
+        double_row(coarse, y, factor, line)
+        for x, lanes in spans(result.shape[1], 2 * WIDTH):
+            result[y].store(x, fine[y].load(x, lanes) + doubled(line, x, lanes))
+
+
+@traced_kernel
+def _blur(planes: Memory, line: Memory, result: Memory) -> None:
+    count, rows, columns = planes.shape
+    for number in loop(count):
+        for y in loop(rows):
+            near = [planes[number, clip(y + step, 0, rows - 1)] for step in (-1, 0, 1)]
+            _fill_line(line, near, (1 / 16, 2 / 16, 1 / 16), 1)
+            for x, lanes in spans(columns):
+                result[number, y].store(x, dot((line.load(x + n, lanes) for n in range(3)), (1, 2, 1)))

@@ -9,81 +9,83 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vdenoise.core.frame import Array
-from vdenoise.simd.kernel import exact_routine
+from vdenoise.simd.traced import (
+    WIDTH,
+    Memory,
+    Number,
+    Value,
+    Variable,
+    clip,
+    largest,
+    maximum,
+    minimum,
+    spans,
+    splat,
+    when,
+    where,
+)
 
 REACH = 4
 SPAN = 2 * REACH + 1
 
-_ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-3)
-_MEAN = np.float32(1 / SPAN**2)
-_BIAS_AT_END = np.float32((2 * np.pi) ** -0.5)
-_BIAS_DECAY = np.float32(1 / 3.7)
+_TINY = 1e-3
+_BIAS_AT_END = (2 * np.pi) ** -0.5
+_BIAS_DECAY = 1 / 3.7
 
 
 class Ends(NamedTuple):
     """The ends of a plane's range and the noise there, in stored units."""
 
-    level_size: np.float32
-    peak: np.float32
-    dark_sigma: np.float32
-    bright_sigma: np.float32
+    level_size: Number
+    peak: Number
+    dark_sigma: Number
+    bright_sigma: Number
 
 
-@exact_routine
-def _bias(distance: np.float32) -> np.float32:
+def _bias(distance: Value) -> Value:
     """Return the bias of a mean that lies this far from the end, both in deviations.
 
     The curve is within 0.01 of the exact one for Gaussian noise. A mean closer to the end than
     such noise allows, as in a black bar, is all bias.
     """
-    root = min(max(_ONE - (distance - _BIAS_AT_END) * _BIAS_DECAY, _ZERO), _ONE)
+    root = clip(1 - (distance - _BIAS_AT_END) * _BIAS_DECAY, 0, 1)
     fourth = (root * root) * (root * root)
-    return min(_BIAS_AT_END * fourth * fourth, max(distance, _ZERO))
+    return minimum(_BIAS_AT_END * fourth * fourth, maximum(distance, 0))
 
 
-@exact_routine
-def has_clipped(stored: Array, peak: int) -> bool:
-    lowest = highest = stored[0]
-    for x in range(len(stored)):
-        lowest, highest = min(lowest, stored[x]), max(highest, stored[x])
-    return lowest == 0 or highest >= peak
+def has_clipped(stored: Memory, peak: Number) -> Value:
+    farthest = Variable(splat(0, 4 * WIDTH))
+    for x, lanes in spans(stored.shape[0], 4 * WIDTH):
+        farthest.set(maximum(farthest, abs(stored.load(x, lanes) - peak * 0.5)))
+    return largest(farthest) >= peak * 0.5
 
 
-@exact_routine
-def sum_bias_along_row(
-    values: Array, ends: Ends, levels: Array, padded: Array, sums: Array
-) -> None:
+def sum_bias_along_row(values: Memory, ends: Ends, levels: Memory, padded: Memory, sums: Memory) -> None:
     """`levels` holds the relative noise of each place in the row."""
-    width = len(values)
-    per_dark, per_bright = _ONE / max(ends.dark_sigma, _TINY), _ONE / max(ends.bright_sigma, _TINY)
-    for x in range(width):
-        value, per_level = values[x] * ends.level_size, _ONE / levels[x]
+    (width,) = values.shape
+    per_dark, per_bright = (1 / maximum(sigma, _TINY) for sigma in ends[2:])
+    for x, lanes in spans(width):
+        value, level = values.load(x, lanes) * ends.level_size, levels.load(x, lanes)
+        per_level = 1 / level
         dark = ends.dark_sigma * _bias(value * per_dark * per_level)
         bright = ends.bright_sigma * _bias((ends.peak - value) * per_bright * per_level)
-        padded[x + REACH] = (dark - bright) * levels[x]
-    for x in range(REACH):
-        padded[x], padded[width + REACH + x] = padded[REACH], padded[width + REACH - 1]
-    for x in range(width):
-        total = _ZERO
-        for offset in range(SPAN):
-            total += padded[x + offset]
-        sums[x] = total
+        padded.store(x + REACH, (dark - bright) * level)
+    padded.store(0, splat(padded[REACH], REACH))
+    padded.store(width + REACH, splat(padded[width + REACH - 1], REACH))
+    for x, lanes in spans(width):
+        sums.store(x, sum(padded.load(x + offset, lanes) for offset in range(SPAN)))
 
 
-@exact_routine
-def mean_bias(row_sums: Array, stored: Array, peak: int, bias: Array) -> None:
+def mean_bias(row_sums: Memory, stored: Memory, peak: Number, bias: Memory) -> None:
     """Average `SPAN` rows of sums. Three equal samples are a bar or an overlay, with no noise."""
-    for x in range(len(stored)):
-        total = _ZERO
-        for row in range(SPAN):
-            total += row_sums[row, x]
-        bias[x] = total * _MEAN
-    for x in range(len(stored) - 2):
-        sample = stored[x + 1]
-        flat = (stored[x] == sample) & (stored[x + 2] == sample)
-        # Clipped noise gives equal samples too.
-        flat &= sample != (0 if bias[x + 1] > 0 else peak)
-        bias[x + 1] = _ZERO if flat else bias[x + 1]
-    if len(stored) > 2:
-        bias[0], bias[len(stored) - 1] = bias[1], bias[len(stored) - 2]
+    (width,) = stored.shape
+    for x, lanes in spans(width):
+        bias.store(x, sum(row_sums[row].load(x, lanes) for row in range(SPAN)) * SPAN**-2)
+    with when(width > 2):
+        for x, lanes in spans(width - 2):
+            before, sample, after = (stored.load(x + offset, lanes) for offset in range(3))
+            own = bias.load(x + 1, lanes)
+            # Clipped noise gives equal samples too.
+            flat = (before == sample) & (after == sample) & (sample != where(own > 0, 0, peak))
+            bias.store(x + 1, where(flat, 0, own))
+        bias[0], bias[width - 1] = bias[1], bias[width - 2]

@@ -10,7 +10,15 @@ from functools import cache
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.simd.kernel import exact_routine
+from vdenoise.simd.traced import (
+    Memory,
+    Number,
+    Value,
+    clip,
+    maximum,
+    spans,
+    splat,
+)
 
 AMPLITUDE = 0.8
 """In steps. Below 1, so that a sample which no filter has moved stays as it is."""
@@ -20,7 +28,6 @@ STEEPEST = 2.0
 """The rise in steps, down and across over twice `REACH`, at which no dither is left."""
 
 _ROUNDS = 8
-_ZERO, _ONE, _FADING = np.float32(0), np.float32(1), np.float32(2 / STEEPEST)
 
 
 @cache
@@ -36,22 +43,15 @@ def dither_pattern() -> Array:
     return (AMPLITUDE * (pattern - 0.5)).astype(np.float32)
 
 
-@exact_routine
-def dither_row(values: Array, row: int, size: np.float32, pattern: Array, offsets: Array) -> None:
+def dither_row(values: Memory, row: Value, size: Number, pattern: Memory, offsets: Memory) -> None:
     """Write what to add to one row before rounding. A step is `1 / size` of `values`."""
     height, width = values.shape
-    here, above, below = (
-        values[row],
-        values[max(row - REACH, 0)],
-        values[min(row + REACH, height - 1)],
-    )
-    for x in range(width):
-        offsets[x] = abs(below[x] - above[x])
-    inner, right = offsets[REACH:], here[2 * REACH :]
-    for x in range(width - 2 * REACH):
-        inner[x] += abs(right[x] - here[x])
-    line, fading = pattern[row % SIDE], _FADING * size
-    for start in range(0, width, SIDE):
-        part = offsets[start:width]
-        for x in range(min(SIDE, len(part))):
-            part[x] = line[x] * min(max(_ONE + _ONE - part[x] * fading, _ZERO), _ONE)
+    here, above, below = (values[clip(row + step, 0, height - 1)] for step in (0, -REACH, REACH))
+    offsets.store(0, splat(0, REACH))
+    offsets.store(maximum(width - REACH, 0), splat(0, REACH))
+    for x, lanes in spans(maximum(width - 2 * REACH, 0)):
+        offsets.store(x + REACH, abs(here.load(x + 2 * REACH, lanes) - here.load(x, lanes)))
+    for x, lanes in spans(width):
+        rise = abs(below.load(x, lanes) - above.load(x, lanes)) + offsets.load(x, lanes)
+        share = clip(2 - rise * (size * (2 / STEEPEST)), 0, 1)
+        offsets.store(x, pattern[row % SIDE].load(x % SIDE, lanes) * share)

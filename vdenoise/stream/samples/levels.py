@@ -11,7 +11,12 @@ import numpy as np
 from vdenoise.core.frame import Array, Picture, Planes
 from vdenoise.core.layout import Layout
 from vdenoise.core.workers import Workers, strips
-from vdenoise.simd.kernel import exact_kernel
+from vdenoise.simd.traced import (
+    Memory,
+    dot,
+    spans,
+    traced_kernel,
+)
 
 OPPONENT_GAIN = 3**-0.5
 """The length of the opponent axes, which makes the first plane the mean of R, G and B."""
@@ -19,20 +24,12 @@ OPPONENT_GAIN = 3**-0.5
 OPPONENT = OPPONENT_GAIN * np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 OPPONENT_CENTRE = np.array([0.0, 128.0, 128.0])
 
-_Y, _U, _V = OPPONENT[:, 0].astype(np.float32)
 _STRIP_SAMPLES = 2**19
 
 
 def noise_gain(layout: Layout) -> float:
     """Return the deviation in the planes of noise whose deviation in the samples is one level."""
     return OPPONENT_GAIN if layout.colour == "rgb" else 1.0
-
-
-def read_only(plane: Array) -> Array:
-    """Return one layout whatever is given, so that a kernel compiles once."""
-    samples = np.ascontiguousarray(plane).view()
-    samples.flags.writeable = False
-    return samples
 
 
 def by_strips(
@@ -51,33 +48,32 @@ def by_strips(
             work(*task)
 
 
+def to_levels_or_bytes(picture: Picture, layout: Layout, workers: Workers) -> Planes:
+    """Bytes of luma and chroma are levels already, and need no copy."""
+    if layout.colour != "rgb" and layout.level_size == 1 and picture[0].dtype == np.uint8:
+        return tuple(map(np.ascontiguousarray, layout.without_alpha(picture)))
+    return to_levels(picture, layout, workers)
+
+
 def to_levels(picture: Picture, layout: Layout, workers: Workers) -> Planes:
     stored = layout.without_alpha(picture)
     planes = tuple(np.empty(plane.shape, np.float32) for plane in stored)
-    scale = np.float32(1 / layout.level_size)
 
     def convert(number: int, rows: slice) -> None:
-        planes[number][rows] = stored[number][rows]
-        if scale != 1:
-            planes[number][rows] *= scale
+        if layout.colour == "rgb":
+            sources, weights = stored, [*OPPONENT[number] / layout.level_size, OPPONENT_CENTRE[number]]
+        else:
+            sources, weights = (stored[number],), [1 / layout.level_size, 0]
+        lines = tuple(plane[rows].ravel() for plane in sources)
+        mix_planes(lines, np.array(weights, np.float32), planes[number][rows].ravel())
 
-    def convert_rgb(_: int, rows: slice) -> None:
-        for number in range(3):
-            convert(number, rows)
-        _to_opponent(*(plane[rows].reshape(-1) for plane in planes))
-
-    if layout.colour == "rgb":
-        by_strips(convert_rgb, planes[:1], workers)
-    else:
-        by_strips(convert, planes, workers)
+    by_strips(convert, planes, workers)
     return planes
 
 
-@exact_kernel
-def _to_opponent(red: Array, green: Array, blue: Array) -> None:
-    """Convert in place."""
-    for i in range(len(red)):
-        r, g, b = red[i], green[i], blue[i]
-        red[i] = (r + g + b) * _Y
-        green[i] = (r - b) * _U + np.float32(128)
-        blue[i] = (r + b - g - g) * _V + np.float32(128)
+@traced_kernel
+def mix_planes(sources: tuple[Memory, ...], weights: Memory, target: Memory) -> None:
+    """Set `target` to a weighted sum, plus the last of `weights`. All have one axis."""
+    *factors, offset = (weights[n] for n in range(len(sources) + 1))
+    for at, lanes in spans(target.shape[0]):
+        target.store(at, dot((each.load(at, lanes) for each in sources), factors) + offset)

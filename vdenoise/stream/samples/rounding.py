@@ -9,7 +9,19 @@ from vdenoise.core.layout import Layout
 from vdenoise.core.workers import Workers
 from vdenoise.noise.map import NoiseMap
 from vdenoise.noise.model import NoiseModel
-from vdenoise.simd.kernel import exact_kernel
+from vdenoise.simd.traced import (
+    WIDTH,
+    Memory,
+    Value,
+    Variable,
+    clip,
+    either,
+    loop,
+    spans,
+    splat,
+    traced_kernel,
+    when,
+)
 from vdenoise.stream.samples.clipping import (
     REACH,
     SPAN,
@@ -19,10 +31,9 @@ from vdenoise.stream.samples.clipping import (
     sum_bias_along_row,
 )
 from vdenoise.stream.samples.dither import dither_pattern, dither_row
-from vdenoise.stream.samples.levels import OPPONENT, OPPONENT_CENTRE, by_strips, read_only
+from vdenoise.stream.samples.levels import OPPONENT, OPPONENT_CENTRE, by_strips, mix_planes
 
 _TO_RGB = np.linalg.inv(OPPONENT)
-_ZERO, _HALF = np.float32(0), np.float32(0.5)
 
 
 def to_picture(
@@ -50,7 +61,7 @@ def to_picture(
         for number, plane in enumerate(original)
     )
 
-    values, stored = ([read_only(plane) for plane in planes] for planes in (result, original[:3]))
+    values, stored = (list(map(np.ascontiguousarray, planes)) for planes in (result, original[:3]))
 
     def round_strip(number: int, rows: slice) -> None:
         if shares[number]:
@@ -81,40 +92,29 @@ def _to_rgb(
     """Take the opponent planes that are `used` from the result, and the rest from the original."""
     taken = _TO_RGB * used
     kept = (np.eye(3) - taken @ OPPONENT) / size
-    weights = np.column_stack([taken, kept, -taken @ OPPONENT_CENTRE]).astype(np.float32)
-    planes = tuple(np.empty_like(plane) for plane in result)
+    weights = np.column_stack([taken, kept, -taken @ OPPONENT_CENTRE]).astype(np.float32, order="C")
+    planes = tuple(np.empty(plane.shape, np.float32) for plane in result)
 
     def mix_strip(number: int, rows: slice) -> None:
-        y, u, v, r, g, b = (
-            read_only(plane[rows]).reshape(-1) for plane in (*result, *original[:3])
-        )
-        _mix(y, u, v, r, g, b, weights[number], planes[number][rows].reshape(-1))
+        sources = tuple(plane[rows].ravel() for plane in (*result, *original[:3]))
+        mix_planes(sources, weights[number], planes[number][rows].ravel())
 
     by_strips(mix_strip, planes, workers)
     return planes
 
 
-@exact_kernel
-def _mix(
-    y: Array, u: Array, v: Array, r: Array, g: Array, b: Array, weights: Array, target: Array
-) -> None:
-    wy, wu, wv, wr, wg, wb, offset = weights
-    for i in range(len(target)):
-        target[i] = wy * y[i] + wu * u[i] + wv * v[i] + wr * r[i] + wg * g[i] + wb * b[i] + offset
-
-
-@exact_kernel
+@traced_kernel
 def _round(
-    values: Array,
-    stored: Array,
-    share: np.float32,
+    values: Memory,
+    stored: Memory,
+    share: Value,
     ends: Ends,
-    levels: tuple[Array, Array],
-    pattern: Array,
-    top: int,
-    bottom: int,
-    scratch: Array,
-    target: Array,
+    levels: tuple[Memory, Memory],
+    pattern: Memory,
+    top: Value,
+    bottom: Value,
+    scratch: Memory,
+    target: Memory,
 ) -> None:
     """Round some rows. Only rows that hold a clipped sample add to the bias.
 
@@ -123,23 +123,24 @@ def _round(
     size, peak = ends.level_size, ends.peak
     lines, line_of_row = levels
     height, width = values.shape
-    bias, dither, last_clipped = scratch[SPAN], scratch[SPAN + 1], top - 2 * SPAN
+    bias, dither, last_clipped = scratch[SPAN], scratch[SPAN + 1], Variable(top - 2 * SPAN)
     # The first SPAN rows of the scratch are a ring of row sums, which runs REACH rows ahead.
-    for row in range(top - 2 * REACH, bottom):
-        ahead, sums = min(max(row + REACH, 0), height - 1), scratch[(row + SPAN) % SPAN]
-        if has_clipped(stored[ahead], int(peak)):
-            sum_bias_along_row(values[ahead], ends, lines[line_of_row[ahead]], bias, sums)
-            last_clipped = row
-        elif row - last_clipped <= SPAN:
-            for x in range(width):
-                sums[x] = bias[x] = 0
-        if row < top:
-            continue
-        if row - last_clipped < SPAN:
-            mean_bias(scratch, stored[row], int(peak), bias)
-        if len(pattern):
-            dither_row(values, row, size, pattern, dither)
-        for x in range(width):
-            old, new = np.float32(stored[row, x]), values[row, x] * size - bias[x]
-            mixed = old + share * (min(max(new, _ZERO), peak) - old)
-            target[row, x] = np.int32(mixed + dither[x] + _HALF)
+    for row in loop(top - 2 * REACH, bottom):
+        ahead, sums = clip(row + REACH, 0, height - 1), scratch[(row + SPAN) % SPAN]
+        for is_clipped in either(has_clipped(stored[ahead], peak)):
+            if is_clipped:
+                sum_bias_along_row(values[ahead], ends, lines[line_of_row[ahead]], bias, sums)
+                last_clipped.set(row)
+            else:
+                for x, lanes in spans(width * (row - last_clipped <= SPAN)):
+                    sums.store(x, splat(0, lanes))
+                    bias.store(x, splat(0, lanes))
+        with when(row >= top):
+            with when(row - last_clipped < SPAN):
+                mean_bias(scratch, stored[row], peak, bias)
+            with when(pattern.shape[0] > 0):
+                dither_row(values, row, size, pattern, dither)
+            for x, lanes in spans(width, 2 * WIDTH):
+                old = stored[row].load(x, lanes)
+                new = clip(values[row].load(x, lanes) * size - bias.load(x, lanes), 0, peak)
+                target[row].store(x, old + share * (new - old) + dither.load(x, lanes) + 0.5)

@@ -7,12 +7,20 @@ where the fields agree, and next to none where motion sets them apart.
 
 import numpy as np
 
-from vdenoise.core.frame import Array, Planes
+from vdenoise.core.frame import Planes
 from vdenoise.core.workers import Workers
 from vdenoise.noise.map import NoiseMap
 from vdenoise.noise.model import NoiseModel
-from vdenoise.simd.kernel import exact_kernel
-from vdenoise.stream.samples.levels import by_strips, read_only
+from vdenoise.simd.traced import (
+    Memory,
+    Value,
+    dot,
+    loop,
+    maximum,
+    spans,
+    traced_kernel,
+)
+from vdenoise.stream.samples.levels import by_strips
 
 COMB = np.array([-1, 3, -4, 4, -4, 3, -1], np.float32) / 20
 """Down a column, this passes the alternation of rows and little else."""
@@ -28,7 +36,7 @@ def blend(by_field: Planes, as_frame: Planes, noise: NoiseModel, workers: Worker
     levels = list(map(NoiseMap(by_field, noise).by_row, range(len(planes))))
 
     def blend_strip(number: int, rows: slice) -> None:
-        fields, frame = read_only(by_field[number]), read_only(as_frame[number])
+        fields, frame = by_field[number], as_frame[number]
         lines, line_of_row = levels[number]
         usual = SPAN * (HALVING_COMB * noise[number].sigma) ** 2
         halvings = (usual * lines.astype(float) ** 2 + 1e-12).astype(np.float32)
@@ -39,31 +47,26 @@ def blend(by_field: Planes, as_frame: Planes, noise: NoiseModel, workers: Worker
     return planes
 
 
-@exact_kernel
+@traced_kernel
 def _blend(
-    fields: Array,
-    frame: Array,
-    halvings: Array,
-    line_of_row: Array,
-    top: int,
-    bottom: int,
-    comb: Array,
-    target: Array,
+    fields: Memory,
+    frame: Memory,
+    halvings: Memory,
+    line_of_row: Memory,
+    top: Value,
+    bottom: Value,
+    comb: Memory,
+    target: Memory,
 ) -> None:
     height, width = fields.shape
-    for row in range(top, bottom):
-        for x in range(width):
-            comb[x + SPAN // 2] = 0
-        for tap in range(len(COMB)):
-            # Mirroring keeps each row in its own field.
-            mirrored = height - 1 - abs(height - 1 - abs(row + tap - len(COMB) // 2))
-            source, weight = fields[max(mirrored, 0)], COMB[tap]
-            for x in range(width):
-                comb[x + SPAN // 2] += weight * source[x]
-        halving = halvings[line_of_row[row]]
-        for x in range(width):
-            total = halving[x]
-            for offset in range(SPAN):
-                total += comb[x + offset] * comb[x + offset]
-            share = MOST_WEIGHT * halving[x] / total
-            target[row, x] = fields[row, x] + share * (frame[row, x] - fields[row, x])
+    for row in loop(top, bottom):
+        # Mirroring keeps each row in its own field.
+        taps = (row + tap - len(COMB) // 2 for tap in range(len(COMB)))
+        sources = [fields[maximum(height - 1 - abs(height - 1 - abs(y)), 0)] for y in taps]
+        for x, lanes in spans(width):
+            comb.store(x + SPAN // 2, dot((source.load(x, lanes) for source in sources), COMB))
+        for x, lanes in spans(width):
+            halving = halvings[line_of_row[row]].load(x, lanes)
+            near = [comb.load(x + offset, lanes) for offset in range(SPAN)]
+            own, share = fields[row].load(x, lanes), halving * MOST_WEIGHT / dot(near, near, halving)
+            target[row].store(x, own + share * (frame[row].load(x, lanes) - own))

@@ -57,4 +57,4 @@ def needs(frames: range) -> range:
     return range(max(first - MEMORY - 1, 0), last + GROUP + 2)
 
 
-ESTIMATOR = Estimator(measure, needs)
+ESTIMATOR = Estimator(measure, needs, takes_bytes=True)

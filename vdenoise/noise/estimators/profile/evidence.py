@@ -2,20 +2,36 @@
 
 from collections.abc import Sequence
 from enum import IntEnum
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
-from vdenoise.simd.addresses import addresses, floats_at
-from vdenoise.simd.aligned import aligned_empty
-from vdenoise.simd.kernel import inline, kernel, routine
-from vdenoise.simd.matrix import multiply
-from vdenoise.simd.vector import Pointer, Vector, load, pointer, prefetch, splat, store, total
+from vdenoise.simd.traced import (
+    Memory,
+    Value,
+    Variable,
+    constant,
+    dot,
+    local,
+    loop,
+    part,
+    splat,
+    total,
+    traced_kernel,
+)
 from vdenoise.transforms.dct_basis import dct_matrix
 from vdenoise.transforms.shift import FRACTIONS, NO_SHIFT, SHIFTS
 from vdenoise.transforms.shift import SIZE as TILE
-from vdenoise.transforms.tiles import AREA, SHIFT_TABLE, cut_tile, locate, shift_tile
+from vdenoise.transforms.tiles import (
+    AREA,
+    align_tile,
+    cut_tile,
+    describe_planes,
+    locate,
+    multiply_tiles,
+)
 
 
 class Source(IntEnum):
@@ -52,7 +68,6 @@ _MIXES = (
     / np.sqrt([[1], [2], [2], [2], [6]])
 ).astype(np.float32)
 _DCT = np.kron(np.eye(2), dct_matrix(_BLOCK)).astype(np.float32)
-_DCT_TRANSPOSED = _DCT.T.copy()
 _SOURCES, _BEND = len(Source), int(Source.BEND)
 
 
@@ -93,119 +108,76 @@ def aligned_tiles(planes: Sequence[Plane], places: Array) -> Array:
     indices = np.where(indices < 0, -1 - indices, np.minimum(indices, 2 * sides - 1 - indices))
     rows, columns = np.moveaxis(np.clip(indices, 0, sides - 1), 2, 0)
     frames = np.arange(len(planes))[:, None, None]
-    tiles = np.array(planes)[frames, rows[..., None], columns[..., None, :]]
+    tiles = np.array(planes, np.float32)[frames, rows[..., None], columns[..., None, :]]
     return SHIFTS[fraction[..., 0]] @ tiles @ SHIFTS[fraction[..., 1]].swapaxes(2, 3)
 
 
 def gather(planes: Sequence[Plane], places: Array) -> Evidence:
     shapes = ((_SOURCES, BANDS + BLOCKS), (_BLOCK * _BLOCK,), (3,), ())
     evidence = Evidence(*(np.empty((len(places), *shape), np.float32) for shape in shapes))
-    rows, columns = planes[0].shape
-    _gather(
-        (addresses(planes), rows, columns),
-        places,
-        SHIFT_TABLE,
-        aligned_empty((4 * AREA,)),
-        *evidence,
-    )
+    _gather(describe_planes(planes), planes[0].shape, places, *evidence)
     return evidence
 
 
-@routine
-def _centre(tile: Pointer) -> np.float32:
-    summed = splat(0)
-    for y in range(TILE):
-        summed += load(tile, TILE * y)
-    mean = total(summed) * np.float32(1 / AREA)
-    for y in range(TILE):
-        store(tile, TILE * y, load(tile, TILE * y) - mean)
+def _centre(tile: Memory) -> Value:
+    summed = Variable(splat(0, TILE))
+    for at in loop(0, AREA, TILE):
+        summed += tile.load(at, TILE)
+    mean = total(summed) * (1 / AREA)
+    for at in loop(0, AREA, TILE):
+        tile.store(at, tile.load(at, TILE) - mean)
     return mean
 
 
-@routine
-def _take_moments(tiles: Pointer, moments: Pointer) -> None:
-    squares = cubes = fourths = splat(0)
-    for at in range(0, AREA, TILE):
-        mean = (load(tiles, at) + load(tiles, AREA + at) + load(tiles, 2 * AREA + at)) * (1 / 3)
-        for frame in range(3):
-            apart = load(tiles, frame * AREA + at) - mean
+def _take_moments(tiles: Memory, moments: Memory) -> None:
+    squares, cubes, fourths = sums = [Variable(splat(0, TILE)) for _ in range(3)]
+    for at in loop(0, AREA, TILE):
+        rows = [tiles[frame].load(at, TILE) for frame in range(3)]
+        mean = (rows[0] + rows[1] + rows[2]) * (1 / 3)
+        for apart in (row - mean for row in rows):
             square = apart * apart
             squares += square
             cubes += square * apart
             fourths += square * square
-    share = np.float32(1 / (3 * AREA))
-    moments[0], moments[1] = total(squares) * share, total(cubes) * share
-    moments[2] = total(fourths) * share
+    for power, summed in enumerate(sums):
+        moments[power] = total(summed) * (1 / (3 * AREA))
 
 
-@inline
-def _mean_of_rows(squares: Pointer, group: int) -> Vector:
-    mean = splat(0)
-    for y in range(TILE):
-        mean += load(squares, TILE * y) * _SHARES[group, y]
-    return mean
+def _take_energies(spectra: Memory, mix: Memory, squares: Memory, energies: Memory) -> None:
+    for at in loop(0, AREA, TILE):
+        value = dot((spectra[n].load(at, TILE) for n in range(3)), (mix[n] for n in range(3)))
+        squares.store(at, value * value)
+    pairs = [pair for groups in (range(3), (3, 4)) for pair in product(groups, repeat=2)]
+    lines = [dot((squares[y].load(0, TILE) for y in range(TILE)), shares) for shares in _SHARES]
+    for number, (down, across) in enumerate(pairs):
+        energies[number] = total(lines[down] * constant(_SHARES)[across].load(0, TILE))
 
 
-@routine
-def _take_energies(spectra: Pointer, source: int, squares: Pointer, energies: Pointer) -> None:
-    for at in range(0, AREA, TILE):
-        value = load(spectra, at) * _MIXES[source, 0] + load(spectra, AREA + at) * _MIXES[source, 1]
-        value += load(spectra, 2 * AREA + at) * _MIXES[source, 2]
-        store(squares, at, value * value)
-    for down in range(3):
-        line = _mean_of_rows(squares, down)
-        for across in range(3):
-            energies[3 * down + across] = total(line * load(_SHARES, TILE * across))
-    for down in range(2):
-        line = _mean_of_rows(squares, 3 + down)
-        for across in range(2):
-            energies[BANDS + 2 * down + across] = total(line * load(_SHARES, TILE * (3 + across)))
-
-
-@kernel
+@traced_kernel
 def _gather(
-    frames: tuple[Array, int, int],
-    places: Array,
-    shifts: Array,
-    memory: Array,
-    energies: Array,
-    spectra: Array,
-    moments: Array,
-    means: Array,
+    planes: Memory,
+    shape: tuple[Value, Value],
+    places: Memory,
+    energies: Memory,
+    spectra: Memory,
+    moments: Memory,
+    means: Memory,
 ) -> None:
-    planes, rows, columns = frames
-    tiles, spare = pointer(memory, 0), pointer(memory, 3 * AREA)
-    for cell in range(len(places)):
-        for frame in range(3):
-            # Tiles lie far apart, so nothing of the next is in the cache.
-            coming = places[min(cell + 1, len(places) - 1), frame]
-            corner = locate(coming[0])[0] * columns + locate(coming[1])[0]
-            for y in range(TILE):
-                prefetch(floats_at(planes[frame]), corner + y * columns)
-                prefetch(floats_at(planes[frame]), corner + y * columns + TILE - 1)
-            (top, down), (left, across) = (
-                locate(places[cell, frame, 0]),
-                locate(places[cell, frame, 1]),
-            )
-            tile = pointer(tiles, frame * AREA)
-            cut_tile((floats_at(planes[frame]), rows, columns), top, left, np.float32(0), tile)
-            shift_tile(tile, down, across, pointer(shifts, 0), spare)
-            mean = _centre(tile)
-            if frame == 0:
-                means[cell] = mean
-        _take_moments(tiles, pointer(moments, 3 * cell))
-        for frame in range(3):
-            tile = pointer(tiles, frame * AREA)
-            multiply((pointer(_DCT, 0), TILE, 1), (tile, TILE), (spare, TILE), TILE, TILE)
-            multiply(
-                (spare, TILE, 1), (pointer(_DCT_TRANSPOSED, 0), TILE), (tile, TILE), TILE, TILE
-            )
-        for source in range(_SOURCES):
-            at = (cell * _SOURCES + source) * (BANDS + BLOCKS)
-            _take_energies(tiles, source, spare, pointer(energies, at))
+    tiles, spare = local(3, TILE, TILE), local(TILE, TILE)
+    for cell in loop(places.shape[0]):
+        for frame in loop(2, -1, -1):
+            corner = locate(places[cell, frame])
+            cut_tile(planes[frame], shape, corner, splat(0, 1), tiles[frame])
+            align_tile(tiles[frame], corner)
+            means[cell] = _centre(tiles[frame])
+        _take_moments(tiles, moments[cell])
+        for frame in loop(3):
+            multiply_tiles(constant(_DCT), tiles[frame], spare)
+            multiply_tiles(spare, constant(_DCT.T), tiles[frame])
+        for source in loop(_SOURCES):
+            _take_energies(tiles, constant(_MIXES)[source], spare, energies[cell, source])
         # The last source has left its squares behind.
-        for u in range(_BLOCK):
-            store(spare, TILE * u, load(spare, TILE * u) + load(spare, TILE * (u + _BLOCK)))
-            for v in range(_BLOCK):
-                both = spare[TILE * u + v] + spare[TILE * u + v + _BLOCK]
-                spectra[cell, _BLOCK * u + v] = both * np.float32(1 / BLOCKS)
+        for u in loop(_BLOCK):
+            both = spare[u].load(0, TILE) + spare[u + _BLOCK].load(0, TILE)
+            mean = (part(both, 0, _BLOCK) + part(both, _BLOCK, _BLOCK)) * (1 / BLOCKS)
+            spectra[cell].store(_BLOCK * u, mean)

@@ -37,7 +37,7 @@ def _glance(luma: Plane, other: Plane) -> Array:
     step, run = max(len(luma) // _ROWS, 1), min(_RUN, luma.shape[1] - 1)
     if not run:
         return np.zeros(2)
-    rows = luma[step // 2 :: step]
+    rows = luma[step // 2 :: step].astype(np.float32)
     steps = np.abs(np.diff([rows, rows - other[step // 2 :: step]]))
     runs = steps[..., : steps.shape[2] // run * run].reshape(2, -1, run) @ np.ones(run, np.float32)
     # Bars and clipped highlights would otherwise be the calmer half.

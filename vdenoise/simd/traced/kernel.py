@@ -1,0 +1,108 @@
+"""The decorator that turns a function of stand-ins into one of arrays and numbers."""
+
+import struct
+import threading
+from collections.abc import Callable, Iterator
+from itertools import count
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from vdenoise.simd.notice import announce_compiling
+from vdenoise.simd.processor import WIDTH
+from vdenoise.simd.traced.machine_code import ENTRY, compile_to_object, load_object
+from vdenoise.simd.traced.memory import Memory, memory_at
+from vdenoise.simd.traced.store import stored_or_made
+from vdenoise.simd.traced.trace import INT64, builder, tracing
+from vdenoise.simd.traced.values import Value
+
+_compiling = threading.Lock()
+
+
+class TracedKernel:
+    """Takes C-contiguous arrays, numbers and tuples of those, and returns nothing.
+
+    It is compiled once for each set of their types, and of the values of its keyword arguments.
+    A Python float arrives as float32, a NumPy float64 as it is, and a bool as a whole number.
+    """
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        self.function = function
+        self._compiled: dict[object, tuple[Callable[[bytes], None], struct.Struct]] = {}
+
+    def __call__(self, *arguments: Any, **constants: Any) -> None:
+        words: list[Any] = []
+        form = _flatten(arguments, words), *constants.items()
+        if form not in self._compiled:
+            with _compiling:
+                if form not in self._compiled:
+                    self._compiled[form] = self._load(form, arguments, constants)
+        run, layout = self._compiled[form]
+        run(layout.pack(*words))
+
+    def _load(
+        self, form: tuple[Any, ...], arguments: tuple[Any, ...], constants: dict[str, Any]
+    ) -> tuple[Callable[[bytes], None], struct.Struct]:
+        def make() -> bytes:
+            announce_compiling()
+            return compile_to_object(self.source(*arguments, **constants))
+
+        code = stored_or_made(self.function, form, make)
+        return load_object(code), struct.Struct("=" + "".join(_formats(form[0])))
+
+    def source(self, *arguments: Any, **constants: Any) -> str:
+        """Return the LLVM code for arguments like these."""
+        module = ir.Module()
+        entry = ir.Function(module, ir.FunctionType(ir.VoidType(), [INT64.as_pointer()]), ENTRY)
+        with tracing(entry):
+            words = Memory(entry.args[0], np.int64, (0,))
+            self.function(*_stand_in(arguments, words, count()), **constants)
+            builder().ret_void()
+        for function in module.functions:
+            if not function.is_declaration:  # LLVM would split 512-bit vectors on Intel's.
+                set.add(function.attributes, f'"prefer-vector-width"="{32 * WIDTH}"')
+        return str(module)
+
+
+def traced_kernel(function: Callable[..., None]) -> TracedKernel:
+    return TracedKernel(function)
+
+
+def _flatten(item: Any, words: list[Any]) -> Any:
+    """Add an argument to the 8-byte words that the kernel gets, and return its form."""
+    if isinstance(item, np.ndarray):
+        if not (item.flags.c_contiguous and item.dtype.isnative):
+            raise ValueError("a kernel takes C-contiguous arrays in the machine's byte order")
+        words += (item.ctypes.data, *item.shape)
+        return f"{item.dtype.kind}{item.itemsize}:{item.ndim}"
+    if isinstance(item, tuple):
+        return tuple([_flatten(each, words) for each in item])
+    if item is None:
+        return ""
+    words.append(item)
+    if isinstance(item, np.float64):
+        return "d"
+    return "f4x" if isinstance(item, float | np.floating) else "q"
+
+
+def _formats(form: Any) -> Iterator[str]:
+    if isinstance(form, tuple):
+        for each in form:
+            yield from _formats(each)
+    else:
+        yield "q" * (1 + int(form.partition(":")[2])) if ":" in form else form
+
+
+def _stand_in(item: Any, words: Memory, places: Iterator[int]) -> Any:
+    if isinstance(item, np.ndarray):
+        address, *shape = (words[next(places)] for _ in range(1 + item.ndim))
+        return memory_at(address, item.dtype, *shape)
+    if isinstance(item, tuple):
+        items = (_stand_in(each, words, places) for each in item)
+        return getattr(type(item), "_make", tuple)(items)
+    if item is None:
+        return None
+    dtype = {"d": np.float64, "f4x": np.float32, "q": np.int64}[_flatten(item, [])]
+    value: Value = Memory(words.view(start=next(places)).pointer, dtype, (1,))[0]
+    return value

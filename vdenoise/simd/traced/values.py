@@ -1,0 +1,209 @@
+"""Stand-ins for numbers and vectors, and arithmetic on them.
+
+Whole numbers have 64 bits. Mixed operands widen: to a float, to float64, to a vector. A product
+may be fused with a sum, and nothing else is reordered.
+"""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+
+from vdenoise.simd.traced.trace import (
+    BOOL,
+    DOUBLE,
+    FLOAT,
+    INT32,
+    INT64,
+    builder,
+    call_llvm,
+    element_of,
+    filled,
+    lanes_of,
+    shuffle,
+    with_lanes,
+)
+
+Number: TypeAlias = "Value | float"
+
+_WIDENING = (BOOL, INT64, FLOAT, DOUBLE)
+_FUSED = ("contract", "nsz")
+
+
+def _arithmetic(for_whole: str, for_floats: str, *, swapped: bool = False) -> Any:
+    def operate(first: "Value", second: Number) -> "Value":
+        left, right = alike(second, first) if swapped else alike(first, second)
+        if _is_float(left):
+            return Value(getattr(builder(), for_floats)(left, right, flags=_FUSED))
+        return Value(getattr(builder(), for_whole)(left, right))
+
+    return operate
+
+
+def _comparison(symbol: str) -> Any:
+    def compare(first: "Value", second: Number) -> "Value":
+        left, right = alike(first, second)
+        method = builder().fcmp_ordered if _is_float(left) else builder().icmp_signed
+        return Value(method(symbol, left, right))
+
+    return compare
+
+
+class Value:
+    """A number, a truth value or a vector of either, known only when the kernel runs."""
+
+    __array_ufunc__ = None  # NumPy's scalars then leave the operation to us.
+
+    def __init__(self, code: Any) -> None:
+        self._code = code
+
+    @property
+    def code(self) -> Any:
+        return self._code
+
+    @property
+    def lanes(self) -> int:
+        return lanes_of(self.code.type)
+
+    __add__ = __radd__ = _arithmetic("add", "fadd")
+    __mul__ = __rmul__ = _arithmetic("mul", "fmul")
+    __sub__, __rsub__ = _arithmetic("sub", "fsub"), _arithmetic("sub", "fsub", swapped=True)
+    __and__, __or__ = _arithmetic("and_", ""), _arithmetic("or_", "")
+    __lt__, __le__ = _comparison("<"), _comparison("<=")
+    __gt__, __ge__ = _comparison(">"), _comparison(">=")
+    __eq__, __ne__ = _comparison("=="), _comparison("!=")
+
+    def __truediv__(self, other: Number) -> "Value":
+        return Value(builder().fdiv(*alike(real(self), other)))
+
+    def __rtruediv__(self, other: Number) -> "Value":
+        return Value(builder().fdiv(*alike(other, real(self))))
+
+    def __floordiv__(self, other: "Value | int") -> "Value":
+        """A negative number may be divided by a constant power of two only."""
+        if isinstance(other, int) and other.bit_count() == 1:
+            return Value(builder().ashr(*alike(self, other.bit_length() - 1)))
+        return Value(builder().udiv(*alike(self, other)))
+
+    def __mod__(self, other: "Value | int") -> "Value":
+        return self - self // other * other
+
+    def __neg__(self) -> "Value":
+        return 0 - self
+
+    def __invert__(self) -> "Value":
+        return Value(builder().not_(self.code))
+
+    def __abs__(self) -> "Value":
+        return _function("fabs", self) if _is_float(self.code) else maximum(self, -self)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a traced value is not known yet: use `when` or `where`")
+
+
+def _is_float(code: Any) -> bool:
+    return element_of(code.type) in (FLOAT, DOUBLE)
+
+
+def _element(number: Number) -> Any:
+    if isinstance(number, Value):
+        return element_of(number.code.type)
+    if isinstance(number, bool):
+        return BOOL
+    return INT64 if isinstance(number, int | np.integer) else FLOAT
+
+
+def converted(number: Number, kind: Any) -> Any:
+    """Return the code of a number, widened to an LLVM type."""
+    element = element_of(kind)
+    if not isinstance(number, Value):
+        return filled(kind, float(number) if element in (FLOAT, DOUBLE) else int(number))
+    code = number.code
+    own, target = element_of(code.type), with_lanes(element, lanes_of(code.type))
+    if own != element:
+        steps = {BOOL: "zext" if element == INT64 else "uitofp", INT64: "sitofp", FLOAT: "fpext"}
+        if own == DOUBLE and element == FLOAT:
+            code = builder().fptrunc(code, target)
+        elif _WIDENING.index(own) < _WIDENING.index(element):
+            code = getattr(builder(), steps[own])(code, target)
+        else:
+            raise TypeError(f"{own} does not fit {element}")
+    if code.type == kind:
+        return code
+    single = builder().insert_element(ir.Constant(kind, ir.Undefined), code, INT32(0))
+    return shuffle(single, single, [0] * kind.count)
+
+
+def alike(*numbers: Number) -> list[Any]:
+    """Return the code of each number, in the widest of their types."""
+    fixed = [Value(each.code) if isinstance(each, Value) else each for each in numbers]
+    element = max(map(_element, fixed), key=_WIDENING.index)
+    lanes = max((each.lanes for each in fixed if isinstance(each, Value)), default=1)
+    return [converted(each, with_lanes(element, lanes)) for each in fixed]
+
+
+def real(number: Number) -> Value:
+    """Return a whole number or a truth value as a float."""
+    return Value(alike(number, 0.0)[0])
+
+
+def whole(number: Value) -> Value:
+    """Drop a float's fraction."""
+    return Value(builder().fptosi(number.code, INT64))
+
+
+def _function(name: str, number: Value) -> Value:
+    code = real(number).code
+    lanes = lanes_of(code.type)
+    kind = f"v{lanes}" * (lanes > 1) + element_of(code.type).intrinsic_name
+    return Value(call_llvm(f"llvm.{name}.{kind}", code.type, [code]))
+
+
+def floor(number: Value) -> Value:
+    return _function("floor", number)
+
+
+def nearest(number: Value) -> Value:
+    """Round a float to a whole number, halves to the even one."""
+    return whole(_function("rint", number))
+
+
+def square_root(number: Value) -> Value:
+    return _function("sqrt", number)
+
+
+def where(condition: Value, then: Number, otherwise: Number) -> Value:
+    codes = alike(then, otherwise)
+    kind = with_lanes(element_of(codes[0].type), max(condition.lanes, lanes_of(codes[0].type)))
+    return Value(builder().select(condition.code, *(converted(Value(c), kind) for c in codes)))
+
+
+def maximum(first: Number, second: Number) -> Value:
+    left, right = map(Value, alike(first, second))
+    return where(left > right, left, right)
+
+
+def minimum(first: Number, second: Number) -> Value:
+    left, right = map(Value, alike(first, second))
+    return where(left < right, left, right)
+
+
+def clip(number: Number, lowest: Number, highest: Number) -> Value:
+    return minimum(maximum(number, lowest), highest)
+
+
+def float_bits(number: Value) -> Value:
+    """Read a float32's bits as a whole number: about `2**23 * (log2(number) + 127)`."""
+    code = number.code
+    bits = builder().bitcast(code, with_lanes(INT32, lanes_of(code.type)))
+    return Value(builder().sitofp(bits, code.type))
+
+
+def dot(values: Iterable[Value], weights: Iterable[Any], start: Any = None) -> Value:
+    """Add up products in order. Constant weights of zero cost nothing."""
+    for value, weight in zip(values, weights, strict=True):
+        if isinstance(weight, Value) or abs(weight) > 1e-12:
+            start = value * weight if start is None else value * weight + start
+    assert isinstance(start, Value)
+    return start
