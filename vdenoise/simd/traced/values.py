@@ -200,6 +200,13 @@ def float_bits(number: Value) -> Value:
     return Value(builder().sitofp(bits, code.type))
 
 
+def from_float_bits(number: Value) -> Value:
+    """Undo `float_bits`, which makes a rough exponential."""
+    code = number.code
+    bits = builder().fptosi(code, with_lanes(INT32, lanes_of(code.type)))
+    return Value(builder().bitcast(bits, code.type))
+
+
 def dot(values: Iterable[Value], weights: Iterable[Any], start: Any = None) -> Value:
     """Add up products in order. Constant weights of zero cost nothing."""
     for value, weight in zip(values, weights, strict=True):
