@@ -76,6 +76,7 @@ def run_job(
         threads=options.threads,
         keep_dates=options.keep_dates,
         record=record_of(options),
+        quick=options.settings.preset == "fast",
     ) as job:
         used = settings_used(options, job.plan)
         log_settings(used)

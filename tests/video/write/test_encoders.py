@@ -80,3 +80,21 @@ def test_lossless_hevc_is_exact_in_narrow_pictures(size, tmp_path):
     source = make(tmp_path / "in.mkv", "-c:v ffv1 -pix_fmt gray", size=size, seconds=1.5)
     result = carry(source, tmp_path / "out.mp4", "--lossless", "--codec", "hevc")
     assert pixels(result) == pixels(source)
+
+
+def test_the_fast_preset_hurries_x264_and_keeps_the_quality(tmp_path):
+    source = make(tmp_path / "in.y4m", size="128x96")
+    usual = carry(source, tmp_path / "usual.mp4")
+    quick = carry(source, tmp_path / "quick.mp4", "--preset", "fast")
+    assert b" me=hex " in usual.read_bytes()
+    assert b" me=dia " in quick.read_bytes()
+    assert psnr(pixels(quick), pixels(source)) > psnr(pixels(usual), pixels(source)) - 0.5
+
+
+@pytest.mark.parametrize(
+    "flags", [("--lossless",), ("--crf", 23), ("--ffmpeg-args", "-preset slow")]
+)
+def test_the_fast_preset_leaves_an_encoder_that_the_user_tunes(flags, tmp_path):
+    source = make(tmp_path / "in.y4m", seconds=0.2)
+    quick = carry(source, tmp_path / "quick.mp4", "--preset", "fast", *flags)
+    assert b" me=hex " in quick.read_bytes()

@@ -108,8 +108,12 @@ def open_job(
     threads: int | None = None,
     keep_dates: bool = False,
     record: str | None = None,
+    quick: bool = False,
 ) -> Iterator[OpenJob]:
-    """Make every check that needs no work. `record` says, in a tag, how the file was made."""
+    """Make every check that needs no work. `record` says, in a tag, how the file was made.
+
+    `quick` lets the encoder spend bytes to save time.
+    """
     source, target = os.fspath(source), os.fspath(target)
     container = container_for(target)
     if target == PIPE and (sys.stdout is None or sys.stdout.isatty()):
@@ -123,7 +127,7 @@ def open_job(
             hint = f"use a pattern such as %04d{Path(target).suffix}, or a .tif stack"
             raise UsageError(f"holds only one frame; {hint}", target)
         name = shown_name(target)
-        plan = plan_output(reader, name, container, encoding, threads=threads)
+        plan = plan_output(reader, name, container, encoding, threads=threads, quick=quick)
         plan = replace(plan, record=record)
         draft = None
         if not is_stream(target):

@@ -44,6 +44,16 @@ _DEFAULTS = {
     "libaom-av1": {"b": "0", "cpu-used": "6", "row-mt": "1"},
     "ffv1": {"g": "1"},
 }
+_QUICK_X264 = {
+    "preset": "veryfast",
+    "motion-est": "dia",
+    "partitions": "i8x8,i4x4",
+    # The shorter search loses quality at one CRF. These two buy it back with bytes.
+    "qcomp": "0.72",
+    "chromaoffset": "-2",
+}
+"""Chosen with `benchmarks.encoder`."""
+_OWN_TUNING = ("preset", "tune", "x264-params", "x264opts", "crf", "b", "vb", "qp", "q", "qscale")
 _TRIAL_CLIP = "testsrc2=s=128x96:d=0.2,noise=alls=30:allf=t"
 
 
@@ -70,6 +80,15 @@ def options_for(
         if merged := encoding.arguments.merged(option, options.get(option)):
             options[option] = merged
     return options
+
+
+def quick_options(name: str, encoding: Encoding) -> dict[str, str]:
+    """Return flags that trade bytes for time, unless the user tunes the encoder.
+
+    They hold the quality only at our CRF, and would outlast the user's own `-preset`.
+    """
+    is_tuned = encoding.crf is not None or encoding.arguments.value_of(*_OWN_TUNING)
+    return {} if name != "libx264" or encoding.lossless or is_tuned else _QUICK_X264
 
 
 def _x265_parameters(lossless: str | None, info: VideoInfo, threads: int | None) -> str:

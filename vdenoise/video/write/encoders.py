@@ -10,7 +10,7 @@ from vdenoise.video.ffmpeg.av_frames import layout_of
 from vdenoise.video.info import VideoInfo
 from vdenoise.video.pixel_formats import ffmpeg_name, nearest
 from vdenoise.video.write.containers import Container
-from vdenoise.video.write.encoder_options import check_lossless, options_for
+from vdenoise.video.write.encoder_options import check_lossless, options_for, quick_options
 from vdenoise.video.write.encoding import SAME_CODEC, Encoding
 
 _NICKNAMES = {"h265": "hevc", "x264": "libx264", "x265": "libx265", "avc": "h264"}
@@ -40,7 +40,13 @@ class Encoder:
 
 
 def choose_encoder(
-    container: Container, info: VideoInfo, encoding: Encoding, threads: int | None, name: str
+    container: Container,
+    info: VideoInfo,
+    encoding: Encoding,
+    threads: int | None,
+    name: str,
+    *,
+    quick: bool,
 ) -> Encoder:
     """Return the first of the container's encoders that holds `info.layout`, or the nearest."""
     program.require("5.1", "writing this kind of file")
@@ -72,6 +78,8 @@ def choose_encoder(
         hint = "use .mkv with no --codec"
         raise UsageError(f"{encoder.name} cannot hold {pictures} without loss; {hint}", name)
     options = options_for(encoder.name, encoder.layout, container, info, encoding, threads)
+    if quick:
+        options |= quick_options(encoder.name, encoding)
     pixel_format = encoding.arguments.pixel_format or encoder.pixel_format
     check_lossless(encoder.name, pixel_format, options, encoding)
     return replace(encoder, options=tuple(options.items()), pixel_format=pixel_format)

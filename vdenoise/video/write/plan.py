@@ -59,6 +59,7 @@ def plan_output(
     encoding: Encoding,
     *,
     threads: int | None = None,
+    quick: bool = False,
 ) -> OutputPlan:
     info, origin = reader.info, _origin(reader, container)
     wanted = replace(info.layout, bit_depth=encoding.bit_depth or info.layout.bit_depth)
@@ -74,7 +75,8 @@ def plan_output(
         from vdenoise.video.write.encoders import choose_encoder
         from vdenoise.video.write.tracks import plan_tracks
 
-        encoder = choose_encoder(container, replace(info, layout=wanted), encoding, threads, name)
+        pictures = replace(info, layout=wanted)
+        encoder = choose_encoder(container, pictures, encoding, threads, name, quick=quick)
         layout = encoder.layout
         tracks, track_warnings = plan_tracks(reader, container, origin)
         warnings += track_warnings
