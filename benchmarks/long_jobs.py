@@ -8,15 +8,12 @@ process, so start-up counts.
 """
 
 import argparse
-import json
 import os
 import shlex
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -24,7 +21,8 @@ from pathlib import Path
 
 import imageio_ffmpeg
 
-_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+from benchmarks.loopback import loopback_cluster
+
 _SHORTEST = 20
 _PACE_FRAMES = 256
 
@@ -32,7 +30,6 @@ _PACE_FRAMES = 256
 @dataclass(frozen=True)
 class Cost:
     seconds: float
-    cpu_seconds: float
     peak_megabytes: float
 
 
@@ -81,7 +78,7 @@ def _cost(command: list[str]) -> Cost:
     if status:
         sys.exit(f"failed: {shlex.join(command)}")
     peak = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return Cost(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, peak)
+    return Cost(time.perf_counter() - began, peak)
 
 
 def alone(bench: Bench) -> None:
@@ -109,15 +106,14 @@ def pace(bench: Bench) -> None:
 
 
 def cluster(bench: Bench) -> None:
-    """One-thread workers. The coordinator's scan and join are the part that cannot be shared."""
+    """One-thread workers. `benchmarks.coordinator` measures the part that they cannot share."""
     seconds = []
     for workers in (1, 2):
-        with _cluster(bench.folder, workers) as address:
-            flags = ["--scheduler", address]
-            start_up, cost = bench.quickest((_SHORTEST, flags), (bench.frames, flags))
+        with loopback_cluster(bench.folder, workers) as farm:
+            flags = ["--scheduler", farm.address]
+            _, cost = bench.quickest((_SHORTEST, flags), (bench.frames, flags))
         seconds.append(cost.seconds)
-        own = 1000 * (cost.cpu_seconds - start_up.cpu_seconds) / (bench.frames - _SHORTEST)
-        print(f"{workers} workers: {cost.seconds:.2f} s; coordinator {own:.2f} ms of CPU a frame")
+        print(f"{workers} workers: {cost.seconds:.2f} s")
     print(f"two against one: {seconds[0] / seconds[1]:.2f}x")
 
 
@@ -125,27 +121,6 @@ def stream(bench: Bench) -> None:
     """What one worker would take if segments needed no context."""
     (cost,) = bench.quickest((bench.frames, ["--threads", "1"]))
     print(f"one stream on one thread: {cost.seconds:.2f} s")
-
-
-@contextmanager
-def _cluster(folder: Path, workers: int) -> Iterator[str]:
-    from distributed import Client
-
-    def start(*arguments: str) -> None:
-        command = [sys.executable, "-m", "dask", *arguments, *_LOOPBACK]
-        process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-        stack.callback(process.kill)
-
-    record = folder / f"scheduler-{workers}.json"
-    with ExitStack() as stack:
-        start("scheduler", "--port", "0", "--scheduler-file", str(record))
-        for _ in range(workers):
-            start("worker", "--scheduler-file", str(record), "--nthreads", "1", "--no-nanny")
-        with Client(scheduler_file=str(record)) as client:
-            client.wait_for_workers(workers, timeout=60)
-            # Workers of a real cluster have loaded the kernels for some earlier job.
-            client.run(__import__, "vdenoise.jobs.segments.run")
-        yield json.loads(record.read_text())["address"]
 
 
 MEASURES = {measure.__name__: measure for measure in (alone, pace, cluster, stream)}
