@@ -11,6 +11,7 @@ import sys
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import av
 import numpy as np
 import pytest
 from distributed import Client
@@ -146,6 +147,18 @@ def with_a_gap(path, options, size):
     return path
 
 
+def with_wrong_bytes(folder):
+    """The index is whole, so the packets promise what they did before."""
+    path = long_clip(folder / "in.mp4", OPEN_GOPS)
+    with av.open(path) as container:
+        keys = [(each.pos, each.size) for each in container.demux(video=0) if each.is_keyframe]
+    start, size = keys[len(keys) * 3 // 4]
+    with path.open("r+b") as file:
+        file.seek(start + size // 2)
+        file.write(bytes(size // 4))
+    return path
+
+
 def spliced(folder):
     half = long_clip(folder / "half.ts", f"{OPEN_GOPS} {SOUND} -ar 16000", seconds=7)
     return joined(folder / "in.ts", half, half)
@@ -170,6 +183,7 @@ DOUBTFUL = {
     "black": encoded("in.mp4", OPEN_GOPS, filters="drawbox=c=black:t=fill:enable='lt(t,12)'"),
     "lost packets": lambda folder: with_a_gap(folder / "in.ts", OPEN_GOPS, 188 * 20),
     "lost bytes": lambda folder: with_a_gap(folder / "in.y4m", "", 100),
+    "wrong bytes": with_wrong_bytes,
     "lost image": images_with_a_hole,
     "spliced": spliced,
 }
@@ -204,7 +218,7 @@ def test_the_coordinator_decodes_only_in_doubt(kind, farm, same_as_alone, tmp_pa
 def test_a_part_with_flashes_and_cuts(farm, same_as_alone, tmp_path):
     farm.staff(2)
     events = "negate=enable='between(n,163,290)',lutyuv=y=val+90:enable='eq(n,161)+eq(n,293)'"
-    source = long_clip(tmp_path / "in.mp4", OPEN_GOPS, filters=events)
+    source = long_clip(tmp_path / "in.mp4", OPEN_GOPS, filters=f"{events},{UNEVEN}")
     assert SCAN not in same_as_alone(source, strength=1, preset="fast", start=1.3, duration=11)
 
 
@@ -243,6 +257,14 @@ def test_resuming_on_a_cluster_needs_no_scan(farm, same_as_alone, tape, tmp_path
     assert SCAN not in said
 
 
+def test_a_state_of_the_first_release_goes_on_on_a_cluster(farm, same_as_alone, tmp_path):
+    """Its bookmark is not where segments begin to read now."""
+    farm.staff(2)
+    shutil.copytree(Path(__file__).parents[2] / "fixtures/resume-v1", tmp_path, dirs_exist_ok=True)
+    said = same_as_alone(tmp_path / "in.y4m", method="seqwt", resume=True)
+    assert "128 frames are done already" in said
+
+
 @pytest.fixture
 def two_views(farm, tmp_path, monkeypatch):
     """Return a name that leads to one file here and for one worker, and elsewhere for the other."""
@@ -269,6 +291,12 @@ def test_a_worker_reads_only_the_very_same_content(theirs, two_views, same_as_al
     assert ("reads a copy beside the output" in said) == (theirs != "equal")
     assert ("has its own" in said) == (theirs != "none")
     assert SCAN not in said
+
+
+def test_a_worker_reads_a_copy_of_images_that_it_lacks(two_views, same_as_alone):
+    name, ours, _ = two_views
+    ffmpeg("-i", ours, "-frames:v", 130, "-s", "8x8", ours.with_name("%03d.png"))
+    assert "reads a copy beside the output" in same_as_alone(Path(name).with_name("%03d.png"))
 
 
 def test_without_room_for_a_copy_a_worker_is_left_out(two_views, same_as_alone, monkeypatch):
