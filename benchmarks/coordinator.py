@@ -1,11 +1,14 @@
 """How many workers a cluster's coordinator can feed, from the CPU time that each spends on a frame.
 
-    python -m benchmarks.coordinator CLIP [--repeats 7] [--output mp4] [--resume]
+    python -m benchmarks.coordinator CLIP [--repeats 7] [--output mp4] [--resume] [--slots 50]
 
 The coordinator's cost is all that its process and its ffmpeg do on a real cluster, the join
 included, for CLIP played several times over, less the same for CLIP once. It does not depend on the
 filter, so the worker does not filter meanwhile. A worker's cost is that of a plain run with `fast`
 on one thread, which leaves out the context of segments. The ratio is thus on the low side.
+
+The scheduler's figure includes what it burns while it waits for one slow worker. To see its cost
+with many segments in flight, give a tiny clip, many repeats and `--slots`.
 """
 
 import argparse
@@ -52,10 +55,14 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--repeats", type=int, default=7, help="default: 7")
     parser.add_argument("--output", choices=OUTPUTS, action="append", help="default: all")
     parser.add_argument("--resume", action="store_true", help="adds hashing and syncing")
+    parser.add_argument("--slots", type=int, default=1, help="segments at once; default: 1")
     given = parser.parse_args(arguments)
-    if given.repeats < 1:
-        parser.error("--repeats must be 1 or more")
-    with tempfile.TemporaryDirectory() as folder, loopback_cluster(Path(folder), 1) as farm:
+    if min(given.repeats, given.slots) < 1:
+        parser.error("--repeats and --slots must be 1 or more")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        loopback_cluster(Path(folder), 1, given.slots) as farm,
+    ):
         looped = Path(folder, f"looped{given.clip.suffix}")
         ffmpeg("-stream_loop", given.repeats, "-i", f"file:{given.clip}", "-c", "copy", looped)
         print("ms of CPU a frame")

@@ -1,4 +1,4 @@
-"""A Dask scheduler and one-thread workers, each a process on this machine."""
+"""A Dask scheduler and workers, each a process on this machine."""
 
 import json
 import subprocess
@@ -17,7 +17,7 @@ class Farm(NamedTuple):
 
 
 @contextmanager
-def loopback_cluster(folder: Path, workers: int) -> Iterator[Farm]:
+def loopback_cluster(folder: Path, workers: int, threads: int = 1) -> Iterator[Farm]:
     from distributed import Client
 
     def start(*arguments: str) -> int:
@@ -30,7 +30,7 @@ def loopback_cluster(folder: Path, workers: int) -> Iterator[Farm]:
     with ExitStack() as stack:
         scheduler = start("scheduler", "--port", "0", "--scheduler-file", str(record))
         for _ in range(workers):
-            start("worker", "--scheduler-file", str(record), "--nthreads", "1", "--no-nanny")
+            start("worker", "--scheduler-file", str(record), f"--nthreads={threads}", "--no-nanny")
         with Client(scheduler_file=str(record)) as client:
             client.wait_for_workers(workers, timeout=60)
             # Workers of a real cluster have loaded the kernels for some earlier job.
