@@ -1,72 +1,85 @@
 """The kernels of seqwt and mcseqwt."""
 
+from functools import partial
+
 import numpy as np
 
 from benchmarks.twins import Twin, random_for
 from vdenoise.methods.mcseqwt.blend import blend, blend_reference
 from vdenoise.methods.seqwt import average_still, average_still_reference
-from vdenoise.methods.shrinkage.kernels import (
-    moments,
-    moments_reference,
-    shrink,
-    shrink_reference,
-)
+from vdenoise.methods.shrinkage.cells import CELL, Cells
+from vdenoise.methods.shrinkage.moments import moments, moments_reference
 from vdenoise.methods.shrinkage.prior import Prior, signal_odds
-from vdenoise.motion.blocks.kernels import block_errors_reference, bordered, compensate_reference
-from vdenoise.motion.blocks.search import block_errors, compensate
-from vdenoise.simd.vector import LANES
-from vdenoise.transforms.wavelet_kernels import (
-    analyse_level,
-    analyse_reference,
-    synthesise_level,
-    synthesise_reference,
-)
+from vdenoise.methods.shrinkage.removal import Rule, fill_removed, fill_removed_reference
+from vdenoise.motion.blocks.choice import CROSS, Offer, choose, choose_reference
+from vdenoise.motion.blocks.compensation import compensate, compensate_reference
+from vdenoise.motion.blocks.halving import halve, halve_reference
+from vdenoise.motion.blocks.matching import block_errors, block_errors_reference, bordered
+from vdenoise.transforms.wavelet import Level, wavelet_filters
+from vdenoise.transforms.wavelet_kernels import LEAST_COLUMNS, analyse_reference, approximate
 
 
 def on_canvas(frames):
-    """Pad to what the kernels need: a vector's columns, and rows in pairs of dilations."""
+    """Pad to what the kernels need: even sides, and a vector's columns when halved."""
     _, rows, columns = frames.shape
-    return np.pad(frames[:4], ((0, 0), (0, -rows % 8), (0, max(LANES - columns, 0))), "wrap")
+    padding = (0, 0), (0, rows % 2), (0, max(2 * LEAST_COLUMNS - columns, columns % 2))
+    return np.pad(frames[:4], padding, "wrap")
 
 
-def analyse(picture, dilation):
-    bands = np.empty((4, *picture.shape), np.float32)
-    analyse_level(picture, tuple(bands), dilation)
-    return bands
+def by_cell(frame):
+    return frame[::CELL, ::CELL].copy()
 
 
-def synthesise(bands, dilation):
-    picture = np.empty_like(bands[0])
-    synthesise_level(tuple(bands), picture, dilation)
-    return picture
-
-
-def band_and_scales(frames):
-    frames = on_canvas(frames)
-    return (frames[0] - frames[1] / 2) / 64, 0.25 + frames[2] / 200
-
-
-def band_and_area(frames):
-    band, scales = band_and_scales(frames)
-    return band, scales, (1, len(band), 2, 3, band.shape[1] - 1)
-
-
-def shrunk(band, scales, odds, radius):
-    result = np.empty_like(band)
-    shrink(band, scales, 1.0, odds.polynomials, radius, result)
+def approximated(step, picture, filters):
+    result = np.empty_like(picture[::step, ::step], order="C")
+    approximate(picture, filters, result)
     return result
+
+
+def approximation_twin(dilation, step):
+    return Twin(
+        f"wavelet approximation, step {step}",
+        lambda frames: (on_canvas(frames)[0], wavelet_filters("db2", dilation)),
+        partial(approximated, step),
+        lambda *arguments: analyse_reference(*arguments)[0][::step, ::step],
+    )
+
+
+def level_and_scales(frames, wavelet="db2", dilation=1, spacing=1):
+    frames = on_canvas(frames)
+    level = Level((frames[0] - frames[1] / 2) / 64, wavelet_filters(wavelet, dilation), 1, spacing)
+    return level, Cells(0.25 + by_cell(frames[2]) / 200)
+
+
+def level_and_area(frames):
+    level, scales = level_and_scales(frames)
+    rows, columns = level.picture.shape
+    return level, scales, range(1, rows, 2), range(3, columns - 1)
+
+
+def removed(function, level, *arguments):
+    result = np.empty_like(level.picture)
+    function(level, *arguments, result)
+    return result
+
+
+def removal_twin(name, kind, coarser_part, *, soft=False):
+    """The kinds of level are those of the presets, which spares compiling others."""
+
+    def arguments(frames):
+        odds = None if soft else signal_odds(Prior(1.0, 0.7), 2)
+        rules = [Rule(unit, odds) for unit in (1.0, 0.8, 1.3)]
+        coarser = on_canvas(frames)[3][coarser_part] / 64
+        return *level_and_scales(frames, *kind), rules, 5, coarser
+
+    tuned, plain = (partial(removed, each) for each in (fill_removed, fill_removed_reference))
+    return Twin(name, arguments, tuned, plain, 1e-3 if soft else 0.05)
 
 
 def random_vectors(frames, *shape):
     """Return vectors for blocks 16 samples apart. Many of them lead out of the picture."""
     grid = [-(-size // 16) for size in frames.shape[1:]]
     return random_for(frames).normal(0, 20, (*grid, *shape)).astype(np.float32)
-
-
-def blended(current, predicted, variances, scales, coarse_power):
-    result, variances = np.empty_like(current), variances.copy()
-    blend(current, predicted, variances, scales, coarse_power, result)
-    return result, variances
 
 
 def block_errors_twin(name, squared):
@@ -80,45 +93,41 @@ def block_errors_twin(name, squared):
     )
 
 
+def choice_arguments(frames):
+    """Whole samples under 16 make every error exact, so that ties fall alike."""
+    vectors = (random_vectors(frames, 3, 2) / 8).astype(np.int32)
+    offer = Offer(vectors[:, :, 0].copy(), len(CROSS), CROSS[1:], vectors[:, :, 1:].copy())
+    return bordered(frames[0] // 16), bordered(frames[1] // 16), 8, offer
+
+
+def blend_arguments(frames):
+    variances, scales = by_cell(frames[2]) / 255, (100 + by_cell(frames[3])) / 18000
+    return frames[0], frames[1].copy(), variances, scales, 1.5
+
+
 TWINS = [
-    Twin(
-        "wavelet analysis",
-        lambda frames: (on_canvas(frames)[0], 4),
-        analyse,
-        analyse_reference,
-    ),
-    Twin(
-        "wavelet synthesis",
-        lambda frames: (on_canvas(frames), 4),
-        synthesise,
-        synthesise_reference,
-    ),
-    Twin("band moments", band_and_area, moments, moments_reference),
-    Twin(
-        "adaptive shrinkage",
-        lambda frames: (*band_and_scales(frames), signal_odds(Prior(1.0, 0.7), 2), 2),
-        shrunk,
-        shrink_reference,
-        tolerance=0.05,
-    ),
+    approximation_twin(1, 1),
+    approximation_twin(2, 2),
+    Twin("band moments", level_and_area, moments, moments_reference),
+    removal_twin("shrinkage, finest level", ("db2", 1, 1), np.s_[:]),
+    removal_twin("shrinkage, thinned level", ("sym4", 2, 1), np.s_[::2, ::2]),
+    removal_twin("shrinkage, orthogonal level", ("sym8", 1, 2), np.s_[::2, ::2]),
+    removal_twin("soft shrinkage, coarsest level", ("sym4", 2, 1), np.s_[:0, :0], soft=True),
     Twin(
         "selective average",
-        lambda frames: (frames[0], frames[1], frames[2] / 2, 0.6),
+        lambda frames: (frames[0], frames[1], by_cell(frames[2]) / 2, 0.6),
         average_still,
         average_still_reference,
     ),
+    Twin("halving for blocks", lambda frames: (frames[0],), halve, halve_reference),
     block_errors_twin("squared block errors", squared=True),
     block_errors_twin("absolute block errors", squared=False),
+    Twin("choice of block vectors", choice_arguments, choose, choose_reference),
     Twin(
         "block compensation",
-        lambda frames: (frames[0], random_vectors(frames, 2)),
-        lambda plane, vectors: compensate(plane, vectors, 16, (1, 1)),
-        lambda plane, vectors: compensate_reference(plane, vectors, (16, 16)),
+        lambda frames: (frames[0], random_vectors(frames, 2), (16, 16)),
+        lambda plane, *rest: compensate(bordered(plane), *rest),
+        compensate_reference,
     ),
-    Twin(
-        "adaptive average",
-        lambda frames: (frames[0], frames[1], frames[2] / 200, (100 + frames[3]) / 18000, 1.5),
-        blended,
-        blend_reference,
-    ),
+    Twin("adaptive average", blend_arguments, blend, blend_reference),
 ]

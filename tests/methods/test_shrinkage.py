@@ -6,12 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage, stats
 
+from vdenoise.methods.shrinkage.cells import Cells
 from vdenoise.methods.shrinkage.filter import PlaneFilter, ShrinkageParameters
-from vdenoise.methods.shrinkage.kernels import shrink, shrink_reference
 from vdenoise.methods.shrinkage.noise import NoisyPlane, band_sigmas
 from vdenoise.methods.shrinkage.prior import Prior, fit_prior, signal_odds
+from vdenoise.methods.shrinkage.removal import Rule, fill_removed, fill_removed_reference
 from vdenoise.noise.model import FREQUENCIES, PlaneNoise
-from vdenoise.transforms.wavelet import WaveletTransform
+from vdenoise.transforms.wavelet import Level, WaveletTransform, wavelet_filters
+from vdenoise.transforms.wavelet_kernels import analyse_reference
 
 
 def draw(prior, shape):
@@ -47,23 +49,25 @@ def test_the_odds_are_those_of_a_simulation():
 @given(st.floats(0, 1e6), st.floats(0, 300), st.sampled_from([1, 2, 8, 24, 80]))
 def test_the_kernel_follows_the_exact_odds_under_any_prior(second, kurtosis, neighbours):
     odds = signal_odds(fit_prior(second, kurtosis * second**2, generalized=True), neighbours)
-    band = np.random.default_rng(0).normal(size=(20, 90)) * np.geomspace(0.1, 30, 90)
-    band, scales = band.astype(np.float32), np.ones((1, 90), np.float32)
-    result = np.empty_like(band)
-    shrink(band, scales, 1.0, odds.polynomials, 2, result)
-    np.testing.assert_allclose(result, shrink_reference(band, scales, odds, 2), atol=0.1, rtol=0.01)
+    picture = np.random.default_rng(0).normal(size=(20, 90)) * np.geomspace(0.1, 30, 90)
+    level = Level(picture.astype(np.float32), wavelet_filters("db2", 1), 1, 1)
+    scales, coarser = Cells(np.ones((5, 23), np.float32)), np.empty((0, 0), np.float32)
+    tuned, exact = np.empty((2, *picture.shape), np.float32)
+    fill_removed(level, scales, [Rule(1.0, odds)] * 3, 5, coarser, tuned)
+    fill_removed_reference(level, scales, [Rule(1.0, odds)] * 3, 5, coarser, exact)
+    np.testing.assert_allclose(tuned, exact, atol=0.1, rtol=0.01)
     if second > 2:  # A prior of next to no signal cannot come from a band with such values.
-        strong = np.abs(band) > 10
-        np.testing.assert_allclose(result[strong], band[strong], rtol=0.01)
+        assert np.abs(tuned[:, 78:86]).max() < 0.1
 
 
 def test_band_sigmas_are_those_of_correlated_noise():
     grain = ndimage.gaussian_filter1d(np.random.default_rng(0).normal(size=(384, 384)), 0.8, axis=1)
     response = np.tile(np.exp(-2 * (np.pi * 0.8 * FREQUENCIES) ** 2), (8, 1))
-    transform = WaveletTransform(grain.shape, 3)
+    transform = WaveletTransform(grain.shape, "sym4", "thinned", 3)
     transform.analyse(grain.astype(np.float32))
-    for level, bands in enumerate(transform.details):
-        expected = band_sigmas(PlaneNoise(1.0, by_frequency=response), level)
+    all_sigmas = band_sigmas(PlaneNoise(1.0, by_frequency=response), "sym4", 3)
+    for level, expected in zip(transform.levels, all_sigmas, strict=True):
+        bands = analyse_reference(level.picture, level.filters)[1:]
         assert expected == pytest.approx([band.std() for band in bands], rel=0.1)
 
 

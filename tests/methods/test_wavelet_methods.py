@@ -9,7 +9,7 @@ from scipy import ndimage
 from vdenoise.core.parameters import override
 from vdenoise.core.window import ALL_FRAMES, RESTART_INTERVAL
 from vdenoise.core.workers import Workers
-from vdenoise.methods.mcseqwt.temporal import fixed_blend, moving_blocks
+from vdenoise.methods.mcseqwt.temporal import fixed_blend, moved_cells, moving_blocks
 from vdenoise.methods.registry import PRESETS, load_method
 from vdenoise.methods.seqwt import average_still
 from vdenoise.methods.strength import AS_MEASURED
@@ -19,7 +19,7 @@ both = pytest.mark.parametrize("name", ["seqwt", "mcseqwt"])
 VARIANTS = [
     *((name, {"preset": preset}) for name in ("seqwt", "mcseqwt") for preset in PRESETS),
     ("seqwt", {"shrinkage": "soft"}),
-    ("seqwt", {"shrinkage": "soft", "transform": "orthogonal"}),
+    ("seqwt", {"preset": "fast", "shrinkage": "soft"}),
     ("seqwt", {"prior": "laplacian", "independence": 1, "scale_threshold": False}),
     ("mcseqwt", {"order": "spatial-first"}),
     ("mcseqwt", {"order": "spatial-first", "motion_from": "noisy", "weights": "fixed"}),
@@ -162,6 +162,11 @@ def test_repeats_of_one_frame_are_not_taken_for_fresh_evidence():
 def test_seqwt_averages_only_changes_below_the_threshold():
     previous, current, limits = np.float32([[[100] * 3], [[110, 122, 123]], [[23] * 3]])
     assert average_still(current, previous, limits, 0.6)[0] == pytest.approx([106, 113.2, 123])
+
+
+def test_variances_move_by_whole_cells_and_stop_at_the_border():
+    values, vectors = np.arange(8.0).reshape(2, 4), np.array([[(0, 3.0), (-5, 1.0)]])
+    assert moved_cells(values, vectors, (8, 8)).tolist() == [[1, 2, 2, 3], [5, 6, 2, 3]]
 
 
 def test_blocks_that_change_less_than_gamma_times_the_mean_are_still():

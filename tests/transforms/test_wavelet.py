@@ -4,39 +4,48 @@ import pywt
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vdenoise.transforms.wavelet import WaveletTransform
+from vdenoise.transforms.wavelet import MARGIN, WAVELETS, WaveletTransform, wavelet_filters
+from vdenoise.transforms.wavelet_kernels import analyse_reference, synthesise_reference
 
 
-def analysed(shape, levels, orthogonal):
+def analysed(shape, wavelet, kind, levels):
     plane = np.random.default_rng(0).uniform(0, 255, shape).astype(np.float32)
-    transform = WaveletTransform(shape, levels, orthogonal=orthogonal)
+    transform = WaveletTransform(shape, wavelet, kind, levels)
     transform.analyse(plane)
     return plane, transform
 
 
 @pytest.mark.filterwarnings("ignore:Level value")
-@pytest.mark.parametrize("orthogonal", [False, True])
+@pytest.mark.parametrize(
+    ("wavelet", "kind"), [("sym8", "orthogonal"), ("db2", "non-decimated"), ("sym4", "thinned")]
+)
 @pytest.mark.parametrize("shape", [(1, 1), (37, 53), (150, 260)])
-def test_coefficients_are_those_of_pywavelets(shape, orthogonal):
-    plane, transform = analysed(shape, 4, orthogonal)
-    canvas = transform.extend(plane).astype(float)
-    if orthogonal:
-        expected = pywt.wavedec2(canvas, "sym8", "periodization", 4)
+def test_coefficients_are_those_of_pywavelets(shape, wavelet, kind):
+    levels = analysed(shape, wavelet, kind, 4)[1].levels
+    canvas = levels[0].picture.astype(float)
+    if kind == "orthogonal":
+        expected = pywt.wavedec2(canvas, wavelet, "periodization", 4)[:0:-1]
     else:
-        expected = pywt.swt2(canvas, "sym8", 4, trim_approx=True)
-    for ours, theirs in zip(transform.details, expected[:0:-1], strict=True):
+        whole = pywt.swt2(canvas, wavelet, 4, trim_approx=True)[:0:-1]
+        expected = [
+            np.array(bands)[:, :: level.step, :: level.step]
+            for bands, level in zip(whole, levels, strict=True)
+        ]
+    for (picture, filters, _, spacing), theirs in zip(levels, expected, strict=True):
+        ours = np.array(analyse_reference(picture, filters))[1:, ::spacing, ::spacing]
         np.testing.assert_allclose(ours, theirs, atol=5e-3)
 
 
-@given(st.integers(1, 70), st.integers(1, 300), st.integers(1, 5), st.booleans())
-def test_any_plane_comes_back(rows, columns, levels, orthogonal):
-    plane, transform = analysed((rows, columns), levels, orthogonal)
-    np.testing.assert_allclose(transform.synthesise(), plane, atol=2e-3)
+@given(st.integers(1, 40), st.integers(1, 40), st.sampled_from(WAVELETS), st.sampled_from([1, 4]))
+def test_any_picture_comes_back_from_its_bands(rows, columns, wavelet, dilation):
+    picture = np.random.default_rng(0).uniform(0, 255, (rows, columns))
+    filters = wavelet_filters(wavelet, dilation)
+    rebuilt = synthesise_reference(analyse_reference(picture, filters), filters)
+    np.testing.assert_allclose(rebuilt, picture, atol=2e-3)
 
 
 def test_the_margin_mirrors_the_plane():
-    plane, transform = analysed((5, 40), 2, False)
-    canvas = transform.extend(plane)
-    sizes = zip(transform.origin, canvas.shape, plane.shape, strict=True)
-    margins = [(start, full - size - start) for start, full, size in sizes]
+    plane, transform = analysed((5, 40), "db2", "thinned", 2)
+    canvas = transform.levels[0].picture
+    margins = [(MARGIN, rest - MARGIN) for rest in np.subtract(canvas.shape, plane.shape)]
     np.testing.assert_array_equal(canvas, np.pad(plane, margins, "symmetric"))

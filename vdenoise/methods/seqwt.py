@@ -16,11 +16,12 @@ from vdenoise.core.workers import Workers
 from vdenoise.methods.method import Method
 from vdenoise.methods.recursion import Recursion
 from vdenoise.methods.shrinkage.batch import WaveletFilter, bytes_per_sample
+from vdenoise.methods.shrinkage.cells import CELL, Cells, by_sample, spread_row
 from vdenoise.methods.shrinkage.filter import ShrinkageParameters
 from vdenoise.methods.shrinkage.noise import NoisyPlane, bounded_sigma, noisy_planes
 from vdenoise.methods.strength import Strengths, weakened
 from vdenoise.noise.model import NoisyFrame
-from vdenoise.simd.kernel import kernel
+from vdenoise.simd.traced import Memory, Value, loop, spans, traced_kernel, when, where
 
 WARM_UP = 16
 
@@ -44,32 +45,45 @@ class Parameters(ShrinkageParameters):
 def average_still_reference(
     current: Plane, previous: Plane, thresholds: Array, alpha: float
 ) -> Array:
-    """Equations 15 and 16."""
-    moving = np.abs(current - previous) >= thresholds
+    """Equations 15 and 16, with a threshold for each cell."""
+    moving = np.abs(current - previous) >= by_sample(Cells(thresholds), current.shape)
     return np.where(moving, current, alpha * current + (1 - alpha) * previous)
 
 
-@kernel
 def average_still(current: Plane, previous: Plane, thresholds: Array, alpha: float) -> Plane:
-    result = np.empty(current.shape, np.float32)
-    memory = np.float32(1 - alpha)
-    for y in range(len(current)):
-        limits = thresholds[min(y, len(thresholds) - 1)]
-        for x in range(current.shape[1]):
-            change = previous[y, x] - current[y, x]
-            weight = memory if abs(change) < limits[x] else np.float32(0)
-            result[y, x] = current[y, x] + weight * change
+    result, limits = np.empty_like(current), np.empty(current.shape[1] + CELL, np.float32)
+    _average_still(current, previous, Cells(thresholds), float(1 - alpha), limits, result)
     return result
 
 
+@traced_kernel
+def _average_still(
+    current: Memory,
+    previous: Memory,
+    thresholds: Cells,
+    memory: Value,
+    limits: Memory,
+    result: Memory,
+) -> None:
+    rows, columns = current.shape
+    for y in loop(rows):
+        with when(y % CELL == 0):
+            spread_row(thresholds, y, columns, limits)
+        for x, lanes in spans(columns):
+            new = current[y].load(x, lanes)
+            change = previous[y].load(x, lanes) - new
+            result[y].store(
+                x, new + where(abs(change) < limits.load(x, lanes), memory, 0.0) * change
+            )
+
+
 def _thresholds(parameters: Parameters, noisy: NoisyPlane) -> Array:
-    """Return the motion threshold of each sample, or one row for all."""
+    """Return the motion threshold of each cell."""
     threshold = parameters.motion_threshold if noisy.noise.sigma else 0.0
+    levels = noisy.levels_or_ones()
     if parameters.scale_threshold:
-        threshold *= bounded_sigma(noisy.noise.sigma) / NOMINAL_SIGMA
-        if noisy.levels is not None:
-            return threshold * noisy.levels
-    return np.full((1, noisy.samples.shape[1]), threshold, np.float32)
+        return np.float32(threshold * bounded_sigma(noisy.noise.sigma) / NOMINAL_SIGMA) * levels
+    return np.full_like(levels, threshold)
 
 
 def denoise(
@@ -89,7 +103,7 @@ def denoise(
 
     shrink, recursion = WaveletFilter(parameters, workers), Recursion(average, wanted, WARM_UP)
     for batch in shrink.batches(recursion.needed(frames)):
-        noisy = [noisy_planes(frame) for frame in batch]
+        noisy = workers.map(noisy_planes, batch)
         for frame, planes, shrunk in zip(batch, noisy, shrink(noisy, strengths), strict=True):
             if result := recursion.feed(frame.index, (planes, shrunk)):
                 yield tuple(map(weakened, result, shrunk, strengths))
@@ -99,9 +113,11 @@ METHOD = Method(
     summary="Wavelet shrinkage, then a recursive average where nothing moves. Quick and light, "
     "with no motion search: for a fixed camera, or motion too wild to follow.",
     presets={
-        "fast": Parameters(transform="orthogonal"),
-        "balanced": Parameters(),
-        "best": Parameters(levels=5, window=7, independence=0.04, signal_threshold=1.1),
+        "fast": Parameters(wavelet="sym8", transform="orthogonal"),
+        "balanced": Parameters(wavelet="sym4", signal_threshold=1.1),
+        "best": Parameters(
+            wavelet="sym4", levels=5, window=7, independence=0.06, signal_threshold=1.0
+        ),
     },
     denoise=denoise,
     needs=lambda parameters, frames: since_restart(frames, WARM_UP),

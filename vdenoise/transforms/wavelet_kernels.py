@@ -1,141 +1,164 @@
-"""One level of the periodic, non-decimated sym8 transform: NumPy references and kernels.
+"""One level of a periodic, non-decimated wavelet transform: NumPy references, and rows for kernels.
 
 A level splits a picture into four of its own size: the approximation, then the horizontal,
-vertical and diagonal details. The taps of the filters lie `dilation` samples apart.
+vertical and diagonal details. Kernels take it a row at a time, through lines that stay in the
+cache. A line has room on both sides, and whole vectors may overshoot into that.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
-import pywt
 
 from vdenoise.core.frame import Array
-from vdenoise.simd.kernel import inline, kernel, routine
-from vdenoise.simd.vector import LANES, load, splat, store
+from vdenoise.simd.aligned import aligned_empty
+from vdenoise.simd.traced import (
+    WIDTH,
+    Memory,
+    Value,
+    alternate,
+    dot,
+    loop,
+    minimum,
+    traced_kernel,
+)
 
-LOW, HIGH = (np.array(taps, np.float32) for taps in pywt.Wavelet("sym8").filter_bank[:2])
-TAPS = 16
-CENTRE = TAPS // 2
+LEAST_COLUMNS = 16
+"""Of a picture that kernels take: the widest vector."""
+
+_ROOM = 160
+"""On each side of a line: the longest reach, and two vectors."""
+
+Taps = tuple[float, ...]
 
 
-def _filtered(picture: Array, taps: Array, dilation: int, axis: int) -> Array:
-    shifted = (tap * np.roll(picture, (k - CENTRE) * dilation, axis) for k, tap in enumerate(taps))
+class Filters(NamedTuple):
+    """They are compiled into a kernel."""
+
+    low: Taps
+    high: Taps
+    dilation: int
+    """How far apart the taps lie."""
+
+    @property
+    def reach(self) -> int:
+        return len(self.low) // 2 * self.dilation
+
+    @property
+    def offsets(self) -> range:
+        """Where each tap lies in analysis. Synthesis has the opposite."""
+        return range(self.reach, -self.reach, -self.dilation)
+
+
+def _filtered(picture: Array, taps: Taps, dilation: int, axis: int) -> Array:
+    centre = len(taps) // 2
+    shifted = (tap * np.roll(picture, (k - centre) * dilation, axis) for k, tap in enumerate(taps))
     return sum(shifted, np.zeros(picture.shape))
 
 
-def analyse_reference(picture: Array, dilation: int) -> list[Array]:
+def analyse_reference(picture: Array, filters: Filters) -> list[Array]:
+    low, high, dilation = filters
     return [
         _filtered(_filtered(picture, down, dilation, 0), across, dilation, 1)
-        for across in (LOW, HIGH)
-        for down in (LOW, HIGH)
+        for across in (low, high)
+        for down in (low, high)
     ]
 
 
-def synthesise_reference(bands: Sequence[Array], dilation: int) -> Array:
-    filters = [(down, across) for across in (LOW, HIGH) for down in (LOW, HIGH)]
+def synthesise_reference(bands: Sequence[Array], filters: Filters) -> Array:
+    low, high, dilation = filters
+    pairs = [(down, across) for across in (low, high) for down in (low, high)]
     parts = [
         _filtered(_filtered(band, down, -dilation, 0), across, -dilation, 1)
-        for band, (down, across) in zip(bands, filters, strict=True)
+        for band, (down, across) in zip(bands, pairs, strict=True)
     ]
     return np.mean(parts, axis=0)
 
 
-@inline
-def _row_in_turn(turn: int, rows: int, dilation: int) -> int:
-    """Order the rows so that each shares all but one of its source rows with the last."""
-    per_phase = rows // dilation
-    return turn % per_phase * dilation + turn // per_phase
+def new_lines(count: int, columns: int) -> Array:
+    """Return lines of zeros, which a kernel opens with `lines_in`."""
+    lines = aligned_empty((count, columns + -columns % LEAST_COLUMNS + 2 * _ROOM))
+    lines.fill(0)
+    return lines
 
 
-@routine
-def wrap_ends(line: Array, margin: int, columns: int) -> None:
-    """Continue `line[margin : margin + columns]` periodically into both margins."""
-    for x in range(margin):
-        line[margin - 1 - x] = line[margin - 1 - x + columns]
-        line[margin + columns + x] = line[margin + x]
+def lines_in(room: Memory) -> Memory:
+    return room.view(*room.shape, start=_ROOM)
 
 
-@kernel
-def analyse_level(picture: Array, bands: tuple[Array, ...], dilation: int) -> None:
-    """Fill `bands`. Needs `LANES` columns or more, and rows in whole dilations."""
+def vectors_within(columns: Value) -> Iterator[Value]:
+    """Yield the starts of vectors that cover a row. The last may overlap the one before."""
+    for x in loop(0, columns, WIDTH):
+        yield minimum(x, columns - WIDTH)
+
+
+def wrapped(row: Value, rows: Value) -> Value:
+    return (row + 2 * _ROOM * rows) % rows
+
+
+def wrap_ends(line: Memory, reach: int, columns: Value) -> None:
+    """Continue a line periodically on both sides."""
+    for x in loop(reach):
+        line[-1 - x] = line[columns - 1 - x]
+        line[columns + x] = line[x]
+
+
+def split_down(picture: Memory, y: Value, filters: Filters, lines: Sequence[Memory]) -> None:
+    """Filter the columns at row `y`: low into the first line, and high into any second."""
     rows, columns = picture.shape
-    approximation, horizontal, vertical, diagonal = bands
-    margin = CENTRE * dilation
-    lows = np.empty(columns + 2 * margin, np.float32)
-    highs = np.empty(columns + 2 * margin, np.float32)
-    sources = np.empty(TAPS, np.intp)
-    for turn in range(rows):
-        y = _row_in_turn(turn, rows, dilation)
-        for k in range(TAPS):
-            sources[k] = (y + (CENTRE - k) * dilation) % rows * columns
-        for step in range(0, columns, LANES):
-            x = min(step, columns - LANES)
-            low = high = splat(0)
-            for k in range(TAPS):
-                samples = load(picture, sources[k] + x)
-                low += samples * LOW[k]
-                high += samples * HIGH[k]
-            store(lows, margin + x, low)
-            store(highs, margin + x, high)
-        wrap_ends(lows, margin, columns)
-        wrap_ends(highs, margin, columns)
-        for step in range(0, columns, LANES):
-            x = min(step, columns - LANES)
-            low_low = high_low = low_high = high_high = splat(0)
-            for k in range(TAPS):
-                place = x + (TAPS - k) * dilation
-                low, high = load(lows, place), load(highs, place)
-                low_low += low * LOW[k]
-                high_low += high * LOW[k]
-                low_high += low * HIGH[k]
-                high_high += high * HIGH[k]
-            store(approximation, y * columns + x, low_low)
-            store(horizontal, y * columns + x, high_low)
-            store(vertical, y * columns + x, low_high)
-            store(diagonal, y * columns + x, high_high)
+    sources = [picture[wrapped(y + offset, rows)] for offset in filters.offsets]
+    for x in vectors_within(columns):
+        samples = [source.load(x, WIDTH) for source in sources]
+        for line, taps in zip(lines, (filters.low, filters.high), strict=False):
+            line.store(x, dot(samples, taps))
+    for line in lines:
+        wrap_ends(line, filters.reach, columns)
 
 
-@kernel
-def synthesise_level(bands: tuple[Array, ...], picture: Array, dilation: int) -> None:
-    """Undo `analyse_level`. Needs rows in whole pairs of dilations."""
-    rows, columns = picture.shape
-    approximation, horizontal, vertical, diagonal = bands
-    margin = CENTRE * dilation
-    lows = np.empty((2, columns + 2 * margin), np.float32)
-    highs = np.empty((2, columns + 2 * margin), np.float32)
-    sources = np.empty(TAPS + 1, np.intp)
-    # Reading four bands is the bottleneck, so each reading serves two rows.
-    for turn in range(0, rows, 2):
-        y = _row_in_turn(turn, rows, dilation)
-        for k in range(TAPS + 1):
-            sources[k] = (y - (CENTRE - k) * dilation) % rows * columns
-        _merge_down(approximation, horizontal, sources, lows, margin)
-        _merge_down(vertical, diagonal, sources, highs, margin)
-        for row in range(2):
-            line = row * lows.shape[1]
-            for step in range(0, columns, LANES):
-                x = min(step, columns - LANES)
-                low = high = splat(0)
-                for k in range(TAPS):
-                    low += load(lows, line + x + k * dilation) * LOW[k]
-                    high += load(highs, line + x + k * dilation) * HIGH[k]
-                store(picture, (y + row * dilation) * columns + x, (low + high) * 0.25)
+def split_across(lines: Sequence[Memory], x: Value, filters: Filters) -> list[Value]:
+    """Return the three details at `x`, after `split_down`."""
+    lows, highs = ([line.load(x + offset, WIDTH) for offset in filters.offsets] for line in lines)
+    return [dot(highs, filters.low), dot(lows, filters.high), dot(highs, filters.high)]
 
 
-@routine
-def _merge_down(lows: Array, highs: Array, sources: Array, lines: Array, margin: int) -> None:
-    columns = lows.shape[1]
-    for step in range(0, columns, LANES):
-        x = min(step, columns - LANES)
-        upper_low = upper_high = lower_low = lower_high = splat(0)
-        low, high = load(lows, sources[0] + x), load(highs, sources[0] + x)
-        for k in range(TAPS):
-            upper_low += low * LOW[k]
-            upper_high += high * HIGH[k]
-            low, high = load(lows, sources[k + 1] + x), load(highs, sources[k + 1] + x)
-            lower_low += low * LOW[k]
-            lower_high += high * HIGH[k]
-        store(lines, margin + x, upper_low + upper_high)
-        store(lines, lines.shape[1] + margin + x, lower_low + lower_high)
-    wrap_ends(lines[0], margin, columns)
-    wrap_ends(lines[1], margin, columns)
+def merge_across(
+    lows: Memory, highs: Memory, filters: Filters, columns: Value, merged: Memory
+) -> None:
+    """Undo the split along one row."""
+    for line in (lows, highs):
+        wrap_ends(line, filters.reach, columns)
+    for x in loop(0, columns, WIDTH):
+        low, high = (
+            dot((line.load(x - offset, WIDTH) for offset in filters.offsets), taps)
+            for line, taps in ((lows, filters.low), (highs, filters.high))
+        )
+        merged.store(x, low + high)
+
+
+def merge_down(pairs: Sequence[Memory], filters: Filters, row: Memory) -> None:
+    """Undo the split along the columns, from a low and a high line for each tap."""
+    for x in vectors_within(row.shape[0]):
+        low, high = (
+            dot((pair[side].load(x, WIDTH) for pair in pairs), [tap / 4 for tap in taps])
+            for side, taps in enumerate((filters.low, filters.high))
+        )
+        row.store(x, low + high)
+
+
+def approximate(picture: Array, filters: Filters, result: Array) -> None:
+    """Fill `result` with the approximation, or with its even rows and columns if it is smaller."""
+    step = len(picture) // len(result)
+    _approximate(picture, new_lines(1, picture.shape[1]), result, filters=filters, step=step)
+
+
+@traced_kernel
+def _approximate(
+    picture: Memory, room: Memory, result: Memory, *, filters: Filters, step: int
+) -> None:
+    lows = lines_in(room)[0]
+    for y in loop(result.shape[0]):
+        split_down(picture, step * y, filters, [lows])
+        for x in vectors_within(result.shape[1]):
+            samples = (lows.load(step * x + offset, step * WIDTH) for offset in filters.offsets)
+            smooth = dot(samples, filters.low)
+            result[y].store(x, smooth if step == 1 else alternate(smooth)[0])

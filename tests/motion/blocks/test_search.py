@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from vdenoise.motion.blocks.kernels import compensate_reference
-from vdenoise.motion.blocks.search import compensate, estimate_motion, pyramid
+from vdenoise.motion.blocks.compensation import compensate, compensate_reference
+from vdenoise.motion.blocks.matching import bordered
+from vdenoise.motion.blocks.search import estimate_motion, pyramid
 
 GRAIN = np.random.default_rng(0).normal(size=(260, 300))
 SCENE = 128 + 100 * ndimage.gaussian_filter(GRAIN, 1.5) + 400 * ndimage.gaussian_filter(GRAIN, 6)
@@ -55,7 +56,7 @@ def test_compensation_of_any_plane_agrees_with_the_reference(shape, spacing, sub
     vectors = (9 * GRAIN[:3, :8].reshape(3, 4, 2)).astype(np.float32)
     cell = (spacing // subsampling[0], spacing // subsampling[1])
     np.testing.assert_allclose(
-        compensate(plane, vectors, spacing, subsampling),
+        compensate(bordered(plane), vectors / subsampling, cell),
         compensate_reference(plane, vectors / subsampling, cell),
         atol=0.01,
     )

@@ -108,7 +108,7 @@ METHOD = Method(
     summary="A recursive average along block motion, then wavelet shrinkage of what noise is left. "
     "Much cleaner than seqwt on moving pictures, and it too needs no later frames.",
     presets={
-        "fast": Parameters(transform="orthogonal"),
+        "fast": Parameters(wavelet="sym8", transform="orthogonal"),
         "balanced": Parameters(levels=3),
         "best": Parameters(block_spacing=8, window=7, independence=0.06),
     },

@@ -9,19 +9,34 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from vdenoise.core.frame import Array, Plane
-from vdenoise.simd.kernel import kernel, routine
-from vdenoise.simd.vector import LANES, load, maximum, minimum, splat, store
+from vdenoise.methods.shrinkage.cells import CELL, Cells, by_sample, spread_row
+from vdenoise.simd.aligned import aligned_empty
+from vdenoise.simd.traced import (
+    WIDTH,
+    Memory,
+    Value,
+    clip,
+    dot,
+    loop,
+    maximum,
+    spans,
+    traced_kernel,
+    when,
+)
 
 RADIUS = 3
 SIDE = 2 * RADIUS + 1
 AREA = SIDE * SIDE
 
-ENERGY_ALLOWANCE, ENERGY_WEIGHT = np.float32(0.95), np.float32(0.8)
-MEAN_ALLOWANCE, MEAN_WEIGHT = np.float32(1.5), np.float32(2.5)
+ENERGY_ALLOWANCE, ENERGY_WEIGHT = 0.95, 0.8
+MEAN_ALLOWANCE, MEAN_WEIGHT = 1.5, 2.5
 """What is put down to noise, in multiples of its expected share, and how much the rest counts."""
 
-LEAST_ERROR = np.float32(0.15)
+LEAST_ERROR = 0.15
 """Keeps the memory short enough for a restart's warm-up to fill it."""
+
+_ROOM = 16
+"""On each side of a line of the kernel."""
 
 
 def _local_mean(values: Array) -> Array:
@@ -30,14 +45,15 @@ def _local_mean(values: Array) -> Array:
 
 
 def blend_reference(
-    current: Plane, predicted: Plane, variances: Plane, scales: Array, coarse_power: float
+    current: Plane, predicted: Plane, variances: Array, scales: Array, coarse_power: float
 ) -> tuple[Array, Array]:
-    """Return the new average and its variances.
+    """Return the new average and its variances by sample, given `variances` by cell.
 
-    `scales` turns samples into units of their noise. `coarse_power` is the noise's relative power
+    `scales` turns each cell into units of its noise. `coarse_power` is the noise's relative power
     at low frequencies, since correlated noise moves a local mean more than white noise does.
     """
-    changes, variances = (current - predicted) * scales, variances.clip(0, 1)
+    changes = (current - predicted) * by_sample(Cells(scales), current.shape)
+    variances = by_sample(Cells(variances), current.shape)
     expected = 1 + variances
     energy = _local_mean(changes**2) - ENERGY_ALLOWANCE * expected
     drift = _local_mean(changes) ** 2 - MEAN_ALLOWANCE * expected * coarse_power / AREA
@@ -48,72 +64,66 @@ def blend_reference(
     return current + memory * (predicted - current), (1 - memory) ** 2 + memory**2 * variances
 
 
-@routine
-def _copy(source: Array, target: Array, count: int) -> None:
-    for x in range(count):
-        target[x] = source[x]
-
-
-@routine
-def _sum_down(changes: Array, sums: Array, squares: Array, columns: int) -> None:
-    """Add up the rows of `changes` and their squares, and repeat the ends of both lines."""
-    for x in range(0, columns, LANES):
-        total = energy = splat(0)
-        for k in range(SIDE):
-            change = load(changes, k * changes.shape[1] + x)
-            total += change
-            energy += change * change
-        store(sums, RADIUS + x, total)
-        store(squares, RADIUS + x, energy)
-    first, last = RADIUS, RADIUS + columns - 1
-    for x in range(RADIUS):
-        sums[x], sums[last + 1 + x] = sums[first], sums[last]
-        squares[x], squares[last + 1 + x] = squares[first], squares[last]
-
-
-@kernel
 def blend(
-    current: Plane,
-    predicted: Plane,
-    variances: Plane,
-    scales: Array,
-    coarse_power: float,
-    result: Plane,
-) -> None:
-    """Fill `result`, and update `variances`.
+    current: Plane, predicted: Plane, variances: Array, scales: Array, coarse_power: float
+) -> tuple[Array, Array]:
+    """The same as `blend_reference`, with the average in the memory of `predicted`."""
+    lines = aligned_empty((SIDE + 4, current.shape[1] + -current.shape[1] % _ROOM + 2 * _ROOM))
+    lines.fill(0)
+    mean_allowance = float(MEAN_ALLOWANCE * coarse_power / AREA)
+    left = np.empty_like(current)
+    _blend(current, predicted, Cells(variances), Cells(scales), mean_allowance, lines, left)
+    return predicted, left
 
-    Rows pass through lines of whole vectors. A loop left to the compiler would have a scalar twin
-    that rounds otherwise, and which of the two runs depends on where the arrays lie in memory.
-    """
-    rows, columns = current.shape
-    mean_allowance = MEAN_ALLOWANCE * coarse_power / AREA
-    length = columns + LANES + 2 * RADIUS
-    changes, lines = np.zeros((SIDE, length), np.float32), np.zeros((5, length), np.float32)
-    sums, squares, new, old, left = lines[0], lines[1], lines[2], lines[3], lines[4]
-    for newest in range(-RADIUS, rows + RADIUS):
-        source, slot = min(max(newest, 0), rows - 1), newest % SIDE
-        to_noise = scales[min(source, len(scales) - 1)]
-        for x in range(columns):
-            changes[slot, x] = (current[source, x] - predicted[source, x]) * to_noise[x]
-        y = newest - RADIUS
-        if y < 0:
-            continue
-        _sum_down(changes, sums, squares, columns)
-        _copy(current[y], new, columns)
-        _copy(predicted[y], old, columns)
-        _copy(variances[y], left, columns)
-        for x in range(0, columns, LANES):
-            total = energy = splat(0)
-            for k in range(SIDE):
-                total += load(sums, x + k)
-                energy += load(squares, x + k)
-            variance = minimum(maximum(load(left, x), 0), 1)
-            energy = energy / AREA - ENERGY_ALLOWANCE * (1 + variance)
-            drift = total * total / AREA**2 - mean_allowance * (1 + variance)
-            error = maximum(variance, LEAST_ERROR)
-            error += ENERGY_WEIGHT * maximum(energy, 0) + MEAN_WEIGHT * maximum(drift, 0)
-            memory = 1 / (1 + error)
-            store(new, x, load(new, x) + memory * (load(old, x) - load(new, x)))
-            store(left, x, (1 - memory) * (1 - memory) + memory * memory * variance)
-        _copy(new, result[y], columns)
-        _copy(left, variances[y], columns)
+
+def _sum_down(changes: Memory, sums: Memory, squares: Memory, columns: Value) -> None:
+    """Add up the rows of `changes` and their squares, and repeat the ends of both lines."""
+    for x in loop(0, columns, WIDTH):
+        rows = [changes[k].load(x, WIDTH) for k in range(SIDE)]
+        sums.store(x, sum(rows[1:], rows[0]))
+        squares.store(x, dot(rows, rows))
+    for line in (sums, squares):
+        for beyond in range(RADIUS):
+            line[-1 - beyond], line[columns + beyond] = line[0], line[columns - 1]
+
+
+def _sum_across(line: Memory, x: Value, lanes: int) -> Value:
+    first, *others = (line.load(x + offset, lanes) for offset in range(-RADIUS, RADIUS + 1))
+    return sum(others, first)
+
+
+@traced_kernel
+def _blend(
+    current: Memory,
+    predicted: Memory,
+    variances: Cells,
+    scales: Cells,
+    mean_allowance: Value,
+    room: Memory,
+    left: Memory,
+) -> None:
+    (rows, columns), lines = current.shape, room.view(*room.shape, start=_ROOM)
+    sums, squares, to_noise, before = (lines[SIDE + n] for n in range(4))
+    for newest in loop(-RADIUS, rows + RADIUS):
+        source, changes = clip(newest, 0, rows - 1), lines[(newest + SIDE) % SIDE]
+        with when(source % CELL == 0):
+            spread_row(scales, source, columns, to_noise)
+        for x, lanes in spans(columns):
+            change = current[source].load(x, lanes) - predicted[source].load(x, lanes)
+            changes.store(x, change * to_noise.load(x, lanes))
+        with when((y := newest - RADIUS) >= 0):
+            with when(y % CELL == 0):
+                spread_row(variances, y, columns, before)
+            _sum_down(lines, sums, squares, columns)
+            for x, lanes in spans(columns):
+                variance = before.load(x, lanes)
+                mean = _sum_across(sums, x, lanes) * (1 / AREA)
+                energy = _sum_across(squares, x, lanes) * (1 / AREA)
+                excess = maximum(energy - ENERGY_ALLOWANCE * (1 + variance), 0)
+                drift = maximum(mean * mean - mean_allowance * (1 + variance), 0)
+                error = (
+                    maximum(variance, LEAST_ERROR) + ENERGY_WEIGHT * excess + MEAN_WEIGHT * drift
+                )
+                memory, new = 1 / (1 + error), current[y].load(x, lanes)
+                predicted[y].store(x, new + memory * (predicted[y].load(x, lanes) - new))
+                left[y].store(x, (1 - memory) * (1 - memory) + memory * memory * variance)

@@ -7,15 +7,12 @@ import numpy as np
 from vdenoise.core.frame import Array, Plane, Planes, subsampling
 from vdenoise.methods.mcseqwt.blend import blend
 from vdenoise.methods.mcseqwt.parameters import Parameters
+from vdenoise.methods.shrinkage.cells import CELL
 from vdenoise.methods.shrinkage.noise import NoisyPlane, band_sigmas, bounded_sigma
-from vdenoise.motion.blocks.search import (
-    Pyramid,
-    block_errors,
-    compensate,
-    estimate_motion,
-    pyramid,
-    spread,
-)
+from vdenoise.motion.blocks.compensation import compensate
+from vdenoise.motion.blocks.halving import halve
+from vdenoise.motion.blocks.matching import block_errors, bordered
+from vdenoise.motion.blocks.search import Pyramid, estimate_motion, pyramid, spread
 
 
 @dataclass(frozen=True)
@@ -32,8 +29,8 @@ class Average:
     """The state of the recursion."""
 
     planes: Planes
-    variances: list[Plane | None]
-    """The share of the noise's variance that is left at each sample, if it is tracked."""
+    variances: list[Array | None]
+    """The share of the noise's variance that is left in each cell, if it is tracked."""
     guide: Pyramid
     vectors: Array | None
     latest: list[NoisyPlane]
@@ -50,15 +47,26 @@ def fixed_blend(current: Plane, predicted: Plane, weights: Array, cell: tuple[in
     return predicted + spread(weights, cell, current.shape) * (current - predicted)
 
 
-def adaptive_blend(new: NoisyPlane, predicted: Plane, variances: Plane) -> Plane:
-    """Return the new average, and update `variances`."""
-    current, noise, levels = new
-    sigma = bounded_sigma(noise.sigma)
-    scales = 1 / sigma / (np.ones((1, current.shape[1]), np.float32) if levels is None else levels)
-    coarse_power = float(np.mean(np.square(band_sigmas(noise, 2)))) / sigma**2
-    result = np.empty_like(current)
-    blend(current, predicted, variances, scales, coarse_power, result)
-    return result
+def adaptive_blend(new: NoisyPlane, predicted: Plane, variances: Array) -> tuple[Plane, Array]:
+    """Return the new average, in the memory of `predicted`, and its variances by cell."""
+    sigma = bounded_sigma(new.noise.sigma)
+    scales = np.float32(1 / sigma) / new.levels_or_ones()
+    coarse_power = float(np.mean(np.square(band_sigmas(new.noise, "sym8", 3)[2]))) / sigma**2
+    average, left = blend(new.samples, predicted, variances, scales, coarse_power)
+    return average, halve(halve(left))
+
+
+def moved_cells(values: Array, vectors: Array, cell: tuple[int, int]) -> Array:
+    """Move values by whole cells, along the vectors of blocks that are `cell` samples apart."""
+    (rows, columns), steps = values.shape, np.rint(vectors / CELL).astype(np.int32)
+    y, x = (np.arange(size, dtype=np.int32) for size in values.shape)
+    down, across = (
+        steps[..., axis].take(x * CELL // cell[1], 1).take(y * CELL // cell[0], 0)
+        for axis in (0, 1)
+    )
+    return values.take(
+        (y[:, None] + down).clip(0, rows - 1) * columns + (x + across).clip(0, columns - 1)
+    )
 
 
 class TemporalFilter:
@@ -97,27 +105,25 @@ class TemporalFilter:
 
     def _average(
         self, index: int, previous: Average, new: Observation, vectors: Array, moving: Array
-    ) -> tuple[Plane, Plane | None]:
+    ) -> tuple[Plane, Array | None]:
         """Filter one plane."""
         parameters, (current, noise, _) = self._parameters, new.planes[index]
         if noise.sigma == 0:
             return current, None
-        spacing, factors = (
-            parameters.block_spacing,
-            subsampling(previous.planes[0].shape, current.shape),
-        )
-
-        def moved(plane: Plane) -> Plane:
-            return compensate(plane, vectors, spacing, factors)
-
+        factors = subsampling(previous.planes[0].shape, current.shape)
+        cell = parameters.block_spacing // factors[0], parameters.block_spacing // factors[1]
+        vectors = vectors / np.array(factors, np.float32)
+        is_guide = index == 0 and parameters.motion_from == "average"
+        source = previous.guide[0] if is_guide else bordered(previous.planes[index])
         if parameters.weights == "fixed":
             weights = np.where(moving, np.float32(parameters.beta), np.float32(parameters.alpha))
-            cell = (spacing // factors[0], spacing // factors[1])
-            return fixed_blend(current, moved(previous.planes[index]), weights, cell), None
+            return fixed_blend(current, compensate(source, vectors, cell), weights, cell), None
         tracked, latest = previous.variances[index], previous.latest[index].samples
         # A repeated frame brings the same noise again, so averaging it in would remove none.
         if np.array_equal(current[::32], latest[::32]) and np.array_equal(current, latest):
             return previous.planes[index], tracked
-        predicted = moved(previous.planes[index])
-        variances = np.ones_like(current) if tracked is None else moved(tracked)
-        return adaptive_blend(new.planes[index], predicted, variances), variances
+        if tracked is None:
+            variances = np.ones_like(new.planes[index].levels_or_ones())
+        else:
+            variances = moved_cells(tracked, vectors, cell)
+        return adaptive_blend(new.planes[index], compensate(source, vectors, cell), variances)

@@ -21,7 +21,8 @@ _BATCH_SAMPLES = 4_200_000
 
 def bytes_per_sample(parameters: ShrinkageParameters) -> int:
     """Return the memory of the filters for two frames."""
-    return 80 if parameters.transform == "orthogonal" else 40 + 26 * parameters.levels
+    whole_levels = {"orthogonal": 1.4, "thinned": 2.4}.get(parameters.transform, parameters.levels)
+    return round(30 + 16 * whole_levels)
 
 
 class WaveletFilter:

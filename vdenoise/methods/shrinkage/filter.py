@@ -1,25 +1,39 @@
 """Denoise one plane in the wavelet domain."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
 from vdenoise.core.parameters import parameter
-from vdenoise.methods.shrinkage.kernels import moments, shrink
+from vdenoise.methods.shrinkage.cells import CELL, Cells, thinned
+from vdenoise.methods.shrinkage.moments import moments
 from vdenoise.methods.shrinkage.noise import NoisyPlane, band_sigmas
-from vdenoise.methods.shrinkage.prior import Prior, fit_prior, signal_odds
+from vdenoise.methods.shrinkage.prior import fit_prior, signal_odds
+from vdenoise.methods.shrinkage.removal import Rule, fill_removed
 from vdenoise.noise.live_area import live_area
-from vdenoise.transforms.wavelet import WaveletTransform, aligned
+from vdenoise.simd.aligned import aligned_empty
+from vdenoise.transforms.wavelet import (
+    MARGIN,
+    TRANSFORMS,
+    WAVELETS,
+    Level,
+    WaveletTransform,
+    mirror_into,
+)
+
+_ROWS_FOR_A_PRIOR = 64
+"""More rows than about this many change a prior little."""
+_NOTHING = np.empty((0, 0), np.float32)
 
 
 @dataclass(frozen=True)
 class ShrinkageParameters:
+    wavelet: str = parameter("db2", "With 4, 8 or 16 taps; the paper takes sym8.", choices=WAVELETS)
     transform: str = parameter(
-        "non-decimated",
-        "The sym8 wavelet transform; the orthogonal one is faster and rings more.",
-        choices=("non-decimated", "orthogonal"),
+        "thinned",
+        "Non-decimated in the two finest levels, in all, or in none, which rings more.",
+        choices=TRANSFORMS,
     )
     levels: int = parameter(4, "Levels of the transform.", limits=(1, 5))
     shrinkage: str = parameter(
@@ -52,61 +66,48 @@ class PlaneFilter:
 
     def __init__(self, shape: tuple[int, ...], parameters: ShrinkageParameters) -> None:
         self._parameters = parameters
-        orthogonal = parameters.transform == "orthogonal"
-        self._transform = WaveletTransform(shape, parameters.levels, orthogonal=orthogonal)
-        self._spares: dict[tuple[int, ...], Array] = {}
+        self._transform = WaveletTransform(
+            shape, parameters.wavelet, parameters.transform, parameters.levels
+        )
+        self._removed = [aligned_empty(level.picture.shape) for level in self._transform.levels]
+        self._scales = np.ones([size // CELL for size in self._removed[0].shape], np.float32)
 
     def __call__(self, noisy: NoisyPlane) -> Plane:
-        plane, noise, levels = noisy
-        transform = self._transform
-        transform.analyse(plane)
-        all_scales = None if levels is None else transform.extend(1 / levels)
+        (plane, noise, noise_levels), parameters = noisy, self._parameters
+        self._transform.analyse(plane)
         live = live_area(plane)
-        for level, bands in enumerate(transform.details):
-            step = transform.step(level)
-            if all_scales is None:
-                scales = np.ones((1, bands[0].shape[1]), np.float32)
-            else:
-                scales = np.ascontiguousarray(all_scales[::step, ::step])
-            area = _area_in_band(transform, level, live)
-            for index, sigma in enumerate(band_sigmas(noise, level)):
-                second, fourth = moments(bands[index], scales, area)
-                prior = fit_prior(
-                    second / sigma**2,
-                    fourth / sigma**4,
-                    generalized=self._parameters.prior == "generalized",
-                )
-                if self._parameters.shrinkage == "soft":
-                    _soft_threshold(bands[index], sigma / prior.deviation / scales)
-                else:
-                    bands[index] = self._shrink(bands[index], scales, sigma, prior)
-        return transform.synthesise()
+        if noise_levels is None:
+            self._scales.fill(1)
+        else:
+            mirror_into(self._scales, 1 / noise_levels, MARGIN // CELL)
+        all_sigmas = band_sigmas(noise, parameters.wavelet, parameters.levels)
+        coarser = _NOTHING
+        for level, sigmas, removed in reversed(
+            list(zip(self._transform.levels, all_sigmas, self._removed, strict=True))
+        ):
+            scales = thinned(Cells(self._scales), level.step)
+            seconds, fourths = moments(level, scales, *_area_to_fit(level, plane, live)).tolist()
+            rules = list(map(self._rule, sigmas, seconds, fourths))
+            fill_removed(level, scales, rules, parameters.window, coarser, removed)
+            coarser = removed
+        return plane - self._transform.without_margin(coarser)
 
-    def _shrink(self, band: Array, scales: Array, sigma: float, prior: Prior) -> Array:
-        """Return the shrunk band, and keep the given array to hold a later result."""
-        window = self._parameters.window
-        neighbours = max(round((window**2 - 1) * self._parameters.independence), 1)
-        polynomials = signal_odds(prior, neighbours, self._parameters.signal_threshold).polynomials
-        result = self._spares[band.shape] if band.shape in self._spares else aligned(band.shape)
-        self._spares[band.shape] = band
-        shrink(band, scales, 1 / sigma, polynomials, window // 2, result)
-        return result
+    def _rule(self, sigma: float, second: float, fourth: float) -> Rule:
+        parameters = self._parameters
+        prior = fit_prior(
+            second / sigma**2, fourth / sigma**4, generalized=parameters.prior == "generalized"
+        )
+        if parameters.shrinkage == "soft":  # The noise's variance over the signal's deviation.
+            return Rule(sigma / prior.deviation, None)
+        neighbours = max(round((parameters.window**2 - 1) * parameters.independence), 1)
+        return Rule(sigma, signal_odds(prior, neighbours, parameters.signal_threshold))
 
 
-def _soft_threshold(band: Array, thresholds: Array) -> None:
-    """Equation 6, with thresholds of the noise's variance over the signal's deviation."""
-    band -= np.clip(band, -thresholds, thresholds)
-
-
-def _area_in_band(
-    transform: WaveletTransform, level: int, live: tuple[slice, slice]
-) -> tuple[int, ...]:
-    """Return the coefficients to fit a prior to. Bars and margins would distort it."""
-    step = transform.step(level)
-    edges = []
-    for part, size, origin in zip(live, transform.shape, transform.origin, strict=True):
-        start, stop, _ = part.indices(size)
-        edges += [(origin + start) // step, math.ceil((origin + stop) / step)]
-    top, bottom, left, right = edges
-    # Neighbouring rows of a non-decimated band say much the same.
-    return top, bottom, 1 if transform.orthogonal else 2 << level, left, right
+def _area_to_fit(level: Level, plane: Array, live: tuple[slice, slice]) -> tuple[range, range]:
+    """Return the rows and columns to fit a prior to. Bars and margins would distort it."""
+    rows, columns = (
+        range((MARGIN + span.start) // level.step, -(-(MARGIN + span.stop) // level.step))
+        for span in (range(size)[part] for size, part in zip(plane.shape, live, strict=True))
+    )
+    # Neighbouring rows say much the same. An odd step keeps out of step with a codec's blocks.
+    return rows[:: max(2 * level.filters.dilation, len(rows) // _ROWS_FOR_A_PRIOR | 1)], columns

@@ -1,10 +1,13 @@
-"""The noise profile as the wavelet methods use it: a deviation by band, and a level by sample."""
+"""The noise profile as the wavelet methods use it: a deviation by band, and a level by cell."""
 
-import math
+from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from vdenoise.core.frame import Array, Plane
-from vdenoise.noise.map import NoiseMap
+from vdenoise.methods.shrinkage.cells import CELL
+from vdenoise.noise.map import LEAST_LEVEL, NoiseMap
 from vdenoise.noise.model import NoisyFrame, PlaneNoise
 from vdenoise.transforms.wavelet import RESPONSE_FREQUENCIES, band_responses
 
@@ -16,27 +19,40 @@ class NoisyPlane(NamedTuple):
     samples: Plane
     noise: PlaneNoise
     levels: Array | None = None
-    """The deviation at each sample, relative to `noise`, if it varies."""
+    """The deviation in each cell of `CELL` samples a side, relative to `noise`, if it varies."""
+
+    def levels_or_ones(self) -> Array:
+        if self.levels is not None:
+            return self.levels
+        return np.ones([-(-size // CELL) for size in self.samples.shape], np.float32)
 
 
 def bounded_sigma(sigma: float) -> float:
     return float(min(max(sigma, _SIGMA_LIMITS[0]), _SIGMA_LIMITS[1]))
 
 
-def band_sigmas(noise: PlaneNoise, level: int) -> list[float]:
-    """Return the deviation of the noise in the three detail bands of a level."""
-    if not noise.is_correlated:
-        return [bounded_sigma(noise.sigma)] * 3
+def band_sigmas(noise: PlaneNoise, wavelet: str, levels: int) -> list[list[float]]:
+    """Return the deviation of the noise in the three detail bands of each level."""
+    spectrum = np.asarray(noise.by_frequency, float).tobytes()
+    gains = _band_gains(spectrum, wavelet, levels)
+    return np.clip(noise.sigma * gains, *_SIGMA_LIMITS).tolist()
+
+
+@lru_cache(maxsize=32)
+def _band_gains(by_frequency: bytes, wavelet: str, levels: int) -> Array:
+    """The spectrum changes less often than sigma does."""
+    noise = PlaneNoise(1.0, by_frequency=np.frombuffer(by_frequency).reshape(8, 8))
     power = noise.power(RESPONSE_FREQUENCIES, RESPONSE_FREQUENCIES)
-    return [
-        bounded_sigma(noise.sigma * math.sqrt(down @ power @ across))
-        for down, across in band_responses(level)
-    ]
+    responses = [band_responses(wavelet, level) for level in range(levels)]
+    return np.sqrt([[down @ power @ across for down, across in bands] for bands in responses])
 
 
 def noisy_planes(frame: NoisyFrame) -> list[NoisyPlane]:
     noise_map = NoiseMap(frame.planes, frame.noise)
-    return [
-        NoisyPlane(plane, noise, None if noise_map.is_even(number) else noise_map.by_sample(number))
-        for number, (plane, noise) in enumerate(zip(frame.planes, frame.noise, strict=True))
-    ]
+
+    def levels(plane: int) -> Array | None:
+        if noise_map.is_even(plane):
+            return None
+        return np.maximum(noise_map.by_cell(plane, CELL), LEAST_LEVEL)
+
+    return list(map(NoisyPlane, frame.planes, frame.noise, map(levels, range(len(frame.planes)))))

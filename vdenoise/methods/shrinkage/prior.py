@@ -4,6 +4,7 @@ Equation numbers are those of the seqwt paper. Everything is in units of the noi
 """
 
 import math
+from bisect import bisect
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -16,18 +17,24 @@ Polynomial = tuple[np.float32, ...]
 
 DEGREE = 5
 """Of the polynomials that stand for the curves in the kernel."""
+_FIT = np.linalg.pinv(np.vander(np.linspace(0, 1, 32), DEGREE + 1))
+"""Turns values at even steps from 0 to 1 into their least-squares polynomial."""
 
 _STEP = 0.125
 _MOST_ACTIVITY = 4.0
 _MOST_MAGNITUDE = 7.0
 _DECISIVE = 11.0
 """Log odds beyond which the activity has settled the matter."""
+_SUREST = 30.0
+"""Bounds each polynomial, so that the kernel's odds cannot overflow."""
 
 _LEAST_VARIANCE = 0.01
 _SHAPES = np.arange(6, 31) / 20
 _KURTOSES = np.array(
     [math.gamma(1 / nu) * math.gamma(5 / nu) / math.gamma(3 / nu) ** 2 for nu in _SHAPES]
 )
+_BORDERS = (-np.sqrt(_KURTOSES[1:] * _KURTOSES[:-1])).tolist()
+"""The kurtosis between each two shapes, negated so that it rises."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,7 @@ def fit_prior(second: float, fourth: float, *, generalized: bool) -> Prior:
     if not generalized:
         return Prior(deviation)
     kurtosis = max((fourth + 3 - 6 * second) / max(second - 1, variance) ** 2, 1)
-    return Prior(deviation, float(_SHAPES[np.argmin(np.abs(np.log(_KURTOSES / kurtosis)))]))
+    return Prior(deviation, float(_SHAPES[bisect(_BORDERS, -kurtosis)]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +72,9 @@ class Curve:
 
     def polynomial(self) -> Polynomial:
         """Return the first point, the span, and a fit in the distance from the first point."""
-        places = np.linspace(self.points[0], self.points[-1], 32)
-        fit = np.polyfit(places - places[0], self(places), DEGREE)
+        places = np.linspace(self.points[0], self.points[-1], _FIT.shape[1])
+        values = self(places).clip(-_SUREST, _SUREST)
+        fit = _FIT @ values / (places[-1] - places[0]) ** np.arange(DEGREE, -1, -1)
         return tuple(np.array([places[0], places[-1] - places[0], *fit], np.float32))
 
 
