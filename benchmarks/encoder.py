@@ -64,7 +64,8 @@ def _scores(coded: Path, frames: Path, *, vmaf: bool) -> list[float]:
 
 
 def summary(trials: list[Trial], base: list[Trial]) -> str:
-    mean, least = (Trial(*over(trials, axis=0)) for over in (np.mean, np.min))
+    scores = np.ma.masked_invalid(trials)  # A grey clip has no error in chroma.
+    mean, least = (Trial(*each.filled(np.nan)) for each in (scores.mean(0), scores.min(0)))
     time, size = np.mean(np.array(trials)[:, :2] / np.array(base)[:, :2], axis=0)
     text = (
         f"time {time:.2f}, size {size:.2f}, PSNR {mean.luma_psnr:.2f} "
