@@ -8,6 +8,7 @@ from numba.core.registry import CPUDispatcher
 
 import vdenoise
 from benchmarks.twins import PATTERNS, all_twins, difference, pattern
+from vdenoise.simd.traced.kernel import TracedKernel
 
 SHAPE = (16, 45, 70)
 SIZES = [(1, 1), (2, 3), (7, 2), (1, 40), (40, 1), (8, 16), (15, 17), (16, 32), (33, 31), (64, 48)]
@@ -37,20 +38,28 @@ def test_every_kernel_has_a_twin(monkeypatch):
     kernels = {
         (path, name)
         for path in package.rglob("*.py")
-        for name in re.findall(r"^@(?:exact_)?kernel\ndef (\w+)", path.read_text("utf-8"), re.M)
+        for name in re.findall(
+            r"^@(?:exact_|traced_)?kernel\ndef (\w+)", path.read_text("utf-8"), re.M
+        )
     }
-    call, called, compared = CPUDispatcher.__call__, set(), set()
+    called, compared = set(), set()
 
-    def spy(kernel, *arguments, **keywords):
-        called.add((Path(kernel.py_func.__code__.co_filename), kernel.py_func.__name__))
-        return call(kernel, *arguments, **keywords)
+    def watch(kind, function_of):
+        def spy(kernel, *arguments, **keywords):
+            function = function_of(kernel)
+            called.add((Path(function.__code__.co_filename), function.__name__))
+            return call(kernel, *arguments, **keywords)
+
+        call = kind.__call__
+        monkeypatch.setattr(kind, "__call__", spy)
 
     def kernels_run_by(function, arguments):
         called.clear()
         function(*arguments)
         return {(path, name) for path, name in called if path.is_relative_to(package)}
 
-    monkeypatch.setattr(CPUDispatcher, "__call__", spy)
+    watch(CPUDispatcher, lambda kernel: kernel.py_func)
+    watch(TracedKernel, lambda kernel: kernel.function)
     frames = pattern("random", (SHAPE[0], 24, 32))
     for twin in all_twins():
         tuned = kernels_run_by(twin.tuned, twin.arguments(frames))

@@ -17,9 +17,9 @@ from vdenoise.core.frame import Array, Frame
 from vdenoise.core.window import ALL_FRAMES
 from vdenoise.core.workers import Workers
 from vdenoise.methods.strength import AS_MEASURED
-from vdenoise.methods.trajectory import reference
 from vdenoise.methods.trajectory.parameters import Parameters
 from vdenoise.methods.trajectory.passes import Pass
+from vdenoise.methods.trajectory.reference import spectra, tiles
 from vdenoise.methods.trajectory.rule import Input, Rule
 from vdenoise.methods.trajectory.slot import Slot
 from vdenoise.methods.trajectory.stacks import DEPTH
@@ -30,8 +30,8 @@ from vdenoise.noise.model import NoisyFrame, PlaneNoise
 _LENGTH = 20
 _STACKS = (18, 8)
 """From each shot's luma, and from one plane of its chroma."""
-_HOP, _STEP = 4, 12
-"""One pair of rules serves every preset, so they are fitted at a middling density."""
+_DENSITIES = ((5, 11), (8, 14), (3, 10))
+"""Hop and step by pass: those of the default preset, and for the third near to `best`'s."""
 _TOLD_SHARE = 0.3
 
 
@@ -60,8 +60,10 @@ def make_examples(
     clean, frames = _recording(shot, random)
     slots, examples = [Slot.of(frame, AS_MEASURED) for frame in frames], []
     for number, draft in enumerate(drafts):
-        results = list(_pass(draft).run(slots, ALL_FRAMES)) if draft else []
-        examples += [(number, each) for each in _cut(slots, results, clean, draft, random)]
+        results = list(_pass(number, draft).run(slots, ALL_FRAMES)) if draft else []
+        examples += [
+            (number, each) for each in _cut(slots, results, clean, _pass(number, draft), random)
+        ]
         slots = results
     return examples
 
@@ -96,10 +98,10 @@ def _with_faint_points(luma: Array, random: Generator) -> Array:
 
 
 def _cut(
-    slots: list[Slot], results: list[Slot], clean: Shot, draft: Rule | None, random: Generator
+    slots: list[Slot], results: list[Slot], clean: Shot, cutter: Pass, random: Generator
 ) -> Iterator[Examples]:
     middle = slice(max(len(slots) - DEPTH, 0) // 2, (len(slots) + DEPTH) // 2)
-    cutter, window = _pass(draft), slots[middle]
+    draft, window = cutter.rule, slots[middle]
     anchor = len(window) // 2
     cutter.prepare(window, range(0))
     tracks = cutter.track(window, anchor)
@@ -112,28 +114,29 @@ def _cut(
         if not len(stacks):
             continue
         sources = [[slot.frame.planes[plane] for slot in window]]
-        sources += [[slot.pilot[plane] for slot in window]] if window[0].pilot else []
-        result = [slot.pilot[plane] for slot in results[middle]] or sources[0]
+        sources += [[slot.result(plane) for slot in window]] if window[0].pilot else []
+        result = [slot.result(plane) for slot in results[middle]] or sources[0]
         error = (np.array(result) - clean[plane][middle]).astype(np.float32)
-        tiles = [reference.cut(np.array(planes), stacks) for planes in (*sources, error)]
+        *cut, cut_error = (tiles.cut(np.array(planes), stacks) for planes in (*sources, error))
         lengths = stacks.spans[:, 1]
-        levels = reference.middle_levels(tiles[0], lengths)
-        *spectra, removals = (
-            reference.along_time(reference.align(each, stacks), stacks)
-            for each in (*(source - levels for source in tiles[:-1]), tiles[-1])
+        levels = tiles.middle_levels(cut[0], lengths)
+        alignment = tiles.plan_alignment(cut[-1], stacks, cutter.parameters.sharp)
+        *layers, removals = (
+            tiles.to_layers(each, stacks, alignment)
+            for each in (*(source - levels for source in cut), cut_error)
         )
-        deviations = reference.deviations(stacks, noise)
-        whitened = [(reference.split(each) / deviations).clip(-6e4, 6e4) for each in spectra]
-        inputs = reference.by_frequency(whitened, lengths, noise)
+        deviations = spectra.deviations(stacks, noise)
+        whitened = [(spectra.split(each) / deviations).clip(-6e4, 6e4) for each in layers]
+        inputs = spectra.by_frequency(whitened, lengths, noise)
         inputs[..., Input.CHROMA] = plane
         if draft:
-            own = reference.shrink(whitened, inputs, reference.by_block(whitened), draft)
-            removals += reference.merge((whitened[0] - own) * deviations)
+            own = spectra.shrink(whitened, inputs, spectra.by_block(whitened), draft)
+            removals += spectra.merge((whitened[0] - own) * deviations)
         # As in PSNR, a shot counts by the share of its error that can go.
         unit = np.sqrt(np.mean(error**2) * (1 if draft else 0.2) + 0.1)
         halves = (np.stack(whitened, 1), inputs, deviations / unit, removals / unit)
         yield Examples(*(part.astype(np.float16) for part in halves), lengths)
 
 
-def _pass(rule: Rule | None) -> Pass:
-    return Pass(Parameters(chroma_spread=0), _HOP, _STEP, rule, Workers(1))
+def _pass(number: int, rule: Rule | None) -> Pass:
+    return Pass(Parameters(chroma_spread=0), *_DENSITIES[number], rule, Workers(1))

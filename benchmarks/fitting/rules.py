@@ -6,8 +6,8 @@ import numpy as np
 import torch
 
 from benchmarks.fitting.rule_examples import Examples
-from vdenoise.methods.trajectory import reference
 from vdenoise.methods.trajectory.averaging import WINDOW
+from vdenoise.methods.trajectory.reference.spectra import by_block, shrink
 from vdenoise.methods.trajectory.rule import RULES, RULES_FILE, Rule
 from vdenoise.transforms.dct import MERGE
 
@@ -21,8 +21,8 @@ def errors(rule: Rule, batch: Examples) -> torch.Tensor:
     """Return each stack's mean squared error in the picture, where its blocks have been merged."""
     spectra, inputs, deviations, removals, lengths = (torch.tensor(part).float() for part in batch)
     whitened = list(spectra.swapaxes(0, 1))
-    measures = reference.by_block([source.numpy() for source in whitened])
-    shrunk = reference.shrink(whitened, inputs, list(map(torch.from_numpy, measures)), rule)
+    measures = by_block([source.numpy() for source in whitened])
+    shrunk = shrink(whitened, inputs, list(map(torch.from_numpy, measures)), rule)
     blocks = ((whitened[0] - shrunk) * deviations).view(-1, 3, 3, 8, 8, 16)
     tiles = _MERGE @ blocks.permute(0, 5, 1, 3, 2, 4).reshape(-1, 16, 24, 24) @ _MERGE.T
     return ((tiles - removals) ** 2 * _WINDOW).mean((2, 3)).sum(1) / lengths

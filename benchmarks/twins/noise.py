@@ -6,7 +6,9 @@ import numpy as np
 
 from benchmarks.twins import Twin, random_for
 from vdenoise.core.frame import Array
+from vdenoise.noise.brightness import levels_at
 from vdenoise.noise.estimators.profile.evidence import gather, gather_reference
+from vdenoise.noise.model import PlaneNoise
 from vdenoise.transforms.shift import FRACTIONS
 
 
@@ -30,5 +32,15 @@ TWINS = [
         _arguments,
         partial(_in_levels, gather),
         partial(_in_levels, gather_reference),
-    )
+    ),
+    Twin(
+        "noise level by brightness",
+        lambda frames: (
+            frames[0],
+            PlaneNoise(1, 1 + random_for(frames).random(17), brightness_range=(20, 200)),
+        ),
+        levels_at,
+        lambda luma, noise: noise.level(luma),
+        tolerance=1e-5,
+    ),
 ]

@@ -10,10 +10,11 @@ from benchmarks.twins import Twin, random_for
 from vdenoise.core.frame import Array
 from vdenoise.core.workers import Workers
 from vdenoise.methods.trajectory.stacks import tile_starts
-from vdenoise.motion.tiles import camera, matching, reference
+from vdenoise.motion.tiles import camera, matching, reference, steadying_reference
 from vdenoise.motion.tiles.field import measure_field, search_level
 from vdenoise.motion.tiles.guide import SCALE, build_guide
 from vdenoise.motion.tiles.smoothing import ENDED, smooth_tracks
+from vdenoise.motion.tiles.steadying import Tiles, straighten
 from vdenoise.motion.tiles.tracks import follow_tiles
 from vdenoise.simd.traced import (
     Memory,
@@ -123,6 +124,23 @@ def _smooth(moves: Array, costs: Array, tensors: Array) -> Array:
     return moves
 
 
+def _straightening_arguments(frames: Array) -> tuple:
+    moves, costs, tensors = _smoothing_arguments(frames)
+    tiles = Tiles(*(each.reshape(-1, *each.shape[2:]) for each in (moves, costs, tensors)))
+    random = random_for(frames)
+    return (
+        tiles,
+        int(random.integers(16)),
+        60.0,
+        random.normal(0, 0.3, (14, 2, 1)).astype(np.float32),
+    )
+
+
+def _straightened(function, tiles: Tiles, *arguments) -> Array:
+    function(tiles, *arguments)
+    return tiles.moves
+
+
 TWINS = [
     Twin(
         "trajectory guide",
@@ -157,4 +175,17 @@ TWINS = [
         lambda *arguments: np.log1p(reference.costs_along(*arguments)),
     ),
     Twin("trajectory track smoothing", _smoothing_arguments, _smooth, reference.smooth_tracks),
+    Twin(
+        "trajectory track straightening",
+        _straightening_arguments,
+        partial(_straightened, straighten),
+        partial(_straightened, steadying_reference.straighten),
+    ),
+    Twin(
+        "trajectory guide of a pilot",
+        lambda frames: (frames[0].astype(np.uint8), (frames[1] / 16 - 8).astype(np.float16)),
+        lambda luma, change: build_guide(luma, (change, 2.0))[0],
+        lambda luma, change: reference.build_guide(luma + 2 * change.astype(np.float32))[0],
+        tolerance=0,
+    ),
 ]

@@ -7,8 +7,13 @@ import numpy as np
 from benchmarks.twins import Twin, random_for
 from vdenoise.core.frame import Array
 from vdenoise.methods.trajectory import reference
-from vdenoise.methods.trajectory.averaging import add_weights, divide_and_clear, find_holes
-from vdenoise.methods.trajectory.changes import Change
+from vdenoise.methods.trajectory.averaging import (
+    PILOT_WEIGHT,
+    add_weights,
+    divide_and_clear,
+    find_holes,
+)
+from vdenoise.methods.trajectory.changes import Change, apply_change
 from vdenoise.methods.trajectory.filtering import StackFilter, taper
 from vdenoise.methods.trajectory.rule import load_rule
 from vdenoise.methods.trajectory.stacks import (
@@ -31,6 +36,8 @@ from vdenoise.transforms.shift import FRACTIONS
 _COLOUR = np.outer(np.linspace(1.4, 0.6, 8), np.linspace(1.2, 0.8, 8))
 _NOISE = PlaneNoise(20.0, by_frequency=_COLOUR, persistence=0.2)
 _UNIT = 16.0
+_SHARP = 0.012
+"""About half of the random stacks are sharper."""
 
 
 def _stacks(frames: Array) -> Stacks:
@@ -51,23 +58,25 @@ def _halves(change: Array) -> Array:
 
 def _filter_arguments(frames: Array, rule: str, is_steady: bool) -> tuple:
     noisy = frames[:DEPTH]
-    pilots = noisy + _UNIT * _halves(0.7 * (noisy.mean(axis=0) - noisy)) if rule == "guided" else None
+    pilots = (
+        noisy + _UNIT * _halves(0.7 * (noisy.mean(axis=0) - noisy)) if rule == "guided" else None
+    )
     gains = np.ones(len(noisy)) if is_steady else random_for(frames).uniform(0.4, 3, len(noisy))
     anchor, stacks = len(noisy) // 2, _stacks(noisy)
     if not is_steady:  # Only stacks through the anchor have bases.
         first, length = stacks.spans.T
         stacks = stacks[(first <= anchor) & (anchor < first + length)]
     bases = bases_for(gains, anchor)
-    return noisy, pilots, stacks, anchor, _NOISE, load_rule(rule), bases
+    return noisy, pilots, stacks, anchor, _NOISE, load_rule(rule), _SHARP, bases
 
 
-def _filter(noisy, pilots, stacks, anchor, noise, rule, bases) -> Array:
+def _filter(noisy, pilots, stacks, anchor, noise, rule, sharp, bases) -> Array:
     """Every other frame is given as bytes."""
     sums, covers = np.zeros(noisy.shape, np.float16), np.zeros_like(noisy)
     planes = [plane.astype(np.uint8) if n % 2 else plane for n, plane in enumerate(noisy)]
     guesses = None if pilots is None else [Change(_halves(each), _UNIT) for each in pilots - noisy]
     changes = [Change(each, _UNIT) for each in sums]
-    StackFilter(planes, guesses, changes, anchor, noise, rule, bases)(stacks)
+    StackFilter(planes, guesses, changes, anchor, noise, rule, sharp, bases)(stacks)
     for frame, cover in enumerate(covers):
         add_weights(cover, stacks, frame, taper(anchor, bases)[frame])
     return (noisy + _UNIT * (sums / np.maximum(covers, 1e-9))) * (covers > 0)
@@ -132,9 +141,20 @@ def _holes(find, cover: Array) -> Array:
     return np.append(corners, len(corners))
 
 
-def _divided(sums: Array, cover: Array) -> Array:
-    divide_and_clear(sums, cover)
+def _division_arguments(has_pilot: bool, frames: Array) -> tuple:
+    sums, pilot = (frames[[0, 2]] / 64).astype(np.float16)
+    return sums, frames[1] + 1, pilot if has_pilot else None
+
+
+def _divided(sums: Array, cover: Array, pilot: Array | None) -> Array:
+    divide_and_clear(sums, cover, pilot)
     return np.stack([sums, cover])
+
+
+def _divided_plainly(sums: Array, cover: Array, pilot: Array | None) -> Array:
+    if pilot is not None:
+        sums, cover = sums + PILOT_WEIGHT * pilot.astype(float), cover + PILOT_WEIGHT
+    return np.stack([sums / cover, 0 * cover])
 
 
 TWINS = [
@@ -144,7 +164,7 @@ TWINS = [
             partial(_filter_arguments, rule=rule, is_steady=is_steady),
             _filter,
             reference.filter_stacks,
-            tolerance=0.05,
+            tolerance=0.3,  # Sums are float16, and these changes reach 200 levels.
         )
         for rule, is_steady in (("first", True), ("guided", True), ("guided", False))
     ),
@@ -153,7 +173,7 @@ TWINS = [
             f"trajectory places, {name}",
             partial(_place_arguments, factors, subpixel),
             partial(_placed, place_stacks),
-            partial(_placed, reference.place_stacks),
+            partial(_placed, reference.tiles.place_stacks),
             tolerance=0,
         )
         for name, factors, subpixel in (("luma", (1, 1), 8), ("chroma", (1, 2), 4))
@@ -179,14 +199,23 @@ TWINS = [
         "trajectory holes",
         lambda frames: (frames[0],),
         partial(_holes, find_holes),
-        partial(_holes, reference.find_holes),
+        partial(_holes, reference.tiles.find_holes),
         tolerance=0,
     ),
+    *(
+        Twin(
+            f"trajectory division{', with a pilot' * has_pilot}",
+            partial(_division_arguments, has_pilot),
+            _divided,
+            _divided_plainly,
+            tolerance=0.003,
+        )
+        for has_pilot in (False, True)
+    ),
     Twin(
-        "trajectory division",
-        lambda frames: (frames[0].copy(), frames[1] + 1),
-        _divided,
-        lambda sums, cover: np.stack([sums / cover, 0 * cover]),
-        tolerance=0,
+        "trajectory result",
+        lambda frames: (frames[0].astype(np.uint8), Change(_halves(frames[1]), _UNIT)),
+        apply_change,
+        lambda noisy, change: noisy + change.unit * change.values.astype(float),
     ),
 ]

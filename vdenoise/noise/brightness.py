@@ -7,6 +7,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.motion.tiles.guide import MARGIN, SCALE, Guide
+from vdenoise.noise.model import PlaneNoise
 from vdenoise.simd.traced import (
     Memory,
     Value,
@@ -41,6 +42,26 @@ def cell_means(values: Array, rows: int, columns: int) -> Array:
     lines = sum((padded[row::rows] for row in range(1, rows)), first)
     cells = sum((lines[:, column::columns] for column in range(1, columns)), lines[:, ::columns])
     return cells / np.float32(rows * columns)
+
+
+@traced_kernel
+def _read_curve(
+    luma: Memory, curve: Memory, darkest: Value, per_step: Value, levels: Memory
+) -> None:
+    last = curve.shape[0] - 1
+    for n in loop(luma.shape[0]):
+        place = clip((luma[n] - darkest) * per_step, 0, last)
+        step = whole(place)
+        levels[n] = curve[step] + (curve[minimum(step + 1, last)] - curve[step]) * (place - step)
+
+
+def levels_at(luma: Array, noise: PlaneNoise) -> Array:
+    """Return `noise.level(luma)`, quickly."""
+    levels, (darkest, brightest) = np.empty(luma.shape, np.float32), noise.brightness_range
+    curve, lumas = (np.ravel(np.asarray(each, np.float32)) for each in (noise.by_brightness, luma))
+    per_step = (len(curve) - 1) / (brightest - darkest)
+    _read_curve(lumas, curve, np.float32(darkest), np.float32(per_step), levels.ravel())
+    return levels
 
 
 def scale_by_brightness_reference(
@@ -100,9 +121,12 @@ def _scale_by_brightness(
     for tile in loop(corners.shape[0]):
         for block in loop(middles.shape[0]):
             y, x = (
-                minimum(MARGIN + ((corners[tile, n] + middles[block, n]) * factors[n] + 2) // 4, side - 1)
+                minimum(
+                    MARGIN + ((corners[tile, n] + middles[block, n]) * factors[n] + 2) // 4,
+                    side - 1,
+                )
                 for n, side in enumerate(quarter.shape)
             )
             parts = [quarter[y - up, x - back] for up, back in np.ndindex(2, 2)]
             most = reduce(maximum, (look_up(4 * each) for each in parts))
-            sigmas[tile, block] *= maximum(look_up(sum(parts)), most * _OF_LOUDEST)
+            sigmas[tile, block] *= maximum(look_up(sum(parts[1:], parts[0])), most * _OF_LOUDEST)

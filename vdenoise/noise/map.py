@@ -10,7 +10,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Plane, Planes, subsampling
 from vdenoise.motion.tiles.guide import Guide
-from vdenoise.noise.brightness import Table, cell_means, scale_by_brightness
+from vdenoise.noise.brightness import Table, cell_means, levels_at, scale_by_brightness
 from vdenoise.noise.clipping import left_by_clipping
 from vdenoise.noise.model import NoiseModel, cells_under
 from vdenoise.noise.place import scale_by_place
@@ -49,7 +49,7 @@ class NoiseMap:
         noise, (height, width) = self._noise[plane], self._planes[plane].shape
         given = (rows, columns) if brightness is None else (rows, columns, brightness)
         shape = np.broadcast_shapes(*map(np.shape, given))
-        levels = np.ones((), np.float32) if brightness is None else noise.level(brightness)
+        levels = np.ones((), np.float32) if brightness is None else levels_at(brightness, noise)
         if noise.depends_on_place:
             places = (rows + 0.5) / height, (columns + 0.5) / width
             cells = tuple(map(cells_under, places, noise.by_place.shape))

@@ -52,7 +52,10 @@ def _scale_by_place(
     for tile in loop(paths.shape[0]):
         most.store(0, splat(0, _MOST_BLOCKS))
         for stop in loop(paths.shape[1]):
-            (top, left), before = (paths[tile, stop, n] for n in (0, 1)), paths[tile, maximum(stop - 1, 0)]
+            (top, left), before = (
+                (paths[tile, stop, n] for n in (0, 1)),
+                paths[tile, maximum(stop - 1, 0)],
+            )
             with when((stop == 0) | (top != before[0]) | (left != before[1])):
                 for block in loop(blocks):
                     y = clip(top + middles[block, 0], 0, rows.shape[0] - 1)

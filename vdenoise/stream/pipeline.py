@@ -24,7 +24,7 @@ from vdenoise.stream.shots import flashes, scenes
 from vdenoise.stream.shots.combing import blend
 from vdenoise.stream.shots.fields import fork, samples_of
 from vdenoise.stream.shots.split import map_shots
-from vdenoise.stream.stage_list import stages_for
+from vdenoise.stream.stage_list import frame_stages_for, stages_for
 
 _OWN_BYTES_PER_SAMPLE = 100
 """The stored samples of the frames that are on their way."""
@@ -36,8 +36,8 @@ class Pipeline:
     stages: tuple[Stage, ...]
     shares: tuple[float, ...] = ()
     """How much of the stages' change each plane takes. With none, the samples stay as they are."""
-    blends_frames: bool = False
-    """Whether interlaced video goes through twice, by field and as frames."""
+    frame_stages: tuple[Stage, ...] = ()
+    """Interlaced video may go through these too, as whole frames, to be blended with the fields."""
 
     @classmethod
     def of(cls, settings: FilterSettings, layout: Layout) -> Self:
@@ -46,16 +46,18 @@ class Pipeline:
         stages = tuple(stages_for(settings, layout))
         if not any(shares):
             return cls(layout, ())
-        return cls(layout, stages, shares, layout.interlaced and settings.preset != "fast")
+        return cls(layout, stages, shares, tuple(frame_stages_for(settings, layout)))
 
     def needs(self, wanted: range) -> range:
         """Return the frames on which the results of `wanted` depend."""
-        return flashes.needs(wanted, widen(self._ranges(wanted)[0], scenes.CONTEXT, scenes.CONTEXT))
+        own, other = (_ranges(each, wanted)[0] for each in (self.stages, self.frame_stages))
+        both = range(min(own.start, other.start), max(own.stop, other.stop))
+        return flashes.needs(wanted, widen(both, scenes.CONTEXT, scenes.CONTEXT))
 
     def memory(self, width: int, height: int) -> int:
         """Return roughly the peak bytes."""
-        per_sample = _OWN_BYTES_PER_SAMPLE + sum(each.bytes_per_sample() for each in self.stages)
-        return self.layout.samples(width, height) * per_sample * (1 + self.blends_frames)
+        per_sample = sum(each.bytes_per_sample() for each in self.stages + self.frame_stages)
+        return self.layout.samples(width, height) * (_OWN_BYTES_PER_SAMPLE + per_sample)
 
     def run(
         self,
@@ -79,39 +81,40 @@ class Pipeline:
             for frame in self._filter(frames, wanted, workers):
                 yield replace(frame, stored=self._rounded(frame, workers), planes=(), motion=None)
 
-    def _ranges(self, wanted: range) -> list[range]:
-        """Return the frames that each stage must be given, and last `wanted`."""
-        ranges = [wanted]
-        for stage in reversed(self.stages):
-            ranges.insert(0, stage.needs(ranges[0]))
-        return ranges
-
     def _filter(
         self, frames: Iterator[FrameRecord], wanted: range, workers: Workers
     ) -> Iterator[FrameRecord]:
-        filter_shot = partial(self._filter_shot, workers=workers)
-        if not self.blends_frames:
-            return map_shots(frames, self.layout, wanted, filter_shot)
-        layouts = (self.layout, replace(self.layout, interlaced=False))
-        by_field, as_frames = (
-            map_shots(side, layout, wanted, filter_shot)
-            for side, layout in zip(fork(frames), layouts, strict=True)
-        )
+        def through(
+            stages: tuple[Stage, ...], side: Iterator[FrameRecord], layout: Layout
+        ) -> Iterator[FrameRecord]:
+            return map_shots(side, layout, wanted, partial(self._filter_shot, stages, workers))
+
+        if not self.frame_stages:
+            return through(self.stages, frames, self.layout)
+        first, second = fork(frames)
+        by_field = through(self.stages, first, self.layout)
+        as_frames = through(self.frame_stages, second, replace(self.layout, interlaced=False))
         return (
             replace(fields, planes=blend(fields.planes, frame.planes, fields.noise, workers))
             for fields, frame in zip(by_field, as_frames, strict=True)
         )
 
     def _filter_shot(
-        self, shot: Iterator[FrameRecord], wanted: range, workers: Workers
+        self,
+        stages: tuple[Stage, ...],
+        workers: Workers,
+        shot: Iterator[FrameRecord],
+        wanted: range,
     ) -> Iterator[FrameRecord]:
-        needed, *wanted_of_each = self._ranges(wanted)
+        needed, *wanted_of_each = _ranges(stages, wanted)
         frames: Iterator[FrameRecord] = (
             replace(frame, planes=to_levels_or_bytes(samples_of(frame), self.layout, workers))
             for frame in _within(needed, shot)
         )
-        for stage, own in zip(self.stages, wanted_of_each, strict=True):
-            frames = stage.run(frames if stage.takes_bytes() else map(_as_floats, frames), own, workers)
+        for stage, own in zip(stages, wanted_of_each, strict=True):
+            frames = stage.run(
+                frames if stage.takes_bytes() else map(_as_floats, frames), own, workers
+            )
         return map(_as_floats, frames)
 
     def _rounded(self, frame: FrameRecord, workers: Workers) -> TimedPicture:
@@ -123,8 +126,18 @@ class Pipeline:
         return replace(frame.stored, picture=picture)
 
 
+def _ranges(stages: tuple[Stage, ...], wanted: range) -> list[range]:
+    """Return the frames that each stage must be given, and last `wanted`."""
+    ranges = [wanted]
+    for stage in reversed(stages):
+        ranges.insert(0, stage.needs(ranges[0]))
+    return ranges
+
+
 def _as_floats(frame: FrameRecord) -> FrameRecord:
-    return replace(frame, planes=tuple(each.astype(np.float32, copy=False) for each in frame.planes))
+    return replace(
+        frame, planes=tuple(each.astype(np.float32, copy=False) for each in frame.planes)
+    )
 
 
 def _within(wanted: range, frames: Iterable[FrameRecord]) -> Iterator[FrameRecord]:

@@ -2,6 +2,7 @@
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.layout import Layout
+from vdenoise.methods.registry import PRESETS
 from vdenoise.noise.model import NoiseModel, PlaneNoise
 from vdenoise.stages.denoise import Denoise
 from vdenoise.stages.key_frames import AverageKeyFrames
@@ -24,6 +25,14 @@ def stages_for(settings: FilterSettings, layout: Layout) -> list[Stage]:
     refines = settings.preset != "fast"
     stages.append(Denoise(settings.method, settings.method_parameters(), strengths, refines))
     return [*stages, RefineScales(strengths)] if refines else stages
+
+
+def frame_stages_for(settings: FilterSettings, layout: Layout) -> list[Stage]:
+    """Return those for the whole frames of interlaced video, which get the next faster preset."""
+    faster = PRESETS[: PRESETS.index(settings.preset)]
+    if not (layout.interlaced and faster):
+        return []
+    return stages_for(settings.with_preset(faster[-1]), layout)
 
 
 def _given_noise(settings: FilterSettings, layout: Layout) -> NoiseModel:

@@ -42,7 +42,11 @@ def dct8(x: Sequence[Value], scale: float = 1) -> list[Value]:
     halves = (a - d, b - c)
     ends = {0: outer + inner, 4: outer - inner}
     return [
-        ends[k] * rows[k, 0] if k in ends else dot(odd, rows[k, :4]) if k % 2 else dot(halves, rows[k, :2])
+        ends[k] * rows[k, 0]
+        if k in ends
+        else dot(odd, rows[k, :4])
+        if k % 2
+        else dot(halves, rows[k, :2])
         for k in range(BLOCK)
     ]
 
@@ -65,7 +69,7 @@ def dct16(sample: Callable[[int], Value]) -> Iterator[tuple[int, Value]]:
 
 
 def merge_line(coefficient: Callable[[int, int], Value]) -> Iterator[tuple[int, Value]]:
-    """Apply `MERGE` to the coefficients by block and frequency. Yield each place with its sample."""
+    """Apply `MERGE` to the coefficients by block and frequency. Yield places with samples."""
     half, before = BLOCK // 2, list[Value]()
     for block, start in enumerate(BLOCK_STARTS):
         own = inverse_dct8([coefficient(block, k) for k in range(BLOCK)])

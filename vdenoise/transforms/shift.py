@@ -13,7 +13,8 @@ SIZE = 16
 FRACTIONS = 8
 """Positions between one sample and the next."""
 
-NO_SHIFT = FRACTIONS // 2
+FINE_FRACTIONS = 32
+NO_SHIFT, NO_FINE_SHIFT = FRACTIONS // 2, FINE_FRACTIONS // 2
 _LOBES = 3
 
 
@@ -26,11 +27,12 @@ def _interpolation(shift: float) -> Array:
     return np.average([mirrored[i : i + SIZE] for i in range(len(taps))], axis=0, weights=weights)
 
 
-SHIFTS = np.array(
+FINE_SHIFTS = np.array(
     [
         np.linalg.solve(_interpolation(-shift / 2), _interpolation(shift / 2))
-        for shift in (np.arange(FRACTIONS + 1) - NO_SHIFT) / FRACTIONS
+        for shift in (np.arange(FINE_FRACTIONS + 1) - NO_FINE_SHIFT) / FINE_FRACTIONS
     ],
     np.float32,
 )
+SHIFTS = FINE_SHIFTS[:: FINE_FRACTIONS // FRACTIONS]
 """`SHIFTS[i] @ x` samples x at `(i - NO_SHIFT) / FRACTIONS` further on."""

@@ -10,6 +10,7 @@ from vdenoise.simd.traced import (
     Memory,
     Number,
     Value,
+    Variable,
     clip,
     constant,
     either,
@@ -24,7 +25,7 @@ from vdenoise.simd.traced import (
 )
 from vdenoise.simd.traced.matrix import ROWS_AT_ONCE, add_products
 from vdenoise.simd.traced.memory import Index
-from vdenoise.transforms.shift import FRACTIONS, NO_SHIFT, SHIFTS
+from vdenoise.transforms.shift import FINE_FRACTIONS, FINE_SHIFTS, FRACTIONS, NO_SHIFT
 from vdenoise.transforms.shift import SIZE as TILE
 
 AREA = TILE * TILE
@@ -93,6 +94,7 @@ def cut_tile(
         read_tile(samples, corner, lambda at, row: tile.store(at, row - level))
 
 
+@subroutine
 def multiply_tiles(left: Memory, right: Memory, product: Memory) -> None:
     """All are 16x16, and `product` may be `left`."""
     for first in loop(0, TILE, ROWS_AT_ONCE):
@@ -107,21 +109,25 @@ def multiply_tiles(left: Memory, right: Memory, product: Memory) -> None:
             product.store(TILE * (first + n), row)
 
 
+def shift_along(axis: Value, shift: Value, tile: Memory, shifted: Memory) -> None:
+    """Shift a tile down or across, by an index in `FINE_SHIFTS`."""
+    left = constant(FINE_SHIFTS)[shift].unless(axis != 0, tile)
+    right = tile.unless(axis != 0, constant(FINE_SHIFTS.swapaxes(1, 2))[shift])
+    multiply_tiles(left, right, shifted)
+
+
 @subroutine
-def shift_tile(tile: Memory, down: Value, across: Value) -> None:
-    """Shift a tile in place by two indices in `SHIFTS`."""
-    spare = local(AREA)
-    with when(down != NO_SHIFT):
-        multiply_tiles(constant(SHIFTS)[down], tile, spare)
-        with when(across == NO_SHIFT):
-            for at in loop(0, AREA, TILE):
-                tile.store(at, spare.load(at, TILE))
-    with when(across != NO_SHIFT):
-        source = spare.unless(down == NO_SHIFT, tile)
-        multiply_tiles(source, constant(SHIFTS.swapaxes(1, 2))[across], tile)
-
-
-def align_tile(tile: Memory, corner: Corner, *, back: bool = False) -> None:
-    down, across = (FRACTIONS - each if back else each for each in corner[2:])
-    with when((down != NO_SHIFT) | (across != NO_SHIFT)):
-        shift_tile(tile, down, across)
+def align_tile(tile: Memory, corner: Corner, direction: Value | int) -> None:
+    """Shift a tile in place by the fractions of its corner, or back if `direction` is -1."""
+    spare, is_in_spare = local(AREA), Variable(False)
+    for axis in loop(2):
+        fraction = where(axis == 0, corner.down, corner.across) - NO_SHIFT
+        with when(fraction != 0):
+            shift = (NO_SHIFT + direction * fraction) * (FINE_FRACTIONS // FRACTIONS)
+            shift_along(
+                axis, shift, tile.unless(is_in_spare, spare), spare.unless(is_in_spare, tile)
+            )
+            is_in_spare.set(~is_in_spare)
+    with when(is_in_spare):
+        for at in loop(0, AREA, TILE):
+            tile.store(at, spare.load(at, TILE))

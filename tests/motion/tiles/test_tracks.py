@@ -9,7 +9,7 @@ from vdenoise.motion.tiles.camera import follow_camera
 from vdenoise.motion.tiles.field import measure_field
 from vdenoise.motion.tiles.guide import build_guide
 from vdenoise.motion.tiles.smoothing import ENDED
-from vdenoise.motion.tiles.steadying import steady_tracks, straightened
+from vdenoise.motion.tiles.steadying import steady_tracks
 from vdenoise.motion.tiles.tracks import follow_tiles
 
 
@@ -65,11 +65,3 @@ def test_steadying_brings_tracks_nearer_the_truth_and_keeps_the_cameras_shake(sh
     steady_tracks(tracks, Workers(1))
     assert np.std(tracks.moves - (places[8] - places).T, axis=3).mean() < 0.8 * before
     assert not tracks.moves[..., 8].any()
-
-
-def test_straightening_solves_its_least_squares():
-    places, weights, stiffness, bends = (np.random.default_rng(n).random((9, 1)) for n in range(4))
-    stiffness, bends, second = stiffness[2:], bends[2:], np.diff(np.eye(9), 2, axis=0)
-    system = weights * np.eye(9) + second.T @ (stiffness * second)
-    expected = np.linalg.solve(system, weights * places + second.T @ (stiffness * bends))
-    assert straightened(places, weights, stiffness, bends) == pytest.approx(expected)

@@ -4,8 +4,6 @@ The weights are laid out only at the end, from the tiles' places, so that the fr
 need no planes for them.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
@@ -35,6 +33,9 @@ HOLE = 12
 WINDOW = (np.outer(COVER, COVER) / COVER.max() ** 2).astype(np.float32)
 """The weight of each sample of a tile where tiles overlap."""
 
+PILOT_WEIGHT = 0.35
+"""A pilot counts in the mean as a tile of this weight, so it fills in where stacks are few."""
+
 _LARGEST_HALF = float(np.finfo(np.float16).max)
 
 
@@ -43,13 +44,15 @@ def tile_weight(taper: Value, length: Value) -> Value:
     return taper * length * (1 / DEPTH)
 
 
-def add_tile(plane: Memory, corner: Corner, value: Callable[[Value, int], Value]) -> None:
-    """Add `WINDOW` times a tile, whose samples `value` gives by their offset and number."""
+def add_tile(plane: Memory, corner: Corner, weight: Value, tile: Memory | None = None) -> None:
+    """Add `WINDOW` times a weight, times any tile."""
     (rows, columns), window = plane.shape, constant(WINDOW)
     first = plane.view(rows, columns, start=corner.top * columns + corner.left)
 
     def add(y: Value, x: Value | int, lanes: int) -> None:
-        share = value(TILE * y + x, lanes) * window[y].load(x, lanes)
+        share = weight * window[y].load(x, lanes)
+        if tile is not None:
+            share *= tile.load(TILE * y + x, lanes)
         first[y].store(x, first[y].load(x, lanes) + share)
 
     for inside in either(is_inside(plane.shape, corner)):
@@ -79,12 +82,13 @@ def find_holes(cover: Plane) -> Array:
 
 
 @traced_kernel
-def _add_weights(cover: Memory, places: Memory, extents: Memory, frame: Value, taper: Value) -> None:
+def _add_weights(
+    cover: Memory, places: Memory, extents: Memory, frame: Value, taper: Value
+) -> None:
     for stack in loop(extents.shape[0]):
         first, length = extents[stack, 0], extents[stack, 1]
         with when((first <= frame) & (frame < first + length)):
-            weight = tile_weight(taper, length)
-            add_tile(cover, locate(places[stack, frame]), lambda *_, weight=weight: weight)
+            add_tile(cover, locate(places[stack, frame]), tile_weight(taper, length))
 
 
 @traced_kernel
@@ -101,9 +105,11 @@ def _mark_holes(cover: Memory, holes: Memory) -> None:
 
 
 @traced_kernel
-def divide_and_clear(sums: Memory, cover: Memory) -> None:
-    """Divide `sums` by `cover` in place, and leave `cover` at zero for the next plane."""
+def divide_and_clear(sums: Memory, cover: Memory, pilot: Memory | None) -> None:
+    """Turn `sums` into means in place, and leave `cover` at zero for the next plane."""
     for at, lanes in spans(sums.shape[0] * sums.shape[1]):
-        mean = sums.load(at, lanes) / cover.load(at, lanes)
-        sums.store(at, clip(mean, -_LARGEST_HALF, _LARGEST_HALF))
+        summed, weight = sums.load(at, lanes), cover.load(at, lanes)
+        if pilot is not None:
+            summed, weight = summed + pilot.load(at, lanes) * PILOT_WEIGHT, weight + PILOT_WEIGHT
+        sums.store(at, clip(summed / weight, -_LARGEST_HALF, _LARGEST_HALF))
         cover.store(at, splat(0, lanes))

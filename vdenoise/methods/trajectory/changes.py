@@ -18,8 +18,10 @@ class Change(NamedTuple):
     unit: float
 
 
-def apply_change(noisy: Plane, change: Change, result: Plane, rows: slice = slice(None)) -> None:
-    _apply(noisy[rows].ravel(), change.values[rows].ravel(), np.float32(change.unit), result[rows].ravel())
+def apply_change(noisy: Plane, change: Change) -> Plane:
+    result = np.empty(noisy.shape, np.float32)
+    _apply(noisy.ravel(), change.values.ravel(), np.float32(change.unit), result.ravel())
+    return result
 
 
 @traced_kernel

@@ -20,6 +20,11 @@ class Parameters:
     subpixel: int = parameter(
         8, "positions a sample to which tiles are aligned", choices=(1, 2, 4, 8)
     )
+    sharp: float = parameter(
+        0.1,
+        "misalignment, as a share of the noise's variance, over which tiles are aligned one by one",
+        limits=(0, 1000),
+    )
     thorough: bool = parameter(True, "search for motion at every size and every step")
     lost: float = parameter(
         5.0, "mismatch that ends a track, in units of what noise alone gives", limits=(1, 10000)
@@ -29,5 +34,7 @@ class Parameters:
 PRESETS = {
     "fast": Parameters(passes=1, chroma_spread=0, subpixel=4, thorough=False),
     "balanced": Parameters(),
-    "best": Parameters(passes=3, hop=2, step=9, pilot_hop=1, pilot_step=9, chroma_spread=0),
+    "best": Parameters(
+        passes=3, hop=2, step=9, pilot_hop=1, pilot_step=9, chroma_spread=0, sharp=0
+    ),
 }

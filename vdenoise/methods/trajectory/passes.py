@@ -35,7 +35,6 @@ from vdenoise.transforms.shift import FRACTIONS
 
 _HARMLESS_COST = 20.0
 """A mismatch that the shrinkage copes with, so that weak noise does not end every track."""
-_SETTLED = (0, 0)
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,8 @@ class Pass:
         """Give the frames that are new in the window their guides, motion and sums."""
 
         def open_slot(slot: Slot) -> None:
-            slot.guide = slot.guide or build_guide(slot.result(0))
+            change = slot.pilot[0] if slot.pilot else None
+            slot.guide = slot.guide or build_guide(slot.frame.planes[0], change)
             slot.is_open = True
             if slot.index in wanted:
                 slot.open_sums()
@@ -81,7 +81,6 @@ class Pass:
     def track(self, window: list[Slot], anchor: int) -> Tracks:
         guides = [slot.guide[0] for slot in window]
         corners = self._corners(window[anchor], 0)
-        noise_costs = self._noise_costs(window[anchor], corners)
         tracks = follow_tiles(
             guides,
             [slot.motion for slot in window[1:] if slot.motion is not None],
@@ -89,7 +88,6 @@ class Pass:
             corners,
             self.parameters.thorough,
             self.workers,
-            noise_costs * _SETTLED[bool(window[anchor].pilot)],
         )
         if not window[anchor].pilot:  # A pilot has too little noise to mislead a track.
             steady_tracks(tracks, self.workers)
@@ -107,13 +105,6 @@ class Pass:
             self.parameters.subpixel,
         )
         return Stacks(places, spans, anchor.sigmas(plane, places, tracks.anchor))
-
-    def _noise_costs(self, anchor: Slot, corners: tuple[Array, Array]) -> Array:
-        """Return the mismatch that noise alone gives each tile."""
-        luma, starts = anchor.frame.noise[0], np.stack(np.meshgrid(*corners, indexing="ij"), axis=-1)
-        sigmas = anchor.noise_map.block_sigmas(0, starts.reshape(-1, 2), np.array([[TILE // 2] * 2]), anchor.guide)
-        fresh = 2 * (1 - luma.persistence) * smoothing_gain(luma.by_frequency)
-        return fresh * sigmas.reshape(starts.shape[:2]) ** 2
 
     def _lost_costs(self, window: list[Slot], tracks: Tracks) -> LostCosts:
         """Return the mismatch that ends each track, from the noise where it starts."""
@@ -144,6 +135,7 @@ class Pass:
             anchor,
             window[anchor].frame.noise[plane],
             self.rule.for_plane(plane),
+            self.parameters.sharp,
             bases_for(sigmas / sigmas[anchor], anchor),
         )
 
@@ -182,14 +174,19 @@ class Pass:
         for each in slot.contributions:
             if each.plane == plane:
                 add_weights(cover, each.stacks, each.frame, each.taper)
-        # What no track reached is filtered within its own frame.
+        pilot = slot.pilot[plane] if slot.pilot else None
+        if pilot is None:
+            self._fill_holes(slot, plane, cover)
+        divide_and_clear(sums, cover, pilot.values if pilot else None)
+
+    def _fill_holes(self, slot: Slot, plane: int, cover: Plane) -> None:
+        """What no track has reached is filtered within its own frame."""
         places = (find_holes(cover) * FRACTIONS).astype(np.int32, order="C").reshape(-1, 1, 2)
         if len(places):
             spans = np.tile(np.array([0, 1], np.int64), (len(places), 1))
             stacks = Stacks(places, spans, slot.sigmas(plane, places, 0))
             self._stack_filter([slot], 0, plane)(stacks)
             add_weights(cover, stacks, 0, taper(0)[0])
-        divide_and_clear(sums, cover)
 
     def _cover(self, shape: tuple[int, ...]) -> Plane:
         """Return this thread's plane of zeros, which is reused because fresh pages are slow."""

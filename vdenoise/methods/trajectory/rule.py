@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vdenoise.core.frame import Array
+from vdenoise.methods.trajectory.stacks import DEPTH
 from vdenoise.noise.model import PlaneNoise
 
 
@@ -43,19 +44,38 @@ class Input(IntEnum):
     OVER_TIME = 13
 
 
-TEMPORAL_INPUT = np.log2(np.arange(1, 17, dtype=np.float32)) - 2
+TEMPORAL_INPUT = np.log2(np.arange(1, DEPTH + 1, dtype=np.float32)) - 2
 """Stands for a temporal frequency, or for a length less one."""
+
+_LOWEST = 3
+_OWN_SHARE = 0.2
+
+
+def _over_time() -> Array:
+    shares = np.zeros((DEPTH + 1, DEPTH, 2), np.float32)
+    for length in range(1, DEPTH + 1):
+        lowest = length if length < 2 * _LOWEST else _LOWEST
+        shares[length, :lowest, 0] = 1
+        for run in np.split(np.arange(lowest, length), [2 * (length - lowest) // 5]):
+            if len(run):
+                shares[length, run[len(run) // 2]] = len(run) * np.array(
+                    [_OWN_SHARE, 1 - _OWN_SHARE]
+                )
+        shares[length] /= length
+    return shares
+
+
+OVER_TIME = _over_time()
+"""By length and layer, the shares of `HERE` and `AROUND` in the input of this name.
+
+Two upper layers stand for all of those, and lean on the frequencies around to be as steady.
+"""
 
 PILOT_BOOST = 8.0
 """The pilot's energy is read this much finer, since little of it is noise."""
 
 LARGEST_CHANGE = 6.0
 """No coefficient moves by more deviations than this, whatever a rule makes of unusual input."""
-
-EMPTY = 0.001
-"""A layer that keeps less of the noise's energy than this is dropped."""
-LOUDER = 0.2
-"""So is any later one, unseen, unless its loudness is greater by this."""
 
 RULES = ("first", "guided", "refining")
 """By pass."""

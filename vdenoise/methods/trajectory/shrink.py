@@ -1,17 +1,17 @@
-"""Apply a shrinkage rule to the layers of one stack. `reference.shrink` is its twin.
+"""Apply a shrinkage rule to the layers of one stack. `reference.spectra.shrink` is its twin.
 
 Most of a rule's inputs vary only by layer or only by frequency, so their part of each hidden unit
 is summed once, outside the inner loop.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from vdenoise.core.frame import Array
 from vdenoise.methods.trajectory.rule import (
     LARGEST_CHANGE,
+    OVER_TIME,
     PILOT_BOOST,
     TEMPORAL_INPUT,
     Input,
@@ -20,7 +20,7 @@ from vdenoise.methods.trajectory.rule import (
 )
 from vdenoise.methods.trajectory.spatial import FREQUENCIES
 from vdenoise.methods.trajectory.stacks import BLOCKS
-from vdenoise.methods.trajectory.survey import LOG_OFFSET, LOG_SCALE, Survey
+from vdenoise.methods.trajectory.survey import BANDS, LOG_OFFSET, LOG_SCALE, Survey
 from vdenoise.noise.model import PlaneNoise
 from vdenoise.simd.aligned import aligned_copy
 from vdenoise.simd.traced import (
@@ -31,15 +31,24 @@ from vdenoise.simd.traced import (
     clip,
     constant,
     dot,
+    either,
     float_bits,
     local,
     loop,
     maximum,
     splat,
     total,
+    when,
 )
 
 MOST_UNITS = 16
+
+EMPTY_BAND = 0.0005
+"""A band is empty if it keeps less of a layer's noise than this."""
+LOUDER = 0.2
+"""Higher ones, in that layer and later, are then dropped unless their loudness is this greater."""
+
+_BAND = FREQUENCIES // BANDS
 
 _PILOT = len(Input) - Input.HERE
 """How much further on the weights of the pilot's inputs lie."""
@@ -49,14 +58,14 @@ class PackedRule(NamedTuple):
     """A rule and the colour of the noise. Frequencies lie as in a spectrum: columns first."""
 
     units: int
-    hidden: Array | Memory
+    hidden: Any
     """(inputs * 16,): the units lie side by side."""
-    output: Array | Memory
+    output: Any
     """((units + 1) * 8,)."""
-    fixed: Array | Memory
+    fixed: Any
     """(units * 64,): what the inputs that never change add to each unit."""
-    colour: Array | Memory
-    whitening: Array | Memory
+    colour: Any
+    whitening: Any
 
 
 def pack_rule(rule: Rule, noise: PlaneNoise) -> PackedRule:
@@ -73,16 +82,20 @@ class Shrinker:
 
     def __init__(self, rule: PackedRule, surveys: Sequence[Memory], length: Value) -> None:
         self._units, self._surveys, self._length = rule.units, surveys, length
-        hidden, output, fixed, self._colour = (_opened(each) for each in rule[1:5])
+        hidden, output, fixed, self._colour = rule[1:5]
         self._hidden, self._output = hidden.view(0, MOST_UNITS), output.view(0, 8)
-        self._by_frequency = local(MOST_UNITS, FREQUENCIES)
+        self._by_frequency, self._bars = local(MOST_UNITS, FREQUENCIES), local(BANDS)
+        self._bars.store(0, splat(-np.inf, BANDS))
         for at in loop(0, FREQUENCIES, WIDTH):
             inputs, places = [], []
             for source, own in enumerate(surveys):
                 over_time = Variable(splat(0, WIDTH))
                 for layer in loop(length):
-                    over_time += Survey.at(own, layer).here.load(at, WIDTH)
-                inputs += [Survey.at(own, 0).here.load(at, WIDTH), over_time * (1 / length)]
+                    shares, survey = constant(OVER_TIME)[length, layer], Survey.at(own, layer)
+                    with when(shares[0] > 0):
+                        over_time += survey.here.load(at, WIDTH) * shares[0]
+                        over_time += survey.around.load(at, WIDTH) * shares[1]
+                inputs += [Survey.at(own, 0).here.load(at, WIDTH), over_time.get()]
                 places += [source * _PILOT + each for each in (Input.STILL, Input.OVER_TIME)]
             for unit in loop(self._units):
                 weights = (self._hidden[place, unit] for place in places)
@@ -95,33 +108,58 @@ class Shrinker:
         Return the mean energy that is left, in variances of the noise.
         """
         surveys = [Survey.at(each, layer) for each in self._surveys]
-        by_layer, left = self._by_layer(layer, surveys), Variable(splat(0, WIDTH))
-        for at in loop(0, FREQUENCIES, WIDTH):
-            offset, by_energy, by_activity, *guided = self._outputs(at, by_layer, surveys)
-            # The slopes take on the scale and the offset of the logarithms.
-            offset, by_energy = offset - by_energy * LOG_OFFSET, by_energy * LOG_SCALE
+        by_layer, left, bar = self._by_layer(layer, surveys), Variable(0.0), Variable(-np.inf)
+        for band in loop(BANDS):
+            loudness, own = sum(each.loudness[band] for each in surveys), Variable(splat(0, WIDTH))
+            bar.set(maximum(bar, self._bars[band]))
+            for is_loud in either(loudness > bar):
+                if is_loud:
+                    for at in loop(_BAND * band, _BAND * (band + 1), WIDTH):
+                        own += self._shrink_vector(at, by_layer, surveys, by_block, scale)
+                    energy = total(own) * (1 / (BLOCKS * FREQUENCIES))
+                    with when(energy < EMPTY_BAND):
+                        bar.set(loudness + LOUDER)
+                    left += energy
+                else:
+                    for block in range(BLOCKS):
+                        surveys[0].spectra[block].store(_BAND * band, splat(0, _BAND))
+            self._bars[band] = bar
+        return left.get()
+
+    def _shrink_vector(
+        self, at: Value, by_layer: Memory, surveys: Sequence[Survey], by_block: Memory, scale: Value
+    ) -> Value:
+        """Return the energy that is left at some frequencies."""
+        offset, by_energy, by_activity, *guided = self._outputs(at, by_layer, surveys)
+        # The slopes take on the scale and the offset of the logarithms.
+        offset, by_energy = offset - by_energy * LOG_OFFSET, by_energy * LOG_SCALE
+        if guided:
+            by_pilot, by_pilot_activity, trust, slope = guided
+            offset, by_pilot = offset - by_pilot * LOG_OFFSET, by_pilot * LOG_SCALE
+            trust = (trust - slope * LOG_OFFSET) * PILOT_BOOST**-0.5
+            slope *= LOG_SCALE * PILOT_BOOST**-0.5
+        colour, left = self._colour.load(at, WIDTH) * scale, Variable(splat(0, WIDTH))
+        # Two loops with short chains overlap better in the processor than one with a long one.
+        ramps, doubts = local(BLOCKS, WIDTH), local(BLOCKS, WIDTH)
+        for block in loop(BLOCKS):
+            doubt = value = surveys[0].spectra[block].load(at, WIDTH)
+            score = offset + by_activity * surveys[0].activity[block]
+            score += by_energy * float_bits(value * value + 1)
             if guided:
-                by_pilot, by_pilot_activity, trust, slope = guided
-                offset, by_pilot = offset - by_pilot * LOG_OFFSET, by_pilot * LOG_SCALE
-                trust = (trust - slope * LOG_OFFSET) * PILOT_BOOST**-0.5
-                slope *= LOG_SCALE * PILOT_BOOST**-0.5
-            colour = self._colour.load(at, WIDTH) * scale
-            for block in loop(BLOCKS):
-                doubt = value = surveys[0].spectra[block].load(at, WIDTH)
-                score = offset + by_activity * surveys[0].activity[block]
-                score += by_energy * float_bits(value * value + 1)
-                if guided:
-                    guess = surveys[1].spectra[block].load(at, WIDTH)
-                    energy = float_bits(guess * guess + 1)
-                    score += by_pilot_activity * surveys[1].activity[block]
-                    score += by_pilot * energy
-                    doubt = value - guess * (trust + slope * energy)
-                ramp = clip(score, 0, 1)
-                removed = doubt * (1 - ramp * ramp * (3 - 2 * ramp))
-                kept = value - clip(removed, -LARGEST_CHANGE, LARGEST_CHANGE)
-                left += kept * kept
-                surveys[0].spectra[block].store(at, kept * (colour * by_block[block]))
-        return total(left) * (1 / (BLOCKS * FREQUENCIES))
+                guess = surveys[1].spectra[block].load(at, WIDTH)
+                energy = float_bits(guess * guess + 1)
+                score += by_pilot_activity * surveys[1].activity[block]
+                score += by_pilot * energy
+                doubts[block].store(0, value - guess * (trust + slope * energy))
+            ramps[block].store(0, clip(score, 0, 1))
+        for block in loop(BLOCKS):
+            value, ramp = surveys[0].spectra[block].load(at, WIDTH), ramps[block].load(0, WIDTH)
+            doubt = doubts[block].load(0, WIDTH) if guided else value
+            removed = doubt - ramp * ramp * doubt * (3 - 2 * ramp)
+            kept = value - clip(removed, -LARGEST_CHANGE, LARGEST_CHANGE)
+            left += kept * kept
+            surveys[0].spectra[block].store(at, kept * (colour * by_block[block]))
+        return left.get()
 
     def _by_layer(self, layer: Value, surveys: Sequence[Survey]) -> Memory:
         """Return what the inputs that are the same at every frequency add to each unit."""
@@ -137,7 +175,9 @@ class Shrinker:
     def _outputs(self, at: Value, by_layer: Memory, surveys: Sequence[Survey]) -> list[Value]:
         """Return the offset and slopes of a gain's score, then those of the trust in the pilot."""
         inputs = [each.load(at, WIDTH) for survey in surveys for each in survey[1:3]]
-        places = [n * _PILOT + each for n in range(len(surveys)) for each in (Input.HERE, Input.AROUND)]
+        places = [
+            n * _PILOT + each for n in range(len(surveys)) for each in (Input.HERE, Input.AROUND)
+        ]
         count = 4 * len(surveys) - 1
         outputs = [Variable(splat(self._output[self._units, n], WIDTH)) for n in range(count)]
         for unit in loop(self._units):
@@ -146,8 +186,3 @@ class Shrinker:
             for n, output in enumerate(outputs):
                 output += value * self._output[unit, n]
         return [output.get() for output in outputs]
-
-
-def _opened(table: Array | Memory) -> Memory:
-    assert isinstance(table, Memory)
-    return table

@@ -70,7 +70,7 @@ class Slot:
     def open_sums(self) -> None:
         units = {n: self.frame.noise[n].sigma * self.strengths[n] for n in self.noisy_planes}
         self.sums = tuple(
-            Change(np.zeros(plane.shape, np.float16), units[n]) if n in units else None
+            Change(np.zeros(plane.shape, np.float16), float(units[n])) if n in units else None
             for n, plane in enumerate(self.frame.planes)
         )
 
@@ -79,9 +79,7 @@ class Slot:
         noisy, change = self.frame.planes[plane], self.pilot[plane] if self.pilot else None
         if change is None:
             return noisy.astype(np.float32, copy=False)
-        result = np.empty(noisy.shape, np.float32)
-        apply_change(noisy, change, result)
-        return result
+        return apply_change(noisy, change)
 
     def factors(self, plane: int) -> tuple[int, int]:
         return subsampling(self.frame.planes[0].shape, self.frame.planes[plane].shape)

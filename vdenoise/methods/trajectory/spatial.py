@@ -1,7 +1,7 @@
 """Split one layer of a stack into the spectra of its nine blocks, and merge those again.
 
 A layer is the 16x16 samples of one temporal frequency. A spectrum is eight vectors, one for each
-horizontal frequency. `reference.split` and `reference.merge` are the twins.
+horizontal frequency. The twins are in `reference.spectra`.
 """
 
 from collections.abc import Iterator
@@ -34,13 +34,13 @@ def merge(spectra: Memory, layer: Memory) -> None:
     columns, rows = local(_SIDE, TILE, BLOCK), local(_SIDE, BLOCK, TILE)
     for down in loop(_SIDE):
         own = spectra.view(_SIDE, BLOCK, BLOCK, start=down * _SIDE * FREQUENCIES)
-        for x, column in merge_line(lambda across, v, own=own: own[across, v].load(0, BLOCK)):
+        for x, column in merge_line(lambda across, v: own[across, v].load(0, BLOCK)):
             columns[down, x].store(0, column)
     for down in loop(_SIDE):
         for left in (0, BLOCK):
             half = [columns[down, left + x].load(0, BLOCK) for x in range(BLOCK)]
             for u, row in enumerate(transpose(half)):
                 rows[down, u].store(left, row)
-    for left in loop(0, TILE, BLOCK):
-        for y, row in merge_line(lambda down, u, left=left: rows[down, u].load(left, BLOCK)):
-            layer.store(TILE * y + left, row)
+    for start in loop(0, TILE, BLOCK):
+        for y, row in merge_line(lambda down, u: rows[down, u].load(start, BLOCK)):
+            layer.store(TILE * y + start, row)

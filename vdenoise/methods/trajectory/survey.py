@@ -1,9 +1,11 @@
 """Measure the energy in each layer of a stack, for a shrinkage rule to read.
 
-`reference.by_frequency`, `reference.by_block` and `reference.loudness` are the twins.
+The twins are in `reference.spectra`.
 """
 
 from functools import reduce
+from itertools import accumulate
+from math import prod
 from operator import add
 from typing import NamedTuple, Self
 
@@ -27,8 +29,10 @@ from vdenoise.transforms.dct import BLOCK
 LOG_SCALE, LOG_OFFSET = 2.0**-23, 128
 """`_log` is the bits of a float times the scale, less the offset."""
 
+BANDS = 4
+"""A layer is filtered or dropped in bands, each of two horizontal frequencies."""
 HERE_SHARE = 0.5
-"""Of a frequency's own energy in a layer's loudness. That around it counts in full."""
+"""Of a frequency's own energy in a band's loudness. That around it counts in full."""
 
 
 class Survey(NamedTuple):
@@ -41,14 +45,16 @@ class Survey(NamedTuple):
     activity: Memory
     """Of each block, relative to the usual one's."""
     whole: Memory
-    """The mean of `here`, and the loudness: how far the layer stands out anywhere."""
+    """The mean of `here`."""
+    loudness: Memory
+    """Of each band: how far it stands out anywhere."""
 
     @classmethod
     def at(cls, surveys: Memory, layer: Value | int) -> Self:
-        own, here = surveys[layer], BLOCKS * FREQUENCIES
-        starts = (here + n * FREQUENCIES for n in range(3))
-        parts = (own.view(FREQUENCIES, start=start) for start in starts)
-        return cls(own.view(BLOCKS, FREQUENCIES), *parts, own.view(2, start=_SIZE - 2))
+        shapes = ((BLOCKS, FREQUENCIES), (FREQUENCIES,), (FREQUENCIES,), (BLOCKS,), (1,), (BANDS,))
+        starts = accumulate(map(prod, shapes), initial=0)
+        parts = zip(shapes, starts, strict=False)
+        return cls._make(surveys[layer].view(*shape, start=start) for shape, start in parts)
 
 
 _SIZE = (BLOCKS + 2) * FREQUENCIES + 16
@@ -61,7 +67,9 @@ def _log(energy: Value) -> Value:
 
 
 @subroutine
-def take_survey(layer: Memory, by_block: Memory, scale: Value, whitening: Memory, survey: Survey) -> None:
+def take_survey(
+    layer: Memory, by_block: Memory, scale: Value, whitening: Memory, survey: Survey
+) -> None:
     """The product of `by_block`, `scale` and `whitening`, by frequency, undoes the noise."""
     energies, usual, most = local(BLOCK, BLOCK), Variable(0.0), Variable(0.0)
     for v in range(BLOCK):
@@ -73,22 +81,29 @@ def take_survey(layer: Memory, by_block: Memory, scale: Value, whitening: Memory
             survey.spectra[block].store(BLOCK * v, whitened)
             energies[v].store(0, whitened * whitened + energies[v].load(0, BLOCK))
             bits.append(float_bits(whitened * whitened + 1))
-        activity = total(reduce(add, bits[::2]) + reduce(add, bits[1::2])) * (LOG_SCALE / FREQUENCIES)
+        activity = total(reduce(add, bits[::2]) + reduce(add, bits[1::2])) * (
+            LOG_SCALE / FREQUENCIES
+        )
         survey.activity[block] = activity
         usual += activity * (1 / BLOCKS)
         most.set(maximum(most, activity))
-    for block in range(BLOCKS):
-        survey.activity[block] -= usual
+    for number in range(BLOCKS):
+        survey.activity[number] -= usual
 
     means = [energies[v].load(0, BLOCK) * (1 / BLOCKS) for v in range(BLOCK)]
     before, after = [1, *range(BLOCK - 1)], [*range(1, BLOCK), BLOCK - 2]
     heres, peaks = [], []
     for v, own in enumerate(means):
-        beside = means[before[v]] + means[after[v]] + (pick(own, own, before) + pick(own, own, after))
+        beside = (
+            means[before[v]] + means[after[v]] + (pick(own, own, before) + pick(own, own, after))
+        )
         here, around = _log(own), _log(beside * 0.25)
         survey.here.store(BLOCK * v, here)
         survey.around.store(BLOCK * v, around)
         heres.append(here)
         peaks.append(here * HERE_SHARE + around)
     survey.whole[0] = total(reduce(add, heres)) * (1 / FREQUENCIES)
-    survey.whole[1] = largest(reduce(maximum, peaks)) + (most - LOG_OFFSET)
+    for band in range(BANDS):
+        survey.loudness[band] = largest(maximum(*peaks[2 * band : 2 * band + 2])) + (
+            most - LOG_OFFSET
+        )

@@ -108,7 +108,11 @@ def _costs_along(
             level, y, x = pictures.level(frame), top + path[0, frame], left + path[1, frame]
             with when(pictures.holds(y, x) & (frame != anchor)):
                 for is_at_rest in either((y == top) & (x == left)):
-                    cost = cost_at(level, top, left, template) if is_at_rest else refine(level, y, x, template, 1.0).cost
+                    cost = (
+                        cost_at(level, top, left, template)
+                        if is_at_rest
+                        else refine(level, y, x, template, None).cost
+                    )
                     costs[frame] = cost * SCALE**-2
                 allowed += where(own[frame] < ENDED, -costs[frame], 0)
             leave_if(allowed < 0)

@@ -100,7 +100,9 @@ def _search(
             field[row, column, 0], field[row, column, 1] = 2 * (found.y - y), 2 * (found.x - x)
 
 
-def _list_rivals(coarse: Memory, field: Memory, row: Value, column: Value, rivals: Memory) -> Memory:
+def _list_rivals(
+    coarse: Memory, field: Memory, row: Value, column: Value, rivals: Memory
+) -> Memory:
     """Write the vectors of the three other coarse cells nearby, of two neighbours, and of rest.
 
     Return that of the cell's own parent.

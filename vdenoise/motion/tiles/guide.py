@@ -6,14 +6,14 @@ from vdenoise.core.frame import Array, Plane
 from vdenoise.simd.traced import (
     WIDTH,
     Memory,
+    Value,
     alternate,
     clip,
     loop,
-    maximum,
-    minimum,
     spans,
     splat,
     traced_kernel,
+    when,
 )
 
 MARGIN = 24
@@ -29,10 +29,11 @@ Guide = list[Array]
 """uint16 levels, the full size first, each half of the one before. There are at least three."""
 
 
-def build_guide(luma: Plane) -> Guide:
+def build_guide(luma: Plane, change: tuple[Array, float] | None = None) -> Guide:
+    """`change` holds differences to add to `luma`, and their unit."""
     rows, columns = luma.shape
     levels = [_blank(rows, columns)]
-    _smooth(luma, levels[0], np.empty(columns + 2, np.float32))
+    _smooth(luma, change, levels[0], np.empty((4, columns + 2), np.float32))
     while len(levels) < 3 or min(rows, columns) >= 2 * _SMALLEST_SIDE:
         rows, columns = (rows + 1) // 2, (columns + 1) // 2
         levels.append(_blank(rows, columns))
@@ -61,17 +62,26 @@ def _repeat_edges(level: Memory) -> None:
 
 
 @traced_kernel
-def _smooth(luma: Memory, level: Memory, line: Memory) -> None:
-    """Filter by [1, 2, 1] both ways."""
-    rows, columns = luma.shape
-    for y in loop(rows):
-        above, here, below = luma[maximum(y - 1, 0)], luma[y], luma[minimum(y + 1, rows - 1)]
+def _smooth(
+    luma: Memory, change: tuple[Memory, Value] | None, level: Memory, lines: Memory
+) -> None:
+    """Filter by [1, 2, 1] both ways. Three of `lines` are a ring of rows, filtered across."""
+    (rows, columns), line = luma.shape, lines[3]
+    for y in loop(rows + 2):
+        source = clip(y - 1, 0, rows - 1)
         for x, lanes in spans(columns, 2 * WIDTH):
-            line.store(x + 1, above.load(x, lanes) + below.load(x, lanes) + 2 * here.load(x, lanes))
+            value = luma[source].load(x, lanes)
+            line.store(
+                x + 1, value + change[0][source].load(x, lanes) * change[1] if change else value
+            )
         line[0], line[columns + 1] = line[1], line[columns]
+        below, above, here = (lines[(y + step) % 3] for step in range(3))
         for x, lanes in spans(columns, 2 * WIDTH):
             value = line.load(x, lanes) + line.load(x + 2, lanes) + 2 * line.load(x + 1, lanes)
-            level[MARGIN + y].store(MARGIN + x, clip(value * (SCALE / 16), 0, 65535))
+            below.store(x, value)
+            with when(y >= 2):
+                value += above.load(x, lanes) + 2 * here.load(x, lanes)
+                level[MARGIN + y - 2].store(MARGIN + x, clip(value * (SCALE / 16), 0, 65535))
     _repeat_edges(level)
 
 

@@ -111,7 +111,11 @@ def cut_template(level: Memory, y: Value, x: Value, template: Memory) -> None:
         for left in range(0, SIDE, WIDTH):
             down = (block[row + 1].load(left, WIDTH) - block[row - 1].load(left, WIDTH)) * 0.5
             across = (block[row].load(left + 1, WIDTH) - block[row].load(left - 1, WIDTH)) * 0.5
-            for start, values in ((0, block[row].load(left, WIDTH)), (_DOWN, down), (_ACROSS, across)):
+            for start, values in (
+                (0, block[row].load(left, WIDTH)),
+                (_DOWN, down),
+                (_ACROSS, across),
+            ):
                 template.store(start + SIDE * row + left, values)
             sum_y += down
             sum_x += across
@@ -137,12 +141,14 @@ def _variance_at(level: Memory, y: Value, x: Value) -> Value:
 @subroutine
 def cost_at(level: Memory, y: Value, x: Value, template: Memory) -> Value:
     block = _block(level, y, x)
-    return maximum(_variance(lambda row: block[row].load(0, SIDE) - template.load(SIDE * row, SIDE)), 0)
+    return maximum(
+        _variance(lambda row: block[row].load(0, SIDE) - template.load(SIDE * row, SIDE)), 0
+    )
 
 
 @subroutine
-def refine(level: Memory, y: Value, x: Value, template: Memory, damping: float) -> Match:
-    """Take one damped Lucas-Kanade step from (y, x). Return the new place and the old cost."""
+def refine(level: Memory, y: Value, x: Value, template: Memory, damping: float | None) -> Match:
+    """Take one Lucas-Kanade step from (y, x), if given a damping. The cost is that before it."""
     top, left = floor(y), floor(x)
     block, lower, right = _block(level, whole(top), whole(left)), y - top, x - left
     sums, squares, along_y, along_x = (Variable(splat(0, WIDTH)) for _ in range(4))
@@ -165,10 +171,16 @@ def refine(level: Memory, y: Value, x: Value, template: Memory, damping: float) 
             above = below
     mean = _mean(sums)
     cost = maximum(_mean(squares) - mean * mean, 0)
+    if damping is None:
+        return Match(y, x, cost)
     pull_y = _mean(along_y) - mean * template[TENSOR + 3]
     pull_x = _mean(along_x) - mean * template[TENSOR + 4]
     stiffness = damping * cost + 1
-    yy, xy, xx = template[TENSOR] + stiffness, template[TENSOR + 1], template[TENSOR + 2] + stiffness
+    yy, xy, xx = (
+        template[TENSOR] + stiffness,
+        template[TENSOR + 1],
+        template[TENSOR + 2] + stiffness,
+    )
     inverse = 1 / maximum(yy * xx - xy * xy, 1)
     step_y = clip((xx * pull_y - xy * pull_x) * inverse, -1, 1)
     step_x = clip((yy * pull_x - xy * pull_y) * inverse, -1, 1)

@@ -108,7 +108,6 @@ def follow_tiles(
     anchor: int,
     corners: tuple[Array, Array],
     thorough: bool,
-    settled: float = 0.0,
 ) -> tracks.Tracks:
     tops, lefts = corners
     moves = np.zeros((len(tops), len(lefts), 2, smoothing.FRAMES))
@@ -132,11 +131,11 @@ def follow_tiles(
                     move = _vector_at(vectors, place + move)
                 new, cost = template.refine(level, place + move, tracks.DAMPING)
                 worse = 0 if thorough else tracks.WORSENING * costs[row, column, frame - way]
-                if cost / SCALE**2 > max(worse, settled):
+                if cost / SCALE**2 > worse:
                     rivals = [place + speed]
                     rivals += [place + _vector_at(vectors, place + side) for side in _NEXT_CELLS]
                     rivals += [corner + moves[r, c, :, frame] for r, c in done]
-                    new, cost = _search_again(template, level, new, rivals)
+                    new, cost = _search_again(template, level, place + move, (new, cost), rivals)
                 if np.any((new < -tracks.OVERHANG) | (new > farthest)):
                     break
                 speed, place = new - place, new
@@ -153,12 +152,17 @@ def _vector_at(vectors: Array, place: Array) -> Array:
 
 
 def _search_again(
-    template: Template, level: Array, place: Array, rivals: list[Array]
+    template: Template, level: Array, guess: Array, first: tuple[Array, float], rivals: list[Array]
 ) -> tuple[Array, float]:
-    start = np.rint(place)
-    best = template.best(level, start, rivals, tracks.JUMP_BAR)
-    best = template.descend(level, best, tracks.STEP_BAR)
-    return template.refine(level, place if np.array_equal(best, start) else best, tracks.DAMPING)
+    place = first[0]
+    start, stride = np.rint(place), np.abs(place - guess).max()
+    far = [rival for rival in rivals if np.abs(rival - place).max() > tracks.RIVAL_DISTANCE]
+    best = template.best(level, start, far, tracks.JUMP_BAR)
+    if stride > tracks.LONG_STRIDE or not np.array_equal(best, start):
+        best = template.descend(level, best, tracks.STEP_BAR)
+    if not np.array_equal(best, start):
+        return template.refine(level, best, tracks.DAMPING)
+    return template.refine(level, place, tracks.DAMPING) if stride > tracks.SHORT_STRIDE else first
 
 
 def smooth_tracks(moves: Array, costs: Array, tensors: Array) -> Array:

@@ -48,7 +48,10 @@ def _relax(moves: Memory, measured: Memory, costs: Memory, tensors: Memory) -> N
         def pair(tracks: Memory, r: Value, c: Value) -> list[Value]:
             return [tracks[r, c, axis].load(at, WIDTH) for axis in (0, 1)]
 
-        tensor, trust = tensors[row, column], 1 / maximum(costs[row, column].load(at, WIDTH), LEAST_COST)
+        tensor, trust = (
+            tensors[row, column],
+            1 / maximum(costs[row, column].load(at, WIDTH), LEAST_COST),
+        )
         yy, xx = (maximum(trust * tensor[n] - NOISE_TEXTURE, 0) + LEAST_CERTAINTY for n in (0, 2))
         most = square_root(yy * xx) * MOST_COUPLING
         xy = clip(trust * tensor[1], -most, most)

@@ -51,6 +51,10 @@ JUMP_BAR = 0.8
 STEP_BAR = 0.9
 DAMPING = 0.03
 WORSENING = 1.2
+RIVAL_DISTANCE = 1.5
+"""A guess that is nearer to the match than this leads to the same place."""
+SHORT_STRIDE, LONG_STRIDE = 0.1, 0.6
+"""A match that has moved by less is final. One that has moved by more may be in a wrong dip."""
 BAND = 8
 
 _GUESSES = 7
@@ -96,25 +100,23 @@ def follow_tiles(
     corners: tuple[Array, Array],
     thorough: bool,
     workers: Workers,
-    settled: Array | float = 0.0,
 ) -> Tracks:
     """Track the tiles of frame `anchor` through up to 16 frames.
 
     `guides` are full-size guide levels, and `fields[i]` leads from frame i to the next.
-    A step is searched again if its cost is over `settled`, by tile. Unless `thorough`, it must also
-    match worse than the step before.
+    Unless `thorough`, a step is searched again only if it matches worse than the step before.
     """
     tops, lefts = corners
     moves = np.zeros((len(tops), len(lefts), 2, FRAMES), np.float32)
     costs = np.full((len(tops), len(lefts), FRAMES), ENDED, np.float32)
     tensors = np.empty((len(tops), len(lefts), 3), np.float32)
     pictures, motion = Frames.of(guides), Frames.of(fields)
-    bars, worsening = np.full(costs.shape[:2], settled, np.float32), 0.0 if thorough else WORSENING
+    worsening = 0.0 if thorough else WORSENING
 
     def follow(band: tuple[int, int]) -> None:
         rows = slice(*band)
         results = (moves[rows], costs[rows], tensors[rows])
-        _follow(pictures, motion, anchor, (tops[rows], lefts), bars[rows], worsening, results)
+        _follow(pictures, motion, anchor, (tops[rows], lefts), worsening, results)
         smooth_tracks(*results)
 
     workers.map(follow, strips(len(tops), BAND))
@@ -136,16 +138,38 @@ def _vector_at(field: Memory, y: Value, x: Value) -> tuple[Value, Value]:
     return field[row, column, 0], field[row, column, 1]
 
 
-def _search(level: Memory, template: Memory, first: Match, guesses: Memory, count: Value) -> Match:
-    """Try other places than the first match's, and refine the best."""
+def _search(
+    level: Memory, template: Memory, first: Match, stride: Value, guesses: Memory, count: Value
+) -> Match:
+    """Try other places than the first match's, which has moved by `stride`, and refine the best."""
     start_y, start_x = nearest(first.y), nearest(first.x)
-    best = Best(level, template, start_y, start_x)
+    y, x, _ = found = [Variable(each) for each in first]
+    rivals, has_moved = Variable(0), Variable(False)
     for guess in loop(count):
-        best.challenge(nearest(guesses[guess, 0]), nearest(guesses[guess, 1]), JUMP_BAR)
-    best.descend(STEP_BAR)
-    stayed = best.is_at(start_y, start_x)
-    y, x = where(stayed, first.y, best.y), where(stayed, first.x, best.x)
-    return refine(level, y, x, template, DAMPING)
+        with when(_distance((guesses[guess, 0], guesses[guess, 1]), first) > RIVAL_DISTANCE):
+            guesses[rivals].store(0, guesses[guess].load(0, 2))
+            rivals += 1
+    with when((rivals > 0) | (stride > LONG_STRIDE)):
+        best = Best(level, template, start_y, start_x)
+        for guess in loop(rivals):
+            best.challenge(nearest(guesses[guess, 0]), nearest(guesses[guess, 1]), JUMP_BAR)
+        with when((stride > LONG_STRIDE) | ~best.is_at(start_y, start_x)):
+            best.descend(STEP_BAR)
+        has_moved.set(~best.is_at(start_y, start_x))
+        y.set(where(has_moved, best.y, y))
+        x.set(where(has_moved, best.x, x))
+    with when(has_moved | (stride > SHORT_STRIDE)):
+        _set_all(found, refine(level, y, x, template, DAMPING))
+    return Match(*found)
+
+
+def _distance(first: Sequence[Value], second: Sequence[Value]) -> Value:
+    return maximum(abs(first[0] - second[0]), abs(first[1] - second[1]))
+
+
+def _set_all(variables: Sequence[Variable], values: Sequence[Value]) -> None:
+    for variable, value in zip(variables, values, strict=True):
+        variable.set(value)
 
 
 @traced_kernel
@@ -154,7 +178,6 @@ def _follow(
     motion: Frames,
     anchor: Value,
     corners: tuple[Memory, Memory],
-    settled: Memory,
     worsening: Value,
     results: tuple[Memory, Memory, Memory],
 ) -> None:
@@ -188,15 +211,15 @@ def _follow(
             # The field belongs to the earlier frame, so going back, look where the tile was.
             down, across = (Variable(each) for each in _vector_at(field, y, x))
             with when(way < 0):
-                for own, value in zip((down, across), _vector_at(field, y - down, x - across), strict=True):
-                    own.set(value)
-            first = refine(level, y + way * down, x + way * across, template, DAMPING)
+                _set_all((down, across), _vector_at(field, y - down, x - across))
+            start = y + way * down, x + way * across
+            first = refine(level, *start, template, DAMPING)
             new_y, new_x, cost = found = [Variable(each) for each in first]
-            bar = maximum(settled[row, column], worsening * costs[row, column, frame - way])
-            with when(cost * SCALE**-2 > bar):
-                second = _search(level, template, first, guesses, list_guesses(field, frame))
-                for own, value in zip(found, second, strict=True):
-                    own.set(value)
+            with when(cost * SCALE**-2 > worsening * costs[row, column, frame - way]):
+                count = list_guesses(field, frame)
+                _set_all(
+                    found, _search(level, template, first, _distance(first, start), guesses, count)
+                )
             leave_if(~pictures.holds(new_y, new_x))
             for place, speed, new in ((y, speed_y, new_y), (x, speed_x, new_x)):
                 speed.set(new - place)

@@ -40,7 +40,7 @@ class Variable(Value):
     def set(self, number: Number) -> None:
         builder().store(converted(number, self._kind), self._room)
 
-    def __iadd__(self, number: Number) -> Self:
+    def __iadd__(self, number: Number) -> Self:  # type: ignore[misc]
         self.set(self + number)
         return self
 
@@ -113,7 +113,10 @@ def subroutine(function: Function) -> Function:
 
 def _define(function: Callable[..., Any], arguments: Any, kinds: list[Any]) -> tuple[Any, ...]:
     """Results go through memory, since their types are known only after the body is traced."""
-    module, signature = builder().module, ir.FunctionType(ir.VoidType(), [*kinds, INT64.as_pointer()])
+    module, signature = (
+        builder().module,
+        ir.FunctionType(ir.VoidType(), [*kinds, INT64.as_pointer()]),
+    )
     callee = ir.Function(module, signature, module.get_unique_name(function.__name__))
     callee.linkage = "internal"
     callee.attributes.add("noinline")

@@ -33,7 +33,9 @@ def _native_target() -> Any:
 def _machine() -> Any:
     native = _native_target()
     # numba's choices, which are known to load on every system.
-    relocation = "static" if native.name.startswith("x86") else "pic" if "ppc" in native.name else ""
+    relocation = (
+        "static" if native.name.startswith("x86") else "pic" if "ppc" in native.name else ""
+    )
     return native.create_target_machine(
         processor.NAME, processor.FEATURES, 2, relocation or "default", "jitdefault", jit=True
     )

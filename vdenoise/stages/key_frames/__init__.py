@@ -139,7 +139,9 @@ def _average(
         independent.append(weights[-1] * np.minimum(2 * near, 1))
     result, total = plane.astype(np.float32), 1 + np.sum(weights, axis=0)
     for plate, offset, weight in zip(plates, offsets, weights, strict=True):
-        add_differences(plate, plane, offset, (weight / total).astype(np.float32, order="C"), limits, result)
+        add_differences(
+            plate, plane, offset, (weight / total).astype(np.float32, order="C"), limits, result
+        )
     counted = np.array(independent)
     return result, _box_mean(np.sqrt(1 + np.sum(counted**2, axis=0)) / (1 + counted.sum(axis=0)))
 

@@ -31,7 +31,9 @@ def cell_energies(plate: Plane, plane: Plane, offset: np.float32) -> Array:
 
 
 @traced_kernel
-def _cell_energies(plate: Memory, plane: Memory, offset: Value, line: Memory, energies: Memory) -> None:
+def _cell_energies(
+    plate: Memory, plane: Memory, offset: Value, line: Memory, energies: Memory
+) -> None:
     rows, columns = plane.shape
     for row in loop(energies.shape[0]):
         ys = [minimum(CELL * row + y, rows - 1) for y in range(CELL)]

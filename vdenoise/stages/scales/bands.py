@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from enum import IntEnum
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -105,12 +106,12 @@ def _cell_products(bands: tuple[Memory, ...], lines: Memory, products: Memory) -
                 values = [band[y].load(x, lanes) for band in bands]
                 for summed, (first, second) in zip(sums, PAIRS, strict=True):
                     summed += values[first] * values[second]
-            for pair, summed in enumerate(sums):
-                lines[pair].store(x, summed)
+            for number, summed in enumerate(sums):
+                lines[number].store(x, summed)
         for pair in loop(len(PAIRS)):
             for x, lanes in spans(products.shape[2]):
-                halves = sum(alternate(lines[pair].load(CELL * x, CELL * lanes)))
-                products[pair, row].store(x, sum(alternate(halves)) * CELL**-2)
+                halves = add(*alternate(lines[pair].load(CELL * x, CELL * lanes)))
+                products[pair, row].store(x, add(*alternate(halves)) * CELL**-2)
 
 
 @traced_kernel

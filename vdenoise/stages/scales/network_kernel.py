@@ -1,4 +1,4 @@
-"""The network of `network.py` as one kernel, from a scale's products to the weights of its bands."""
+"""The network of `network.py` as one kernel, from a scale's products to its bands' weights."""
 
 from collections.abc import Sequence
 
@@ -94,17 +94,23 @@ def _mix(
         precision = 1 / (sigma * sigma)
         relative = [each.load(at, lanes) * precision for each in products]
         energies, shared = relative[:4], relative[4:]
-        predicted, predictors = ([energies[n] for n in each] for each in ((0, 1, 0, 0), (2, 2, 3, 1)))
+        predicted, predictors = (
+            [energies[n] for n in each] for each in ((0, 1, 0, 0), (2, 2, 3, 1))
+        )
         values = local(len(products), lanes)
         for n, energy in enumerate(energies):
-            values[n].store(0, _log2(clip(energy, *ENERGY_LIMITS)) * (LOG_SCALE * np.log(2)) + LOG_OFFSET)
+            values[n].store(
+                0, _log2(clip(energy, *ENERGY_LIMITS)) * (LOG_SCALE * np.log(2)) + LOG_OFFSET
+            )
             both = predicted[n] * predictors[n] + LEAST_PRODUCT
             agreement = shared[n] * shared[n] / both if n < 3 else shared[n] / square_root(both)
             values[len(energies) + n].store(0, agreement)
         for number, (layer, size) in enumerate(zip(layers, sizes, strict=True), 1):
             values = _layer(values, layer, size, rectifies=number < len(sizes))
         own, removed, *by_slope = (values[n].load(0, lanes) for n in range(sizes[-1]))
-        luma, removed_luma, other = (each * shared[n] / (predictors[n] + FAINT) for n, each in enumerate(by_slope))
+        luma, removed_luma, other = (
+            each * shared[n] / (predictors[n] + FAINT) for n, each in enumerate(by_slope)
+        )
         weights = own, removed, luma + removed_luma, other
         change = dot((weight * weight for weight in weights), energies)
         share = 1 / square_root(change * LARGEST_CHANGE**-2 + 1)

@@ -83,7 +83,9 @@ def _halve(plane: Memory, line: Memory, result: Memory) -> None:
         rows = [plane[clip(2 * y + step, 0, plane.shape[0] - 1)] for step in range(-1, 3)]
         _fill_line(line, rows, (1 / 64, 3 / 64, 3 / 64, 1 / 64), 2)
         for x, lanes in spans(result.shape[1]):
-            (first, second), (third, fourth) = (alternate(line.load(2 * x + step, 2 * lanes)) for step in (0, 2))
+            (first, second), (third, fourth) = (
+                alternate(line.load(2 * x + step, 2 * lanes)) for step in (0, 2)
+            )
             result[y].store(x, first + fourth + 3 * (second + third))
 
 
@@ -103,4 +105,6 @@ def _blur(planes: Memory, line: Memory, result: Memory) -> None:
             near = [planes[number, clip(y + step, 0, rows - 1)] for step in (-1, 0, 1)]
             _fill_line(line, near, (1 / 16, 2 / 16, 1 / 16), 1)
             for x, lanes in spans(columns):
-                result[number, y].store(x, dot((line.load(x + n, lanes) for n in range(3)), (1, 2, 1)))
+                result[number, y].store(
+                    x, dot((line.load(x + n, lanes) for n in range(3)), (1, 2, 1))
+                )

@@ -60,7 +60,9 @@ def has_clipped(stored: Memory, peak: Number) -> Value:
     return largest(farthest) >= peak * 0.5
 
 
-def sum_bias_along_row(values: Memory, ends: Ends, levels: Memory, padded: Memory, sums: Memory) -> None:
+def sum_bias_along_row(
+    values: Memory, ends: Ends, levels: Memory, padded: Memory, sums: Memory
+) -> None:
     """`levels` holds the relative noise of each place in the row."""
     (width,) = values.shape
     per_dark, per_bright = (1 / maximum(sigma, _TINY) for sigma in ends[2:])

@@ -61,7 +61,10 @@ def to_levels(picture: Picture, layout: Layout, workers: Workers) -> Planes:
 
     def convert(number: int, rows: slice) -> None:
         if layout.colour == "rgb":
-            sources, weights = stored, [*OPPONENT[number] / layout.level_size, OPPONENT_CENTRE[number]]
+            sources, weights = (
+                stored,
+                [*OPPONENT[number] / layout.level_size, OPPONENT_CENTRE[number]],
+            )
         else:
             sources, weights = (stored[number],), [1 / layout.level_size, 0]
         lines = tuple(plane[rows].ravel() for plane in sources)

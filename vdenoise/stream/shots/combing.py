@@ -68,5 +68,8 @@ def _blend(
         for x, lanes in spans(width):
             halving = halvings[line_of_row[row]].load(x, lanes)
             near = [comb.load(x + offset, lanes) for offset in range(SPAN)]
-            own, share = fields[row].load(x, lanes), halving * MOST_WEIGHT / dot(near, near, halving)
+            own, share = (
+                fields[row].load(x, lanes),
+                halving * MOST_WEIGHT / dot(near, near, halving),
+            )
             target[row].store(x, own + share * (frame[row].load(x, lanes) - own))

@@ -168,7 +168,7 @@ def _gather(
         for frame in loop(2, -1, -1):
             corner = locate(places[cell, frame])
             cut_tile(planes[frame], shape, corner, splat(0, 1), tiles[frame])
-            align_tile(tiles[frame], corner)
+            align_tile(tiles[frame], corner, 1)
             means[cell] = _centre(tiles[frame])
         _take_moments(tiles, moments[cell])
         for frame in loop(3):
