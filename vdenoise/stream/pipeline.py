@@ -24,7 +24,7 @@ from vdenoise.stream.shots import flashes, scenes
 from vdenoise.stream.shots.combing import blend
 from vdenoise.stream.shots.fields import fork, samples_of
 from vdenoise.stream.shots.split import map_shots
-from vdenoise.stream.stage_list import frame_stages_for, stages_for
+from vdenoise.stream.stage_list import stages_for
 
 _OWN_BYTES_PER_SAMPLE = 100
 """The stored samples of the frames that are on their way."""
@@ -43,10 +43,10 @@ class Pipeline:
     def of(cls, settings: FilterSettings, layout: Layout) -> Self:
         strengths = settings.plane_strengths[: layout.colour_planes]
         shares = tuple(1 - settings.keep_grain if strength else 0.0 for strength in strengths)
-        stages = tuple(stages_for(settings, layout))
+        stages, *for_frames = stages_for(settings, layout)
         if not any(shares):
             return cls(layout, ())
-        return cls(layout, stages, shares, tuple(frame_stages_for(settings, layout)))
+        return cls(layout, stages, shares, *for_frames)
 
     def needs(self, wanted: range) -> range:
         """Return the frames on which the results of `wanted` depend."""

@@ -1,11 +1,10 @@
 """Everything that decides the pixels of a result."""
 
-import copy
 import dataclasses
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 from vdenoise.core.errors import UsageError
 from vdenoise.core.parameters import Value, override
@@ -106,12 +105,6 @@ class FilterSettings(Settings):
     @property
     def measures_noise(self) -> bool:
         return self.sigma is None and self.noise_profile is None
-
-    def with_preset(self, preset: str) -> Self:
-        """Unlike `dataclasses.replace`, this does not read the profile's file again."""
-        changed = copy.copy(self)
-        changed._set("preset", preset)
-        return changed
 
     def method_parameters(self) -> Any:
         """Return the method's own dataclass: its preset with the changes of `parameters`."""

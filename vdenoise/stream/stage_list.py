@@ -2,7 +2,7 @@
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.layout import Layout
-from vdenoise.methods.registry import PRESETS
+from vdenoise.methods.registry import load_method
 from vdenoise.noise.model import NoiseModel, PlaneNoise
 from vdenoise.stages.denoise import Denoise
 from vdenoise.stages.key_frames import AverageKeyFrames
@@ -13,7 +13,15 @@ from vdenoise.stream.samples.levels import noise_gain
 from vdenoise.stream.settings import FilterSettings
 
 
-def stages_for(settings: FilterSettings, layout: Layout) -> list[Stage]:
+def stages_for(settings: FilterSettings, layout: Layout) -> list[tuple[Stage, ...]]:
+    """Return one list, or for interlaced video maybe two: for its fields, and for its frames."""
+    own = settings.method_parameters()
+    is_blended = layout.interlaced and settings.preset != "fast"
+    efforts = load_method(settings.method).share_effort(own) if is_blended else (own,)
+    return [tuple(_stages(settings, parameters, layout)) for parameters in efforts]
+
+
+def _stages(settings: FilterSettings, parameters: object, layout: Layout) -> list[Stage]:
     luma, *chroma = settings.plane_strengths[: layout.colour_planes]
     # Chroma follows motion that is found on filtered luma, even when that result is not used.
     strengths = (luma or 1.0, *chroma)
@@ -23,16 +31,8 @@ def stages_for(settings: FilterSettings, layout: Layout) -> list[Stage]:
         else [AssumeNoise(_given_noise(settings, layout))]
     )
     refines = settings.preset != "fast"
-    stages.append(Denoise(settings.method, settings.method_parameters(), strengths, refines))
+    stages.append(Denoise(settings.method, parameters, strengths, refines))
     return [*stages, RefineScales(strengths)] if refines else stages
-
-
-def frame_stages_for(settings: FilterSettings, layout: Layout) -> list[Stage]:
-    """Return those for the whole frames of interlaced video, which get the next faster preset."""
-    faster = PRESETS[: PRESETS.index(settings.preset)]
-    if not (layout.interlaced and faster):
-        return []
-    return stages_for(settings.with_preset(faster[-1]), layout)
 
 
 def _given_noise(settings: FilterSettings, layout: Layout) -> NoiseModel:

@@ -452,7 +452,7 @@ def test_a_new_stage_gives_the_same_pixels_whole_resumed_on_dask_and_in_the_prev
 
     without = result("without.y4m")
     # Last in the list, a lack of context cannot hide in what the other stages need.
-    monkeypatch.setattr(pipeline, "stages_for", lambda *job: [*stages_for(*job), TwoEachWay()])
+    monkeypatch.setattr(pipeline, "stages_for", lambda *job: [(*stages_for(*job)[0], TwoEachWay())])
     whole = result("whole.y4m")
     assert np.mean(whole != without) > 0.2
 

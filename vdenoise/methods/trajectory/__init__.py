@@ -7,7 +7,7 @@ from vdenoise.core.window import widen
 from vdenoise.core.workers import Workers
 from vdenoise.methods.method import Method
 from vdenoise.methods.strength import Strengths
-from vdenoise.methods.trajectory.parameters import PRESETS, Parameters
+from vdenoise.methods.trajectory.parameters import PRESETS, Parameters, share_effort
 from vdenoise.methods.trajectory.passes import Pass
 from vdenoise.methods.trajectory.rule import RULES, load_rule
 from vdenoise.methods.trajectory.schedule import REACH
@@ -44,4 +44,5 @@ METHOD = Method(
     needs=needs,
     bytes_per_sample=lambda parameters: 180 * parameters.passes,
     takes_bytes=True,
+    share_effort=share_effort,
 )

@@ -1,6 +1,6 @@
 """The parameters and presets of trajectory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vdenoise.core.parameters import parameter
 
@@ -38,3 +38,10 @@ PRESETS = {
         passes=3, hop=2, step=9, pilot_hop=1, pilot_step=9, chroma_spread=0, sharp=0
     ),
 }
+
+
+def share_effort(whole: Parameters) -> tuple[Parameters, Parameters]:
+    """Fields get a faster preset. Frames, which weigh more in the blend, get sparser pilots."""
+    faster = PRESETS["balanced" if whole.passes > 2 else "fast"]
+    hop, step = min(whole.pilot_hop * 8 // 5, 8), min(whole.pilot_step + 1, 16)
+    return replace(faster, lost=whole.lost), replace(whole, pilot_hop=hop, pilot_step=step)
