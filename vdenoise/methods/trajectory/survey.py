@@ -17,11 +17,12 @@ from vdenoise.simd.traced import (
     Variable,
     float_bits,
     largest,
-    local,
+    loop,
     maximum,
     pick,
     splat,
     subroutine,
+    summed_bits,
     total,
 )
 from vdenoise.transforms.dct import BLOCK
@@ -71,26 +72,33 @@ def take_survey(
     layer: Memory, by_block: Memory, scale: Value, whitening: Memory, survey: Survey
 ) -> None:
     """The product of `by_block`, `scale` and `whitening`, by frequency, undoes the noise."""
-    energies, usual, most = local(BLOCK, BLOCK), Variable(0.0), Variable(0.0)
-    for v in range(BLOCK):
-        energies[v].store(0, splat(0, BLOCK))
     for block, spectrum in split(layer):
-        factor, bits = by_block[block] * scale, []
+        factor = by_block[block] * scale
         for v, coefficients in enumerate(spectrum):
             whitened = coefficients * (whitening.load(BLOCK * v, BLOCK) * factor)
             survey.spectra[block].store(BLOCK * v, whitened)
-            energies[v].store(0, whitened * whitened + energies[v].load(0, BLOCK))
-            bits.append(float_bits(whitened * whitened + 1))
-        activity = total(reduce(add, bits[::2]) + reduce(add, bits[1::2])) * (
-            LOG_SCALE / FREQUENCIES
-        )
+
+    # In a loop of its own, the sums stay in registers. Each energy has 1 added.
+    sums = [Variable(splat(-BLOCKS, BLOCK)) for _ in range(BLOCK)]
+    usual, most = Variable(0.0), Variable(0.0)
+    for block in loop(BLOCKS):
+        bits = []
+        for first in (0, BLOCK // 2):
+            rows = (
+                survey.spectra[block].load(BLOCK * (first + v), BLOCK) for v in range(BLOCK // 2)
+            )
+            energies = [row * row + 1 for row in rows]
+            for summed, energy in zip(sums[first:], energies, strict=False):
+                summed += energy
+            bits.append(summed_bits(energies))
+        activity = total(add(*bits)) * (LOG_SCALE / FREQUENCIES)
         survey.activity[block] = activity
         usual += activity * (1 / BLOCKS)
         most.set(maximum(most, activity))
     for number in range(BLOCKS):
         survey.activity[number] -= usual
 
-    means = [energies[v].load(0, BLOCK) * (1 / BLOCKS) for v in range(BLOCK)]
+    means = [summed * (1 / BLOCKS) for summed in sums]
     before, after = [1, *range(BLOCK - 1)], [*range(1, BLOCK), BLOCK - 2]
     heres, peaks = [], []
     for v, own in enumerate(means):
@@ -104,6 +112,4 @@ def take_survey(
         peaks.append(here * HERE_SHARE + around)
     survey.whole[0] = total(reduce(add, heres)) * (1 / FREQUENCIES)
     for band in range(BANDS):
-        survey.loudness[band] = largest(maximum(*peaks[2 * band : 2 * band + 2])) + (
-            most - LOG_OFFSET
-        )
+        survey.loudness[band] = largest(maximum(*peaks[2 * band : 2 * band + 2])) + (most - 1)

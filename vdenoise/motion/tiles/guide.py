@@ -22,6 +22,9 @@ MARGIN = 24
 SCALE = 128
 """Stored steps to an 8-bit level: fine enough for dim 16-bit footage."""
 
+LARGEST = 2**15 - 1
+"""Just over white, so that steps and their differences fit signed words."""
+
 _SMOOTHING_POWER = np.cos(np.pi * (np.arange(8) + 0.5) / 16) ** 4
 _SMALLEST_SIDE = 32
 
@@ -81,7 +84,7 @@ def _smooth(
             below.store(x, value)
             with when(y >= 2):
                 value += above.load(x, lanes) + 2 * here.load(x, lanes)
-                level[MARGIN + y - 2].store(MARGIN + x, clip(value * (SCALE / 16), 0, 65535))
+                level[MARGIN + y - 2].store(MARGIN + x, clip(value * (SCALE / 16), 0, LARGEST))
     _repeat_edges(level)
 
 

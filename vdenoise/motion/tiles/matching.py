@@ -7,9 +7,10 @@ position must beat the present one by a share of its cost, which scales with the
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from vdenoise.motion.tiles.guide import MARGIN
 from vdenoise.simd.traced import (
-    WIDTH,
     Memory,
     Value,
     Variable,
@@ -18,15 +19,18 @@ from vdenoise.simd.traced import (
     leave_if,
     loop,
     maximum,
+    nearest,
     splat,
     subroutine,
     total,
     when,
     whole,
 )
+from vdenoise.simd.traced.words import Words
 
 SIDE = 16
 _AREA = SIDE * SIDE
+_HALF = SIDE // 2
 _DOWN, _ACROSS = _AREA, 2 * _AREA
 
 TENSOR = 3 * _AREA
@@ -34,10 +38,16 @@ TENSOR = 3 * _AREA
 
 _VARIANCE = TENSOR + 5
 
-TEMPLATE_SIZE = TENSOR + 16
-"""Floats in a template: its samples, both gradients, their structure tensor and its variance."""
+_WORDS = TENSOR + 16
+
+TEMPLATE_SIZE = _WORDS + _AREA // 2
+"""Floats in a template: its samples, both gradients, their structure tensor and its variance.
+
+In each row the even columns come first. Last stand the samples again, as words.
+"""
 
 _LONGEST_DESCENT = 8
+_WHOLE_SHARE = 2**14
 
 
 class Match(NamedTuple):
@@ -93,12 +103,18 @@ def _mean(sums: Value) -> Value:
     return total(sums) * (1 / _AREA)
 
 
-def _variance(row: Callable[[Value], Value]) -> Value:
-    sums, squares = Variable(splat(0, SIDE)), Variable(splat(0, SIDE))
+def _words(template: Memory) -> Memory:
+    return Memory(template.view(start=_WORDS).pointer, np.int16, (SIDE, SIDE))
+
+
+def _variance(row: Callable[[Value], Words]) -> Value:
+    ones = Words.of_pair(1, 1, SIDE)
+    sums, squares = Variable(splat(0, _HALF)), Variable(splat(0, _HALF))
     for first in loop(0, SIDE, 4):
-        for values in (row(first + i) for i in range(4)):
-            sums += values
-            squares += values * values
+        rows = [row(first + i) for i in range(4)]
+        for summed, factors in ((sums, [ones] * 4), (squares, rows)):
+            a, b, c, d = map(Words.pair_products, rows, factors)
+            summed += (a + b) + (c + d)
     mean = _mean(sums)
     return _mean(squares) - mean * mean
 
@@ -106,17 +122,23 @@ def _variance(row: Callable[[Value], Value]) -> Value:
 @subroutine
 def cut_template(level: Memory, y: Value, x: Value, template: Memory) -> None:
     block = _block(level, y, x)
-    sum_y, sum_x, yy, xy, xx = (Variable(splat(0, WIDTH)) for _ in range(5))
+    sum_y, sum_x, yy, xy, xx = (Variable(splat(0, _HALF)) for _ in range(5))
+
+    def columns(row: Value, left: int) -> Words:
+        return Words.load(block[row], left, SIDE)
+
     for row in loop(SIDE):
-        for left in range(0, SIDE, WIDTH):
-            down = (block[row + 1].load(left, WIDTH) - block[row - 1].load(left, WIDTH)) * 0.5
-            across = (block[row].load(left + 1, WIDTH) - block[row].load(left - 1, WIDTH)) * 0.5
-            for start, values in (
-                (0, block[row].load(left, WIDTH)),
-                (_DOWN, down),
-                (_ACROSS, across),
-            ):
-                template.store(start + SIDE * row + left, values)
+        columns(row, 0).store(_words(template)[row], 0)
+        slopes = (
+            columns(row + 1, 0).minus(columns(row - 1, 0)),
+            columns(row, 1).minus(columns(row, -1)),
+        )
+        for parity in range(2):
+            chosen = Words.of_pair(1 - parity, parity, SIDE)
+            down, across = (each.pair_products(chosen) * 0.5 for each in slopes)
+            samples = columns(row, 0).pair_products(chosen)
+            for start, values in ((0, samples), (_DOWN, down), (_ACROSS, across)):
+                template.store(start + SIDE * row + _HALF * parity, values)
             sum_y += down
             sum_x += across
             yy += down * down
@@ -127,22 +149,21 @@ def cut_template(level: Memory, y: Value, x: Value, template: Memory) -> None:
     template[TENSOR + 1] = _mean(xy) - mean_y * mean_x
     template[TENSOR + 2] = _mean(xx) - mean_x * mean_x
     template[TENSOR + 3], template[TENSOR + 4] = mean_y, mean_x
-    first = template[0]
-    template[_VARIANCE] = _variance(lambda row: template.load(SIDE * row, SIDE) - first)
+    template[_VARIANCE] = _variance_at(level, y, x)
 
 
 @subroutine
 def _variance_at(level: Memory, y: Value, x: Value) -> Value:
     block = _block(level, y, x)
-    first = block.load(0, 1)
-    return _variance(lambda row: block[row].load(0, SIDE) - first)
+    first = Words.of_pair(block[0, 0], block[0, 0], SIDE)
+    return _variance(lambda row: Words.load(block[row], 0, SIDE).minus(first))
 
 
 @subroutine
 def cost_at(level: Memory, y: Value, x: Value, template: Memory) -> Value:
-    block = _block(level, y, x)
+    both = _block(level, y, x), _words(template)
     return maximum(
-        _variance(lambda row: block[row].load(0, SIDE) - template.load(SIDE * row, SIDE)), 0
+        _variance(lambda row: Words.minus(*(Words.load(each[row], 0, SIDE) for each in both))), 0
     )
 
 
@@ -151,23 +172,25 @@ def refine(level: Memory, y: Value, x: Value, template: Memory, damping: float |
     """Take one Lucas-Kanade step from (y, x), if given a damping. The cost is that before it."""
     top, left = floor(y), floor(x)
     block, lower, right = _block(level, whole(top), whole(left)), y - top, x - left
-    sums, squares, along_y, along_x = (Variable(splat(0, WIDTH)) for _ in range(4))
+    sums, squares, along_y, along_x = (Variable(splat(0, _HALF)) for _ in range(4))
+    share = nearest(right * _WHOLE_SHARE)
+    shares = Words.of_pair(_WHOLE_SHARE - share, share, SIDE)
+    of_below, of_above = lower * (1 / _WHOLE_SHARE), (1 - lower) * (1 / _WHOLE_SHARE)
 
-    def between(row: int, start: Value) -> Value:
-        first = block[row].load(start, WIDTH)
-        return first + (block[row].load(start + 1, WIDTH) - first) * right
+    def between(row: int, parity: Value) -> Value:
+        return Words.load(block[row], parity, SIDE).pair_products(shares)
 
     for row in range(SIDE + 1):
         block[row].prefetch(3 * SIDE)
-    for start in loop(0, SIDE, WIDTH):
-        above, own = between(0, start), template.view(start=start)
+    for parity in loop(2):
+        above, own = between(0, parity), template.view(start=_HALF * parity)
         for row in range(SIDE):
-            below = between(row + 1, start)
-            difference = below * lower + (above * (1 - lower) - own.load(SIDE * row, WIDTH))
+            below = between(row + 1, parity)
+            difference = below * of_below + (above * of_above - own.load(SIDE * row, _HALF))
             sums += difference
             squares += difference * difference
-            along_y += difference * own.load(_DOWN + SIDE * row, WIDTH)
-            along_x += difference * own.load(_ACROSS + SIDE * row, WIDTH)
+            along_y += difference * own.load(_DOWN + SIDE * row, _HALF)
+            along_x += difference * own.load(_ACROSS + SIDE * row, _HALF)
             above = below
     mean = _mean(sums)
     cost = maximum(_mean(squares) - mean * mean, 0)

@@ -8,7 +8,7 @@ import numpy as np
 from vdenoise.core.frame import Array, Plane
 from vdenoise.core.workers import strips
 from vdenoise.motion.tiles import field, smoothing, tracks
-from vdenoise.motion.tiles.guide import MARGIN, SCALE, Guide
+from vdenoise.motion.tiles.guide import LARGEST, MARGIN, SCALE, Guide
 from vdenoise.motion.tiles.matching import SIDE
 
 _SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
@@ -20,7 +20,7 @@ def build_guide(luma: Plane) -> Guide:
     padded = np.pad(luma, 1, "edge")
     columns = padded[:-2] + 2 * padded[1:-1] + padded[2:]
     smooth = (columns[:, :-2] + 2 * columns[:, 1:-1] + columns[:, 2:]) * SCALE / 16
-    levels = [np.clip(smooth, 0, 65535).astype(int)]
+    levels = [np.clip(smooth, 0, LARGEST).astype(int)]
     for _ in range(2):
         even = np.pad(levels[-1], [(0, side % 2) for side in levels[-1].shape], "edge")
         levels.append(even.reshape(len(even) // 2, 2, -1, 2).sum(axis=(1, 3)) // 4)

@@ -33,6 +33,7 @@ from vdenoise.simd.traced.values import (
     nearest,
     real,
     square_root,
+    summed_bits,
     where,
     whole,
 )
@@ -69,6 +70,7 @@ __all__ = [
     "splat",
     "square_root",
     "subroutine",
+    "summed_bits",
     "total",
     "traced_kernel",
     "transpose",

@@ -40,7 +40,7 @@ class Memory:
 
     def view(self, *shape: Index, start: Index = 0) -> "Memory":
         """Return what begins `start` elements on, in another shape."""
-        return Memory(self._address(start, 1), self.dtype, shape)
+        return Memory(self.address(start, 1), self.dtype, shape)
 
     def unless(self, condition: Value, other: "Memory") -> "Memory":
         """Return `other`, in this shape, if the condition holds."""
@@ -54,7 +54,7 @@ class Memory:
             return self.view(*rest, start=offset)
         if self.dtype.kind == "f":
             return self.load(offset, 1)
-        stored = builder().load(self._address(offset, 1))
+        stored = builder().load(self.address(offset, 1))
         return Value((builder().sext if self.dtype.kind == "i" else builder().zext)(stored, INT64))
 
     def __setitem__(self, indices: Index | tuple[Index, ...], number: Number) -> None:
@@ -63,12 +63,12 @@ class Memory:
             self.store(offset, number)
         else:
             code = builder().trunc(converted(number, INT64), stored_type(self.dtype))
-            builder().store(code, self._address(offset, 1))
+            builder().store(code, self.address(offset, 1))
 
     def load(self, offset: Index, lanes: int) -> Value:
         """Read elements as floats. The offset counts from the first element, across all axes."""
         build, floats = builder(), with_lanes(FLOAT, lanes)
-        stored = build.load(self._address(offset, lanes), align=1)
+        stored = build.load(self.address(offset, lanes), align=1)
         if self.dtype.kind != "f":
             return Value((build.sitofp if self.dtype.kind == "i" else build.uitofp)(stored, floats))
         return Value(from_half(stored) if self.dtype == np.float16 else stored)
@@ -82,11 +82,11 @@ class Memory:
             code = builder().trunc(code, with_lanes(stored_type(self.dtype), lanes))
         elif self.dtype == np.float16:
             code = to_half(code)
-        builder().store(code, self._address(offset, lanes), align=1)
+        builder().store(code, self.address(offset, lanes), align=1)
 
     def prefetch(self, offset: Index) -> None:
         """Start fetching an element into the cache. One outside the array does no harm."""
-        place = builder().bitcast(self._address(offset, 1), ir.IntType(8).as_pointer())
+        place = builder().bitcast(self.address(offset, 1), ir.IntType(8).as_pointer())
         for_reading, second_level, of_data = INT32(0), INT32(2), INT32(1)
         call_llvm("llvm.prefetch.p0", ir.VoidType(), [place, for_reading, second_level, of_data])
 
@@ -97,7 +97,7 @@ class Memory:
         rest = self.shape[1 + len(others) :]
         return first * prod(rest) if rest else first, rest
 
-    def _address(self, offset: Index, lanes: int) -> Any:
+    def address(self, offset: Index, lanes: int) -> Any:
         element = builder().gep(self.pointer, [converted(offset, INT64)])
         return builder().bitcast(element, with_lanes(stored_type(self.dtype), lanes).as_pointer())
 

@@ -4,7 +4,7 @@ Whole numbers have 64 bits. Mixed operands widen: to a float, to float64, to a v
 may be fused with a sum, and nothing else is reordered.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -28,6 +28,7 @@ from vdenoise.simd.traced.trace import (
 Number: TypeAlias = "Value | float"
 
 _WIDENING = (BOOL, INT64, FLOAT, DOUBLE)
+_BITS_OF_ONE = 127 << 23
 _FUSED = ("contract", "nsz")
 
 
@@ -205,6 +206,16 @@ def from_float_bits(number: Value) -> Value:
     code = number.code
     bits = builder().fptosi(code, with_lanes(INT32, lanes_of(code.type)))
     return Value(builder().bitcast(bits, code.type))
+
+
+def summed_bits(numbers: Sequence[Value]) -> Value:
+    """Add up the `float_bits` of numbers from 1 on, less those of 1. Their product is under 2**256."""
+    build, kind = builder(), numbers[0].code.type
+    words = with_lanes(INT32, lanes_of(kind))
+    summed = filled(words, -(len(numbers) * _BITS_OF_ONE % 2**32))
+    for number in numbers:
+        summed = build.add(summed, build.bitcast(number.code, words))
+    return Value(build.sitofp(summed, kind))
 
 
 def dot(values: Iterable[Value], weights: Iterable[Any], start: Any = None) -> Value:

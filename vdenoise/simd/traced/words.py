@@ -1,0 +1,44 @@
+"""Vectors of 16-bit whole numbers, of which a register holds twice as many as of floats."""
+
+from typing import Any, NamedTuple
+
+from llvmlite import ir
+
+from vdenoise.simd.traced.memory import Index, Memory
+from vdenoise.simd.traced.trace import FLOAT, INT32, INT64, builder, lanes_of, shuffle, with_lanes
+from vdenoise.simd.traced.values import Value, converted
+
+_WORD = ir.IntType(16)
+
+
+class Words(NamedTuple):
+    """Signed. Differences wrap around."""
+
+    code: Any
+
+    @classmethod
+    def load(cls, memory: Memory, offset: Index, lanes: int) -> "Words":
+        return cls(builder().load(memory.address(offset, lanes), align=1))
+
+    @classmethod
+    def of_pair(cls, even: Value | int, odd: Value | int, lanes: int) -> "Words":
+        pair = ir.Constant(with_lanes(_WORD, 2), ir.Undefined)
+        for lane, number in enumerate((even, odd)):
+            word = builder().trunc(converted(number, INT64), _WORD)
+            pair = builder().insert_element(pair, word, INT32(lane))
+        return cls(shuffle(pair, pair, [0, 1] * (lanes // 2)))
+
+    def store(self, memory: Memory, offset: Index) -> None:
+        builder().store(self.code, memory.address(offset, lanes_of(self.code.type)), align=1)
+
+    def minus(self, other: "Words") -> "Words":
+        return Words(builder().sub(self.code, other.code))
+
+    def pair_products(self, other: "Words") -> Value:
+        """Multiply, and add neighbours up to half as many floats. x86 has one instruction for it."""
+        build, lanes = builder(), lanes_of(self.code.type)
+        products = build.mul(
+            *(build.sext(each.code, with_lanes(INT32, lanes)) for each in (self, other))
+        )
+        even, odd = (shuffle(products, products, range(first, lanes, 2)) for first in (0, 1))
+        return Value(build.sitofp(build.add(even, odd), with_lanes(FLOAT, lanes // 2)))
