@@ -8,6 +8,8 @@ from benchmarks.twins import Twin
 from vdenoise.methods.st_gsm import covariance, estimate, mixture, tiles, transformed
 from vdenoise.methods.st_gsm.layout import tile_layout
 from vdenoise.methods.st_gsm.noise_covariance import NoiseRoot, temporal_covariance
+from vdenoise.methods.st_gsm.prior import prior_for
+from vdenoise.methods.st_gsm.scratch import Scratch
 from vdenoise.transforms.steerable import steerable_pyramid
 from vdenoise.transforms.steerable_reference import analyse_reference, synthesise_reference
 
@@ -53,7 +55,7 @@ def cut_arguments(side, step, orientation, frames):
     stacks = [(np.roll(frames, -first, 0)[:4] - 100).astype(np.int16) for first in range(9)]
     units = np.linspace(0.5, 1.5, 36, dtype=np.float32).reshape(9, 4)
     shifts = np.outer(np.arange(-4, 5), (1, -3))
-    layers = tiles.Layers(stacks, units, shifts, (3, 4, 5), frames.shape[1:])
+    layers = tiles.Layers(stacks, units, shifts, (3, 4, 5), frames.shape[1:], Scratch())
     area = frames.shape[1] + 5, frames.shape[2] + 3
     return layers, orientation, CORNER, tile_layout(area, side, step, True)
 
@@ -101,7 +103,7 @@ def estimate_arguments(side, frames):
     return (
         *covariance_arguments(side, frames),
         mixture.fit_mixture(*fit_arguments(side, frames)),
-        np.exp(np.linspace(-20.5, 3.5, estimate.Z_COUNT)),
+        prior_for(-20.5, 100.0),
         layout.places(9, (3, 4, 5))[1],
         np.zeros(layout.size(3), np.float32),
     )

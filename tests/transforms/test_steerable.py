@@ -39,9 +39,9 @@ def test_every_level_is_the_fourier_pyramid_of_the_mirrored_frame(shape, orienta
         np.testing.assert_allclose(bands_of(plane, pyramid, level), expected, atol=2e-3)
 
 
-@given(shapes, orientation_counts, st.integers(1, 6))
-def test_bands_and_residual_add_up_to_the_frame(shape, orientations, scales):
-    plane, pyramid = random_plane(shape), SteerablePyramid(shape, orientations, scales)
+@given(shapes, orientation_counts, st.integers(1, 6), orientation_counts)
+def test_bands_and_residual_add_up_to_the_frame(shape, orientations, scales, residual):
+    plane, pyramid = random_plane(shape), SteerablePyramid(shape, orientations, scales, residual)
     spectrum = pyramid.spectrum(plane)
     rebuilt = pyramid.widen(pyramid.low_pass(spectrum))
     for level in pyramid.levels:

@@ -1,9 +1,8 @@
 """Vectors of floats for kernels, in portable LLVM IR.
 
-`load`, `load_alternate` and `splat` make vectors of 16, which LLVM maps to one AVX-512 register,
-two of AVX2, or four of SSE or NEON. Those of `native` make vectors of one register. All else here
-takes either kind. Vectors take `+ - * /` with their own kind and with scalars. Offsets count
-elements from the start of a C-contiguous array or a pointer, and nothing checks them.
+`load` and `splat` make vectors of 16, which LLVM maps to one AVX-512 register, two of AVX2, or four
+of SSE or NEON. Vectors take `+ - * /` with each other and with scalars. Offsets count elements
+from the start of a C-contiguous array or a pointer, and nothing checks them.
 """
 
 import operator
@@ -85,13 +84,13 @@ def _widened(context: Any, builder: Any, signature: Any, arguments: Any) -> list
     return vectors
 
 
-def _lanewise(operation: Callable[..., Any], *kinds: Any, lanes: int = LANES) -> Lowering:
-    """Apply `operation` to vectors. `lanes` counts only if all the arguments are scalars."""
+def _lanewise(operation: Callable[..., Any], *kinds: Any) -> Lowering:
+    """Apply `operation` to vectors."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return operation(builder, *_widened(context, builder, signature, arguments))
 
-    return (_vector_among(kinds) or _VectorType(lanes))(*kinds), emit
+    return (_vector_among(kinds) or _VectorType(LANES))(*kinds), emit
 
 
 def _define_operator(function: Any, instruction: str) -> None:
@@ -123,37 +122,24 @@ def pointer(_: Any, memory: Any, offset: Any) -> Lowering:
     return types.CPointer(memory.dtype)(memory, types.intp), emit
 
 
-def loader(lanes: int, step: int = 1) -> Any:
-    """Make a function that reads every `step`th of some float32 or integer elements as floats."""
+@intrinsic
+def load(_: Any, memory: Any, offset: Any) -> Lowering:
+    """Read float32 or integer elements as floats."""
 
-    @intrinsic
-    def load(_: Any, memory: Any, offset: Any) -> Lowering:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            stored = ir.VectorType(context.get_data_type(memory.dtype), step * lanes)
-            values = builder.load(address(context, builder, memory, arguments, stored), align=1)
-            if step > 1:
-                values = shuffle(builder, values, values, range(0, step * lanes, step))
-            if memory.dtype == types.float32:
-                return values
-            convert = builder.sitofp if memory.dtype.signed else builder.uitofp
-            return convert(values, _floats(lanes))
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        stored = ir.VectorType(context.get_data_type(memory.dtype), LANES)
+        values = builder.load(address(context, builder, memory, arguments, stored), align=1)
+        if memory.dtype == types.float32:
+            return values
+        convert = builder.sitofp if memory.dtype.signed else builder.uitofp
+        return convert(values, _floats(LANES))
 
-        return _VectorType(lanes)(memory, types.intp), emit
-
-    return load
+    return _VectorType(LANES)(memory, types.intp), emit
 
 
-def splatter(lanes: int) -> Any:
-    """Make a function that repeats a scalar across the lanes."""
-
-    @intrinsic
-    def splat(_: Any, value: Any) -> Lowering:
-        return _lanewise(lambda builder, vector: vector, value, lanes=lanes)
-
-    return splat
-
-
-load, load_alternate, splat = loader(LANES), loader(LANES, 2), splatter(LANES)
+@intrinsic
+def splat(_: Any, value: Any) -> Lowering:
+    return _lanewise(lambda builder, vector: vector, value)
 
 
 @intrinsic
@@ -168,34 +154,6 @@ def store(_: Any, memory: Any, offset: Any, values: Any) -> Lowering:
         builder.store(value, address(context, builder, memory, arguments[:2], stored), align=1)
 
     return types.void(memory, types.intp, values), emit
-
-
-@intrinsic
-def store_interleaved(_: Any, memory: Any, offset: Any, even: Any, odd: Any) -> Lowering:
-    """Write the floats of two vectors in turn."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        lanes = [i // 2 + even.lanes * (i % 2) for i in range(2 * even.lanes)]
-        values = shuffle(builder, arguments[2], arguments[3], lanes)
-        builder.store(
-            values, address(context, builder, memory, arguments[:2], values.type), align=1
-        )
-
-    return types.void(memory, types.intp, even, even), emit
-
-
-@intrinsic
-def prefetch(_: Any, memory: Any, offset: Any) -> Lowering:
-    """Start fetching an element into the cache. One outside the array does no harm."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        place = address(context, builder, memory, arguments, ir.IntType(8))
-        for_reading, second_level, of_data = _INT32(0), _INT32(2), _INT32(1)
-        call_llvm(
-            builder, "llvm.prefetch.p0", ir.VoidType(), [place, for_reading, second_level, of_data]
-        )
-
-    return types.void(memory, types.intp), emit
 
 
 def _choose(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
@@ -231,27 +189,6 @@ def absolute(_: Any, values: Any) -> Lowering:
 
 
 @intrinsic
-def square_root(_: Any, values: Any) -> Lowering:
-    return _unary("sqrt", values)
-
-
-@intrinsic
-def float_bits(_: Any, values: Any) -> Lowering:
-    """Read each float's bits as a whole number: about `2**23 * (log2(value) + 127)`."""
-    return _lanewise(
-        lambda builder, a: builder.sitofp(builder.bitcast(a, _integers_like(a)), a.type), values
-    )
-
-
-@intrinsic
-def from_float_bits(_: Any, values: Any) -> Lowering:
-    """Undo `float_bits`, which makes a rough exponential."""
-    return _lanewise(
-        lambda builder, a: builder.bitcast(builder.fptosi(a, _integers_like(a)), a.type), values
-    )
-
-
-@intrinsic
 def total(_: Any, values: Any) -> Lowering:
     """Add up the lanes."""
 
@@ -263,32 +200,3 @@ def total(_: Any, values: Any) -> Lowering:
         return builder.extract_element(vector, _INT32(0))
 
     return types.float32(values), emit
-
-
-def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    """Emit the transpose of a square, by rounds that interleave its two halves."""
-    size = len(rows)
-    for _ in range(size.bit_length() - 1):
-        rows = [
-            shuffle(builder, a, b, [start + i // 2 + size * (i % 2) for i in range(size)])
-            for a, b in zip(rows[: size // 2], rows[size // 2 :], strict=True)
-            for start in (0, size // 2)
-        ]
-    return rows
-
-
-@intrinsic
-def transpose(_: Any, source: Any, source_stride: Any, target: Any, target_stride: Any) -> Lowering:
-    """Transpose 16x16 floats from the start of `source` to the start of `target`."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        def row(side: int, index: int) -> Any:
-            offset = builder.mul(arguments[side + 1], arguments[side + 1].type(index))
-            place = arguments[side], offset
-            return address(context, builder, signature.args[side], place, _floats(LANES))
-
-        rows = [builder.load(row(0, index), align=4) for index in range(LANES)]
-        for index, vector in enumerate(_transposed(builder, rows)):
-            builder.store(vector, row(2, index), align=4)
-
-    return types.void(source, types.intp, target, types.intp), emit

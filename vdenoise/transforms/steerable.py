@@ -19,7 +19,7 @@ from scipy import fft
 
 from vdenoise.core.frame import Array, Plane
 from vdenoise.simd.aligned import aligned_empty
-from vdenoise.simd.vector import LANES
+from vdenoise.simd.processor import WIDTH
 from vdenoise.transforms.steerable_kernels import analyse_pair, scratch_size, synthesise_pair
 from vdenoise.transforms.steerable_lines import line_plan
 
@@ -38,7 +38,7 @@ class Level:
     @cached_property
     def stored_shape(self) -> Shape:
         """The size of a band's array. What lies beyond `shape` is zero."""
-        rows, columns = (length + -length % LANES for length in self.shape)
+        rows, columns = (length + -length % WIDTH for length in self.shape)
         return rows, columns
 
     @cached_property
@@ -87,7 +87,7 @@ class Level:
         grid = _cosine_frequencies(self.shape, self.full_shape)
         ring = self._ring(*grid)
         rows, columns = self.stored_shape
-        masks = aligned_empty((len(self.pairs), 2, columns // LANES, rows, LANES))
+        masks = aligned_empty((len(self.pairs), 2, columns // WIDTH, rows, WIDTH))
         for mask, pair in zip(masks, self.pairs, strict=True):
             first, second = (ring * self._lobe(orientation, *grid) for orientation in pair)
             parts = ((first - second) / 2, (first + second) / 2) if pair[0] else (first, second)
@@ -112,14 +112,18 @@ class Level:
 
 
 class SteerablePyramid:
-    """A tight frame. `orientations` is even. The low-pass residual stays a spectrum."""
+    """A tight frame. The low-pass residual stays a spectrum.
 
-    def __init__(self, shape: Shape, orientations: int, scales: int) -> None:
+    Counts of orientations are even. The high-pass residual may have a count of its own.
+    """
+
+    def __init__(self, shape: Shape, orientations: int, scales: int, residual: int = 0) -> None:
+        counts = [residual or orientations] + [orientations] * scales
         self.shape = shape
         full = _fast_shape(shape, 1)
         self.levels = [
-            Level(index, _fast_shape(full, 2 ** max(index - 1, 0)), full, orientations)
-            for index in range(scales + 1)
+            Level(index, _fast_shape(full, 2 ** max(index - 1, 0)), full, count)
+            for index, count in enumerate(counts)
         ]
         radius = _radius(*_cosine_frequencies(self.levels[-1].shape, full))
         self._low_pass_power = _to_strips(_low_pass(radius, scales) ** 2)
@@ -138,7 +142,7 @@ class SteerablePyramid:
     def widen(self, low_pass: Array) -> Array:
         """Return a whole spectrum with only the residual in it. Synthesis adds the bands to it."""
         rows, columns = self.levels[0].stored_shape
-        spectrum = np.zeros((columns // LANES, rows, LANES), np.float32)
+        spectrum = np.zeros((columns // WIDTH, rows, WIDTH), np.float32)
         spectrum[: low_pass.shape[0], : low_pass.shape[1]] = low_pass
         return spectrum
 
@@ -151,9 +155,11 @@ class SteerablePyramid:
 
 
 @lru_cache(maxsize=2)
-def steerable_pyramid(shape: Shape, orientations: int, scales: int) -> SteerablePyramid:
+def steerable_pyramid(
+    shape: Shape, orientations: int, scales: int, residual: int = 0
+) -> SteerablePyramid:
     """Return a pyramid whose masks are shared between planes and between shots."""
-    return SteerablePyramid(shape, orientations, scales)
+    return SteerablePyramid(shape, orientations, scales, residual)
 
 
 def _fast_shape(shape: Shape, divisor: int) -> Shape:
@@ -182,7 +188,7 @@ def _radius(vertical: Array, horizontal: Array) -> Array:
 
 
 def _to_strips(values: Array) -> Array:
-    rows, columns = (length + -length % LANES for length in values.shape)
+    rows, columns = (length + -length % WIDTH for length in values.shape)
     padded = np.zeros((rows, columns), np.float32)
     padded[: values.shape[0], : values.shape[1]] = values
-    return padded.reshape(rows, -1, LANES).swapaxes(0, 1).copy()
+    return padded.reshape(rows, -1, WIDTH).swapaxes(0, 1).copy()

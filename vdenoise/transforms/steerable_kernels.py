@@ -1,113 +1,153 @@
 """Makes a pair of steerable bands from a spectrum, and takes them back.
 
-Spectra and masks are stored as strips of 16 columns, (strips, rows, 16), and bands have sides that
-are multiples of 16. Whatever lies beyond the true size is zero on the way in.
+Spectra and masks are stored as strips of `WIDTH` columns, (strips, rows, WIDTH), and bands have
+sides that are multiples of `WIDTH`. Whatever lies beyond the true size is zero on the way in.
 """
 
-from vdenoise.core.frame import Array
-from vdenoise.simd.kernel import inline, kernel
-from vdenoise.simd.vector import LANES, Pointer, load, pointer, store, transpose
-from vdenoise.transforms.steerable_lines import LinePlan, to_coefficients, to_samples
+from collections.abc import Iterator, Sequence
+
+from vdenoise.simd.traced import WIDTH, Memory, Value, join, loop, pick, splat, traced_kernel, where
+from vdenoise.transforms.steerable_lines import (
+    Coefficients,
+    LinePlan,
+    put_samples,
+    samples_at,
+    to_coefficients,
+    to_samples,
+)
+
+_GROUP = 4
+"""Processors shuffle fastest within each 128 bits of a register."""
 
 
 def scratch_size(rows: int, columns: int) -> int:
     """Return the floats that the kernels need for a band of this stored size."""
-    return 2 * rows * columns + 2 * LANES * (rows + max(rows, columns))
+    return 2 * rows * columns + 2 * WIDTH * (max(rows, columns) + 1)
 
 
-@inline
-def _divide(scratch: Array, band: Array) -> tuple[Pointer, Pointer, Pointer, Pointer, Pointer]:
-    """Return room for the parts odd across and odd down, for a strip of each, and for the FFT."""
-    size, strip = band.size, band.shape[0] * LANES
-    return (
-        pointer(scratch, 0),
-        pointer(scratch, size),
-        pointer(scratch, 2 * size),
-        pointer(scratch, 2 * size + strip),
-        pointer(scratch, 2 * size + 2 * strip),
+def _divide(scratch: Memory, rows: Value, columns: Value) -> tuple[Memory, Memory]:
+    """Return room for the parts odd across and odd down, in strips of rows, and for the FFT."""
+    return scratch.view(1, columns, 2 * WIDTH), scratch.view(1, start=2 * rows * columns)
+
+
+def _four_columns(rows: Sequence[Memory], left: Value | int) -> list[Value]:
+    """Transpose a part of `WIDTH` rows. Loads do the moves between groups, which cost most."""
+
+    def mixed(first: Value, second: Value, *picks: int) -> Value:
+        return pick(first, second, [at + each for at in range(0, WIDTH, _GROUP) for each in picks])
+
+    a, b, c, d = (join([row.load(left, _GROUP) for row in rows[n::_GROUP]]) for n in range(_GROUP))
+    upper, lower = (
+        [mixed(first, second, i, WIDTH + i, i + 1, WIDTH + i + 1) for i in (0, 2)]
+        for first, second in ((a, b), (c, d))
     )
+    return [
+        mixed(first, second, i, i + 1, WIDTH + i, WIDTH + i + 1)
+        for first, second in zip(upper, lower, strict=True)
+        for i in (0, 2)
+    ]
 
 
-@inline
-def _sum_and_difference(first: Pointer, second: Pointer, count: int) -> None:
-    for at in range(0, count, LANES):
-        a, b = load(first, at), load(second, at)
-        store(first, at, b + a)
-        store(second, at, b - a)
+def _columns(
+    firsts: Sequence[Memory], seconds: Sequence[Memory]
+) -> Iterator[tuple[int, Value, Value]]:
+    """Yield the number of each column of two squares, and that column of each."""
+    for left in range(0, WIDTH, _GROUP):
+        both = zip(_four_columns(firsts, left), _four_columns(seconds, left), strict=True)
+        for column, (first, second) in enumerate(both, left):
+            yield column, first, second
 
 
-@kernel
+def _pair_columns(points: Sequence[Memory]) -> Iterator[tuple[int, Value, Value]]:
+    return _columns(points, [point.view(WIDTH, start=WIDTH) for point in points])
+
+
+def _sample_columns(
+    work: Memory, plan: LinePlan, start: Value
+) -> Iterator[tuple[int, Value, Value]]:
+    """Yield `WIDTH` samples of each line, of the cosines and of the sines."""
+    signs = pick(splat(1, WIDTH), splat(-1, WIDTH), [n % 2 * WIDTH for n in range(WIDTH)])
+    points = [samples_at(work, plan, start + n) for n in range(WIDTH)]
+    return ((line, even, odd * signs) for line, even, odd in _pair_columns(points))
+
+
+@traced_kernel
 def analyse_pair(
-    spectrum: Array,
-    masks: Array,
+    spectrum: Memory,
+    masks: Memory,
     plan_down: LinePlan,
     plan_across: LinePlan,
-    mirrored: bool,
-    first: Array,
-    second: Array,
-    scratch: Array,
+    mirrored: Value,
+    first: Memory,
+    second: Memory,
+    scratch: Memory,
 ) -> None:
     """Fill two bands: mirror images of each other, or else the parts odd across and odd down."""
     rows, columns = first.shape
-    across, down, cosines, sines, work = _divide(scratch, first)
-    for left in range(0, columns, LANES):
-        values = pointer(spectrum, left * spectrum.shape[1])
-        mask = pointer(masks, left * rows)
-        for at in range(0, rows * LANES, LANES):
-            store(cosines, at, load(values, at) * load(mask, at))
-            store(sines, at, load(values, at) * load(mask, first.size + at))
-        to_samples(cosines, sines, plan_down, work)
-        for top in range(0, rows, LANES):
-            block = top * columns + left * LANES
-            transpose(pointer(cosines, top * LANES), LANES, pointer(across, block), LANES)
-            transpose(pointer(sines, top * LANES), LANES, pointer(down, block), LANES)
-    for top in range(0, rows, LANES):
-        sines, cosines = pointer(across, top * columns), pointer(down, top * columns)
-        to_samples(cosines, sines, plan_across, work)
-        if mirrored:
-            _sum_and_difference(sines, cosines, columns * LANES)
-        for left in range(0, columns, LANES):
-            corner = top * columns + left
-            transpose(pointer(sines, left * LANES), LANES, pointer(first, corner), columns)
-            transpose(pointer(cosines, left * LANES), LANES, pointer(second, corner), columns)
+    (parts, work), mixing = _divide(scratch, rows, columns), where(mirrored > 0, 1.0, 0.0)
+
+    def masked(k: Value | int) -> Coefficients:
+        values = spectrum[strip].load(k * WIDTH, WIDTH)
+        even, odd = (values * masks[n, strip].load(k * WIDTH, WIDTH) for n in (0, 1))
+        return even, odd
+
+    def halfway(k: Value | int) -> Coefficients:
+        return parts[strip, k].load(WIDTH, WIDTH), parts[strip, k].load(0, WIDTH)
+
+    for strip in loop(columns // WIDTH):
+        to_samples(masked, plan_down, work)
+        for top in loop(0, rows, WIDTH):
+            for column, across, down in _sample_columns(work, plan_down, top):
+                parts[top // WIDTH, strip * WIDTH + column].store(0, across)
+                parts[top // WIDTH, strip * WIDTH + column].store(WIDTH, down)
+    for strip in loop(rows // WIDTH):
+        to_samples(halfway, plan_across, work)
+        for left in loop(0, columns, WIDTH):
+            for row, down, across in _sample_columns(work, plan_across, left):
+                first[strip * WIDTH + row].store(left, across + mixing * down)
+                second[strip * WIDTH + row].store(left, down - mixing * across)
 
 
-@kernel
+@traced_kernel
 def synthesise_pair(
-    spectrum: Array,
-    masks: Array,
+    spectrum: Memory,
+    masks: Memory,
     plan_down: LinePlan,
     plan_across: LinePlan,
-    mirrored: bool,
-    first: Array,
-    second: Array,
-    scratch: Array,
+    mirrored: Value,
+    first: Memory,
+    second: Memory,
+    scratch: Memory,
 ) -> None:
     """Add two bands to the spectrum, by the transpose of `analyse_pair`."""
     rows, columns = first.shape
-    across, down, cosines, sines, work = _divide(scratch, first)
-    for top in range(0, rows, LANES):
-        odd, even = pointer(across, top * columns), pointer(down, top * columns)
-        for left in range(0, columns, LANES):
-            corner = top * columns + left
-            transpose(pointer(first, corner), columns, pointer(odd, left * LANES), LANES)
-            transpose(pointer(second, corner), columns, pointer(even, left * LANES), LANES)
-        if mirrored:
-            for at in range(0, columns * LANES, LANES):
-                a, b = load(odd, at), load(even, at)
-                store(odd, at, a - b)
-                store(even, at, a + b)
-        to_coefficients(even, odd, plan_across, work)
-    for left in range(0, columns, LANES):
-        for top in range(0, rows, LANES):
-            block = top * columns + left * LANES
-            transpose(pointer(across, block), LANES, pointer(cosines, top * LANES), LANES)
-            transpose(pointer(down, block), LANES, pointer(sines, top * LANES), LANES)
-        to_coefficients(cosines, sines, plan_down, work)
-        values = pointer(spectrum, left * spectrum.shape[1])
-        mask = pointer(masks, left * rows)
-        for at in range(0, rows * LANES, LANES):
-            part = load(cosines, at) * load(mask, at)
-            store(
-                values, at, load(values, at) + part + load(sines, at) * load(mask, first.size + at)
+    (parts, work), mixing = _divide(scratch, rows, columns), where(mirrored > 0, 1.0, 0.0)
+
+    def halfway(k: Value | int, values: Coefficients) -> None:
+        parts[strip, k].store(0, values[1])
+        parts[strip, k].store(WIDTH, values[0])
+
+    def add_masked(k: Value | int, values: Coefficients) -> None:
+        total = spectrum[strip].load(k * WIDTH, WIDTH)
+        for n, each in enumerate(values):
+            total = total + each * masks[n, strip].load(k * WIDTH, WIDTH)
+        spectrum[strip].store(k * WIDTH, total)
+
+    for strip in loop(rows // WIDTH):
+        for left in loop(0, columns, WIDTH):
+            squares = (
+                [band[strip * WIDTH + n].view(WIDTH, start=left) for n in range(WIDTH)]
+                for band in (first, second)
             )
+            for n, a, b in _columns(*squares):
+                odd = mixing * b - a if n % 2 else a - mixing * b
+                put_samples(work, plan_across, left + n, (b + mixing * a, odd))
+        to_coefficients(work, plan_across, halfway)
+        for k in loop(plan_across.turns.shape[1], columns):
+            parts[strip, k].store(0, splat(0, 2 * WIDTH))
+    for strip in loop(columns // WIDTH):
+        for top in loop(0, rows, WIDTH):
+            points = [parts[top // WIDTH, strip * WIDTH + n] for n in range(WIDTH)]
+            for n, across, down in _pair_columns(points):
+                put_samples(work, plan_down, top + n, (across, -down if n % 2 else down))
+        to_coefficients(work, plan_down, add_masked)

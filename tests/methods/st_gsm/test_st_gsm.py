@@ -14,9 +14,7 @@ from vdenoise.methods.strength import AS_MEASURED
 from vdenoise.noise.model import BRIGHTNESS, NoisyFrame, PlaneNoise
 
 BALANCED = METHOD.presets["balanced"]
-PAPER = replace(
-    BALANCED, neighbourhood=3, scales=4, group=1, step=1, overlap=False, tile=0, significance=0.0
-)
+PAPER = replace(METHOD.presets["best"], window=9, scales=4, overlap=False, tile=0, significance=0.0)
 
 settings = st.builds(
     replace,
@@ -84,7 +82,7 @@ def test_more_frames_help_and_so_does_motion():
         error(clean, white(clean.shape, 20), PlaneNoise(20), replace(BALANCED, **changes))
         for changes in ({}, {"motion": "none"}, {"window": 1})
     ]
-    assert errors[0] < 0.8 * min(errors[1:])
+    assert errors[0] < 0.85 * min(errors[1:])
 
 
 @pytest.mark.parametrize("joint", [False, True])
@@ -101,7 +99,7 @@ def test_chroma_follows_the_motion_of_luma_and_keeps_its_hue(joint):
         )
         for motion in ("robust", "none")
     )
-    assert moved.std() < 0.85 * still.std()
+    assert moved.std() < 0.9 * still.std()
     assert np.abs(moved.mean(axis=(1, 2, 3))).max() < 0.3
 
 

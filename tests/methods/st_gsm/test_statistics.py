@@ -10,6 +10,7 @@ from vdenoise.methods.st_gsm.covariance import (
 )
 from vdenoise.methods.st_gsm.mixture import fit_mixture
 from vdenoise.methods.st_gsm.noise_covariance import NoiseRoot, spatial_root, temporal_covariance
+from vdenoise.methods.st_gsm.prior import Z_COUNT, prior_for
 from vdenoise.noise.model import PlaneNoise
 from vdenoise.transforms.steerable import SteerablePyramid
 
@@ -38,6 +39,14 @@ def test_pure_noise_has_no_significant_component():
     observed, noise = samples @ samples.T / 2000, NoiseRoot.of(np.eye(36))
     assert len(fit_mixture(observed, noise, 0.0).variances) > 12
     assert len(fit_mixture(observed, noise, 1.1 * (36 / 2000) ** 0.5).variances) == 0
+
+
+@pytest.mark.parametrize("strongest", [0, 0.01, 30, 1e12])
+def test_faint_values_of_z_stand_as_their_mean(strongest):
+    z, log_chances, used = prior_for(-12, strongest)
+    chances, every = np.exp(log_chances[:used]), np.exp(np.linspace(-12, 3.5, Z_COUNT))
+    assert (chances.sum(), chances @ z[:used]) == pytest.approx((Z_COUNT, every.sum()), rel=1e-5)
+    assert used == Z_COUNT or z[0] * strongest < 0.1
 
 
 def test_a_large_tile_is_sampled():

@@ -5,15 +5,28 @@ from functools import lru_cache
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.methods.st_gsm.estimate import RUN, Run, add_scaled
-from vdenoise.simd.kernel import inline, kernel, routine
-from vdenoise.simd.vector import LANES, Pointer, load, pointer, splat, total
+from vdenoise.methods.st_gsm.estimate import RUN
+from vdenoise.methods.st_gsm.scratch import scratch
+from vdenoise.simd.traced import (
+    WIDTH,
+    Memory,
+    Value,
+    Variable,
+    loop,
+    minimum,
+    splat,
+    square_root,
+    total,
+    traced_kernel,
+)
 
 MOST_SITES = 8_192
 """About how many neighbourhoods are sampled. More cost time and add little."""
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
-_BATCH = 16
+_BATCH = 3
 """Runs summed at once, which stay in the cache while every pair of neighbours is multiplied."""
+_BLOCK = 3
+"""The side of a block of the covariance, whose sums stay in registers."""
 
 
 def neighbourhood_covariance_reference(
@@ -28,11 +41,11 @@ def neighbourhood_covariance_reference(
 
 def neighbourhood_covariance(tile: Array, offsets: Array, precision: Array) -> tuple[Array, int]:
     size = len(offsets)
-    padded = size + -size % 4
-    covariance, sums = np.empty((size, size)), np.zeros((padded, padded))
-    runs = _sampled_runs(len(precision))
-    count = _covariance(tile, offsets, precision, runs, np.zeros(padded, np.intp), sums, covariance)
-    return covariance, count
+    padded = size + -size % _BLOCK
+    covariance, count = np.empty((size, size)), np.empty(1, np.float32)
+    room = scratch("covariance", padded * (_BATCH * RUN + padded * WIDTH))
+    _covariance(tile, offsets, precision, _sampled_runs(len(precision)), room, covariance, count)
+    return covariance, int(count[0])
 
 
 @lru_cache(maxsize=64)
@@ -43,60 +56,55 @@ def _sampled_runs(sites: int) -> Array:
     return ((strata + strata * _GOLDEN_RATIO % 1) * spacing).astype(np.intp) * RUN
 
 
-@inline
-def _add_totals(sums: Pointer, run: Run) -> None:
-    for part in range(4):
-        sums[part] += total(run[part])
+def _add_products(samples: Memory, length: Value, sums: Memory) -> None:
+    """Add to the lower triangle of `sums`, each lane apart."""
+    for top in loop(0, sums.shape[0], _BLOCK):
+        for left in loop(0, top + 1, _BLOCK):
+            block = {place: Variable(splat(0, WIDTH)) for place in np.ndindex(_BLOCK, _BLOCK)}
+            for site in loop(0, length, WIDTH):
+                down, across = (
+                    [samples[first + n].load(site, WIDTH) for n in range(_BLOCK)]
+                    for first in (top, left)
+                )
+                for (row, column), each in block.items():
+                    each += down[row] * across[column]
+            for (row, column), each in block.items():
+                target = sums[top + row, left + column]
+                target.store(0, target.load(0, WIDTH) + each)
 
 
-@routine
-def _add_products(tile: Array, offsets: Array, precision: Array, runs: Array, sums: Array) -> None:
-    size, zero = len(offsets), splat(0.0)
-    for start in range(0, len(runs), _BATCH):
-        stop = min(start + _BATCH, len(runs))
-        for row in range(0, size, 4):
-            for column in range(0, row + 1, 4):
-                down, across = pointer(offsets, row), pointer(offsets, column)
-                first = second = third = fourth = (zero, zero, zero, zero)
-                for run in range(start, stop):
-                    for site in range(runs[run], runs[run] + RUN, LANES):
-                        here, weight = pointer(tile, site), load(precision, site)
-                        values = (
-                            load(here, across[0]) * weight,
-                            load(here, across[1]) * weight,
-                            load(here, across[2]) * weight,
-                            load(here, across[3]) * weight,
-                        )
-                        first = add_scaled(first, load(here, down[0]), values)
-                        second = add_scaled(second, load(here, down[1]), values)
-                        third = add_scaled(third, load(here, down[2]), values)
-                        fourth = add_scaled(fourth, load(here, down[3]), values)
-                corner = row * size + column
-                _add_totals(pointer(sums, corner), first)
-                _add_totals(pointer(sums, corner + size), second)
-                _add_totals(pointer(sums, corner + 2 * size), third)
-                _add_totals(pointer(sums, corner + 3 * size), fourth)
-
-
-@kernel
+@traced_kernel
 def _covariance(
-    tile: Array,
-    offsets: Array,
-    precision: Array,
-    runs: Array,
-    padded: Array,
-    sums: Array,
-    covariance: Array,
-) -> int:
-    for neighbour in range(len(offsets)):
-        padded[neighbour] = offsets[neighbour]
-    _add_products(tile, padded, precision, runs, sums)
-    count = 0
-    for run in range(len(runs)):
-        weights = pointer(precision, runs[run])
-        for site in range(RUN):
-            count += weights[site] > 0
-    for row in range(len(offsets)):
-        for column in range(row + 1):
-            covariance[row, column] = covariance[column, row] = sums[row, column] / count
-    return count
+    tile: Memory,
+    offsets: Memory,
+    precision: Memory,
+    runs: Memory,
+    room: Memory,
+    covariance: Memory,
+    count: Memory,
+) -> None:
+    size = offsets.shape[0]
+    padded = (size + _BLOCK - 1) // _BLOCK * _BLOCK
+    samples = room.view(padded, _BATCH * RUN)
+    sums = room.view(padded, padded, WIDTH, start=padded * _BATCH * RUN)
+    for at in loop(padded * padded):
+        sums.store(at * WIDTH, splat(0, WIDTH))
+    counts = Variable(splat(0, WIDTH))
+    for start in loop(0, runs.shape[0], _BATCH):
+        batch = minimum(_BATCH, runs.shape[0] - start)
+        for run in loop(batch):
+            site = runs[start + run]
+            weights = precision.load(site, RUN)
+            for part in range(0, RUN, WIDTH):
+                counts += precision.load(site + part, WIDTH) > 0
+            roots = square_root(weights)
+            for neighbour in loop(padded):
+                values = tile.load(site + offsets[minimum(neighbour, size - 1)], RUN)
+                samples[neighbour].store(run * RUN, values * roots)
+        _add_products(samples, batch * RUN, sums)
+    count[0] = total(counts)
+    share = 1 / count[0]
+    for row in loop(size):
+        for column in loop(row + 1):
+            mean = total(sums[row, column].load(0, WIDTH)) * share
+            covariance[row, column] = covariance[column, row] = mean

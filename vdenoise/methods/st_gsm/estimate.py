@@ -4,45 +4,61 @@ A tile is a flat array. The neighbourhood at `site` is `tile[site + offsets]`, s
 lie across the lanes of a vector, and every step is a small matrix times rows of sites.
 """
 
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from math import log
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.methods.st_gsm.eigen import row_of
 from vdenoise.methods.st_gsm.mixture import Mixture
-from vdenoise.simd.aligned import aligned_empty
-from vdenoise.simd.kernel import inline, kernel, routine
-from vdenoise.simd.vector import (
-    LANES,
-    Pointer,
-    Vector,
-    load,
+from vdenoise.methods.st_gsm.scratch import scratch
+from vdenoise.simd.traced import (
+    WIDTH,
+    Memory,
+    Value,
+    Variable,
+    float_bits,
+    floor,
+    from_float_bits,
+    local,
+    loop,
     maximum,
-    pointer,
+    minimum,
     splat,
-    store,
-    where_greater,
+    traced_kernel,
+    when,
+    where,
 )
+from vdenoise.simd.traced.matrix import add_products
 
-Run = tuple[Vector, Vector, Vector, Vector]
+RUN = 64
+"""Sites come in runs of so many. Arrays need this much room after their last site."""
+MOST_Z = 16
 
-Z_COUNT = 13
-RUN = 4 * LANES
-"""Sites estimated at once. Arrays need this much room after their last site."""
-_ROWS = 4
-"""Matrix rows multiplied at once."""
-_Z_ROWS = 16
+_LANES, _ROWS = 2 * WIDTH, 4
+"""The sites and the matrix rows that are multiplied at once, in eight registers."""
+_POWER_OF_TWO = (0.01353418, 0.05201146, 0.24144275, 0.69300383, 1.0000026)
+"""A polynomial that is good to 3e-6 from 0 to 1."""
+_LEAST_LOG_LIKELIHOOD = -20.0
+"""Beside the greatest. Less could make slow denormals."""
+
+
+class Prior(NamedTuple):
+    """Of z. Both have `MOST_Z` float32 values, of which `used` count."""
+
+    z: Any
+    log_chances: Any
+    used: Any
 
 
 class Targets(NamedTuple):
     """Which neighbours' estimates count, how much, and where those of site 0 are added."""
 
-    neighbours: Array
-    shares: Array
-    offsets: Array
+    neighbours: Any
+    shares: Any
+    offsets: Any
 
 
 def add_estimates_reference(
@@ -50,7 +66,7 @@ def add_estimates_reference(
     offsets: Array,
     precision: Array,
     mixture: Mixture,
-    z: Array,
+    prior: Prior,
     targets: Targets,
     result: Array,
 ) -> None:
@@ -60,10 +76,10 @@ def add_estimates_reference(
     """
     sites = np.arange(len(precision))
     components = mixture.analysis @ tile[offsets[:, None] + sites].astype(np.float64)
-    signal = np.outer(z, mixture.variances)
+    signal = np.outer(prior.z[: prior.used].astype(np.float64), mixture.variances)
     energy = (1 / (1 + signal)) @ components**2 * precision
     log_likelihood = -0.5 * (energy + np.log1p(signal).sum(axis=1, keepdims=True))
-    # Jeffreys' prior is flat in log z.
+    log_likelihood += prior.log_chances[: prior.used, None]
     posterior = np.exp(log_likelihood - log_likelihood.max(axis=0))
     posterior *= (precision > 0) / posterior.sum(axis=0)
     gains = (signal / (1 + signal)).T @ posterior
@@ -77,153 +93,113 @@ def add_estimates(
     offsets: Array,
     precision: Array,
     mixture: Mixture,
-    z: Array,
+    prior: Prior,
     targets: Targets,
     result: Array,
 ) -> None:
     """The same as `add_estimates_reference`, for a multiple of `RUN` sites."""
     if len(mixture.variances):
-        most = max(len(offsets), _Z_ROWS) + _ROWS
-        tables, runs = np.zeros((5, most * most), np.float32), aligned_empty((4, most * RUN))
-        _add_estimates(
-            tile, offsets, precision, *mixture, z, *targets, result, tables, _run_starts(most), runs
-        )
+        room = scratch("estimate", 2 * (len(offsets) + _ROWS) * (_LANES + MOST_Z))
+        _add_estimates(tile, offsets, precision, *mixture, prior, targets, result, room)
 
 
-@lru_cache(maxsize=8)
-def _run_starts(count: int) -> Array:
-    return np.arange(count) * RUN
+def _exp(exponent: Value) -> Value:
+    twos = exponent * (1 / log(2))
+    whole = floor(twos)
+    power: Any = _POWER_OF_TWO[0]
+    for coefficient in _POWER_OF_TWO[1:]:
+        power = (twos - whole) * power + coefficient
+    result: Value = power * from_float_bits((whole + 127) * 2.0**23)
+    return result
 
 
-@inline
-def add_scaled(sums: Run, factor: Vector, run: Run) -> Run:
-    return (
-        sums[0] + factor * run[0],
-        sums[1] + factor * run[1],
-        sums[2] + factor * run[2],
-        sums[3] + factor * run[3],
-    )
+def _log(number: Value) -> Value:
+    rough = (float_bits(number) * 2.0**-23 - 126.957) * log(2)
+    rest = number * _exp(-rough) - 1
+    result: Value = rough + rest * (1 - rest * (0.5 - rest * (1 / 3)))
+    return result
 
 
-@inline
-def _store_run(target: Pointer, row: int, run: Run) -> None:
-    for part in range(4):
-        store(target, row * RUN + part * LANES, run[part])
+def _products(
+    rows: Value, inner: Value, weights: Callable[[Value], Callable[..., Value]], vector: Any
+) -> Iterator[tuple[Value, Value]]:
+    """Yield each row's number and its sum of `weights(row)(i) * vector(i)`.
+
+    Up to three rows more follow, which repeat the last.
+    """
+
+    def block(top: Value) -> Sequence[Value]:
+        each = [weights(minimum(top + n, rows - 1)) for n in range(_ROWS)]
+        return add_products([splat(0, _LANES)] * _ROWS, lambda n, i: each[n](i), vector, inner)
+
+    for top in loop(0, rows, _ROWS):
+        for n, total in enumerate(block(top)):
+            yield top + n, total
 
 
-@routine
-def _multiply(
-    matrix: Pointer, rows: int, columns: int, source: Pointer, offsets: Array, target: Pointer
-) -> None:
-    """Multiply a matrix by the runs that start at `offsets`, with 16 sums in registers."""
-    zero = splat(0.0)
-    for row in range(0, rows, _ROWS):
-        first = second = third = fourth = (zero, zero, zero, zero)
-        for column in range(columns):
-            at = offsets[column]
-            run = (
-                load(source, at),
-                load(source, at + LANES),
-                load(source, at + 2 * LANES),
-                load(source, at + 3 * LANES),
-            )
-            factors = pointer(matrix, row * columns + column)
-            first = add_scaled(first, factors[0], run)
-            second = add_scaled(second, factors[columns], run)
-            third = add_scaled(third, factors[2 * columns], run)
-            fourth = add_scaled(fourth, factors[3 * columns], run)
-        _store_run(target, row, first)
-        _store_run(target, row + 1, second)
-        _store_run(target, row + 2, third)
-        _store_run(target, row + 3, fourth)
-
-
-@inline
-def _decay(exponent: Vector) -> Vector:
-    """Return exp of a number that is at most 0, to about 1e-5, never a slow denormal."""
-    x = maximum(exponent, -20.0) * (1 / 64)
-    power = 1.0 + x * (1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24))))
-    for _ in range(6):
-        power = power * power
-    return power
-
-
-@inline
-def _normalise(energies: Pointer, precision: Vector, log_scales: Pointer) -> None:
-    """Turn the weighted energies of a vector of sites into the posterior of z, in place."""
-    peak = splat(-1e38)
-    for z in range(Z_COUNT):
-        log_likelihood = load(energies, z * RUN) * precision + log_scales[z]
-        store(energies, z * RUN, log_likelihood)
-        peak = maximum(peak, log_likelihood)
-    total = splat(0.0)
-    for z in range(Z_COUNT):
-        likelihood = _decay(load(energies, z * RUN) - peak)
-        store(energies, z * RUN, likelihood)
-        total += likelihood
-    share = where_greater(precision, 0.0, 1.0 / total, 0.0)
-    for z in range(Z_COUNT):
-        store(energies, z * RUN, load(energies, z * RUN) * share)
-
-
-@routine
-def _tabulate(
-    variances: Array, z: Array, energy_weights: Pointer, log_scales: Pointer, gains: Pointer
-) -> None:
-    """Fill in the likelihood's terms and the Wiener gain, for each value of z."""
-    rank = len(variances)
-    for index in range(Z_COUNT):
-        log_determinant = 0.0
-        for component in range(rank):
-            signal = z[index] * variances[component]
-            energy_weights[index * rank + component] = -0.5 / (1 + signal)
-            gains[component * Z_COUNT + index] = signal / (1 + signal)
-            log_determinant += log(1 + signal)
-        log_scales[index] = -0.5 * log_determinant
-
-
-@kernel
+@traced_kernel
 def _add_estimates(
-    tile: Array,
-    offsets: Array,
-    precision: Array,
-    analysis: Array,
-    synthesis: Array,
-    variances: Array,
-    z: Array,
-    neighbours: Array,
-    shares: Array,
-    targets: Array,
-    result: Array,
-    tables: Array,
-    starts: Array,
-    runs: Array,
+    tile: Memory,
+    offsets: Memory,
+    precision: Memory,
+    analysis: Memory,
+    synthesis: Memory,
+    variances: Memory,
+    prior: Prior,
+    targets: Targets,
+    result: Memory,
+    room: Memory,
 ) -> None:
-    # The tables start as zeros, which pad each matrix to a multiple of `_ROWS` rows.
-    forward, back, gains = row_of(tables, 0), row_of(tables, 1), row_of(tables, 2)
-    energy_weights, log_scales = row_of(tables, 3), row_of(tables, 4)
-    rank, size = analysis.shape
-    _tabulate(variances, z, energy_weights, log_scales, gains)
-    for component in range(rank):
-        for neighbour in range(size):
-            forward[component * size + neighbour] = analysis[component, neighbour]
-        for row in range(len(targets)):
-            back[row * rank + component] = synthesis[component, neighbours[row]] * shares[row]
+    (rank, size), count = analysis.shape, targets.offsets.shape[0]
+    most = rank + _ROWS
+    components, work = (room.view(most, _LANES, start=n * most * _LANES) for n in (0, 1))
+    energy_weights, gains = (
+        room.view(most, MOST_Z, start=most * (2 * _LANES + n * MOST_Z)) for n in (0, 1)
+    )
+    posterior, log_scales = local(MOST_Z, _LANES), local(MOST_Z)
+    log_scales.store(0, prior.log_chances.load(0, MOST_Z))
+    for k in loop(rank):
+        signal = prior.z.load(0, MOST_Z) * variances[k]
+        energy_weights[k].store(0, -0.5 / (1 + signal))
+        gains[k].store(0, signal / (1 + signal))
+        log_scales.store(0, log_scales.load(0, MOST_Z) - 0.5 * _log(1 + signal))
 
-    components, work = row_of(runs, 0), row_of(runs, 1)
-    estimates, posterior = row_of(runs, 2), row_of(runs, 3)
-    for site in range(0, len(precision), RUN):
-        _multiply(forward, rank, size, pointer(tile, site), offsets, components)
-        for at in range(0, rank * RUN, LANES):
-            store(work, at, load(components, at) * load(components, at))
-        _multiply(energy_weights, len(z), rank, work, starts, posterior)
-        for at in range(0, RUN, LANES):
-            _normalise(pointer(posterior, at), load(precision, site + at), log_scales)
-        _multiply(gains, rank, len(z), posterior, starts, work)
-        for at in range(0, rank * RUN, LANES):
-            store(work, at, load(work, at) * load(components, at))
-        _multiply(back, len(targets), rank, work, starts, estimates)
-        for row in range(len(targets)):
-            sums = pointer(result, targets[row] + site)
-            for at in range(0, RUN, LANES):
-                store(sums, at, load(sums, at) + load(estimates, row * RUN + at))
+    def rows_of(matrix: Memory) -> Callable[[Value], Value]:
+        return lambda row: matrix[row].load(0, _LANES)
+
+    def column_of(matrix: Memory, column: Value) -> Callable[[Value], Value]:
+        return lambda row: matrix[row, column]
+
+    def estimate(site: Value) -> None:
+        def neighbour(n: Value) -> Value:
+            return tile.load(site + offsets[n], _LANES)
+
+        for k, component in _products(rank, size, lambda k: analysis[k].__getitem__, neighbour):
+            components[k].store(0, component)
+            work[k].store(0, component * component)
+        weight = precision.load(site, _LANES)
+        for z, energy in _products(
+            prior.used, rank, partial(column_of, energy_weights), rows_of(work)
+        ):
+            posterior[z].store(0, energy * weight + log_scales[z])
+        peak, total = Variable(splat(-np.inf, _LANES)), Variable(splat(0, _LANES))
+        for z in loop(prior.used):
+            peak.set(maximum(peak, rows_of(posterior)(z)))
+        for z in loop(prior.used):
+            likelihood = _exp(maximum(rows_of(posterior)(z) - peak, _LEAST_LOG_LIKELIHOOD))
+            posterior[z].store(0, likelihood)
+            total += likelihood
+        share = where(weight > 0, 1 / total, 0.0)
+        for k, gain in _products(
+            rank, prior.used, lambda k: gains[k].__getitem__, rows_of(posterior)
+        ):
+            work[k].store(0, gain * share * rows_of(components)(k))
+        for n, value in _products(
+            count, rank, lambda n: column_of(synthesis, targets.neighbours[n]), rows_of(work)
+        ):
+            with when(n < count):
+                at = site + targets.offsets[n]
+                result.store(at, result.load(at, _LANES) + value * targets.shares[n])
+
+    for site in loop(0, precision.shape[0], _LANES):
+        estimate(site)

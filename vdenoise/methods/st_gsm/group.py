@@ -9,10 +9,11 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Plane, Planes, subsampling
 from vdenoise.core.workers import Workers
-from vdenoise.methods.st_gsm.band import denoise_tile, tile_areas
+from vdenoise.methods.st_gsm.band import denoise_tile, place_of, tile_areas
 from vdenoise.methods.st_gsm.noise_covariance import NoiseRoot, spatial_root, temporal_covariance
 from vdenoise.methods.st_gsm.parameters import GsmParameters
 from vdenoise.methods.st_gsm.precision import precision_maps
+from vdenoise.methods.st_gsm.scratch import Scratch
 from vdenoise.methods.st_gsm.tiles import Layers
 from vdenoise.methods.st_gsm.transformed import TransformedFrame, transform
 from vdenoise.methods.strength import Strengths
@@ -35,6 +36,7 @@ def denoise_group(
     parameters: GsmParameters,
     strengths: Strengths,
     workers: Workers,
+    room: Scratch,
 ) -> list[Planes]:
     """Return the results of the frames that are both in `group` and `wanted`."""
     members = [held for held in window if held.frame.index in group]
@@ -54,7 +56,7 @@ def denoise_group(
         for planes in _plane_sets(noisy, parameters.joint_chroma):
             # Making and freeing pyramids plane by plane keeps the peak of memory low.
             transform(window, planes, parameters, workers)
-            stack = _Stack(window, members, middle, shifts, planes, parameters, strengths)
+            stack = _Stack(window, members, middle, shifts, planes, parameters, strengths, room)
             done |= stack.denoise(workers)
             for held, plane in product(window, planes):
                 if held.frame.index not in next_window:
@@ -105,6 +107,7 @@ class _Stack:
     planes: list[int]
     parameters: GsmParameters
     strengths: Strengths
+    room: Scratch
 
     def denoise(self, workers: Workers) -> dict[Member, Plane]:
         frame, pyramid = self.middle.frame, self.middle.planes[self.planes[0]].pyramid
@@ -132,9 +135,10 @@ class _Stack:
             self._root(level, orientation, in_time) for orientation in range(level.orientations)
         ]
         areas = tile_areas(layers, self.parameters.tile)
+        places = [place_of(layers, area, precision, self.parameters) for area in areas]
         workers.map(
-            lambda task: denoise_tile(layers, *task, roots[task[0]], precision, self.parameters),
-            [(orientation, area) for orientation in range(level.orientations) for area in areas],
+            lambda task: denoise_tile(layers, task[0], task[1], roots[task[0]], self.parameters),
+            product(range(level.orientations), places),
         )
         results = zip(layers.results, spectra.values(), strict=True)
         workers.map(lambda result: level.synthesise(*result), results)
@@ -150,6 +154,7 @@ class _Stack:
             np.tile(moves, (len(self.planes), 1)),
             tuple(index for index, (held, _) in enumerate(sources) if held in self.members),
             level.stored_shape,
+            self.room,
         )
 
     def _temporal_root(self, plane: int) -> NoiseRoot:

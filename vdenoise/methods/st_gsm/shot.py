@@ -7,6 +7,7 @@ from vdenoise.core.window import widen
 from vdenoise.core.workers import Workers
 from vdenoise.methods.st_gsm.group import denoise_group
 from vdenoise.methods.st_gsm.parameters import GsmParameters
+from vdenoise.methods.st_gsm.scratch import Scratch
 from vdenoise.methods.st_gsm.transformed import TransformedFrame
 from vdenoise.methods.strength import Strengths
 from vdenoise.noise.model import NoisyFrame
@@ -24,7 +25,7 @@ def needs(parameters: GsmParameters, frames: range) -> range:
 
 def bytes_per_sample(parameters: GsmParameters) -> int:
     """Count the window's bands at two bytes each, and the masks and one level's results at four."""
-    bands = parameters.orientations * 7 / 3
+    bands = (parameters.residual_bands or parameters.orientations) + parameters.orientations * 4 / 3
     held = parameters.window * (2 * bands + 12)
     return round(
         held + 4 * bands + len(_group_of(0, parameters)) * (4 * parameters.orientations + 16)
@@ -40,14 +41,16 @@ def denoise(
 ) -> Iterator[Planes]:
     needed = needs(parameters, wanted)
     window: list[TransformedFrame] = []
-    pending = wanted.start
+    pending, room = wanted.start, Scratch()
 
     def finish_group() -> list[Planes]:
         nonlocal pending
         group = _group_of(pending, parameters)
         pending = group.stop
         next_window = needs(parameters, range(pending, pending + 1))
-        results = denoise_group(window, group, wanted, next_window, parameters, strengths, workers)
+        results = denoise_group(
+            window, group, wanted, next_window, parameters, strengths, workers, room
+        )
         window[:] = [held for held in window if held.frame.index in next_window]
         return results
 

@@ -1,160 +1,142 @@
 """The kernels behind `tiles`."""
 
-from vdenoise.core.frame import Array
-from vdenoise.simd.addresses import int16s_at
-from vdenoise.simd.kernel import inline, kernel, routine
-from vdenoise.simd.vector import (
-    LANES,
-    Pointer,
-    load,
-    load_alternate,
-    pointer,
-    store,
-    store_interleaved,
+from collections.abc import Iterator
+
+from vdenoise.simd.traced import (
+    WIDTH,
+    Memory,
+    Value,
+    Variable,
+    clip,
+    interleave,
+    loop,
+    maximum,
+    memory_at,
+    minimum,
+    pick,
+    traced_kernel,
+    when,
+    where,
 )
 
 Area = tuple[int, int, int, int]
 """Top, bottom, left and right, in the middle frame's band."""
-Phases = tuple[int, int, int, int]
-"""A `Layout.shape`."""
+Pair = tuple[Value, Value]
+
+_MANY_FOLDS = 2**16
+_ROWS_AHEAD, _PER_CACHE_LINE = 6, 32
+"""A tile's rows are too short for the processor to fetch them ahead by itself."""
 
 
-@inline
-def _mirror(place: int, length: int) -> tuple[int, bool]:
+def _mirror(place: Value, length: Value) -> Pair:
     """Fold a place into `range(length)`, and tell whether the picture is mirrored there."""
-    mirrored = False
-    while not 0 <= place < length:
-        place, mirrored = (-1 if place < 0 else 2 * length - 1) - place, not mirrored
-    return place, mirrored
+    folded = Variable(place)
+    with when((place < 0) | (place >= length)):
+        folded.set((place + 2 * _MANY_FOLDS * length) % (2 * length))
+    return minimum(folded, 2 * length - 1 - folded), folded >= length
 
 
-@inline
-def _columns_within(start: int, stop: int, origin: int, step: int, count: int) -> tuple[int, int]:
-    """Return the range of columns for which `start <= origin + step * column < stop`."""
-    first = min(max(-((origin - start) // step), 0), count)
-    return first, min(max(-((origin - stop) // step), first), count)
+def _whole_groups(start: Value, stop: Value, step: int, count: Value) -> Pair:
+    """Return the columns whose `step` places all lie in a span, or none if too few for a vector."""
+    first = minimum(maximum(start + step - 1, 0) // step, count)
+    last = minimum(maximum(stop, 0) // step, count)
+    return first, where(last - first >= WIDTH, last, first)
 
 
-@inline
-def _take(source: Pointer, step: int, scale: float, line: Pointer, count: int) -> None:
-    if step > 2 or count <= LANES:
-        for column in range(count):
-            line[column] = source[step * column] * scale
-        return
-    # The last vector overlaps the one before, and stops short so as not to read beyond the row.
-    for at in range(0, count - 1, LANES):
-        column = min(at, count - 1 - LANES)
-        values = load(source, column) if step == 1 else load_alternate(source, 2 * column)
-        store(line, column, values * scale)
-    line[count - 1] = source[step * (count - 1)] * scale
+def _vectors(first: Value, last: Value) -> Iterator[Value]:
+    for column in loop(first, last, WIDTH):
+        yield minimum(column, last - WIDTH)
 
 
-@routine
-def _cut_layer(
-    bands: Pointer,
-    shape: tuple[int, int, int],
-    units: Pointer,
-    orientation: int,
-    corner: tuple[int, int],
-    phases: Phases,
-    layer: Pointer,
-) -> None:
-    (count, height, width), (step, _, rows, columns) = shape, phases
-    partner = (count - orientation) % count
-    for phase in range(step):
-        origin = corner[1] + phase
-        first, last = _columns_within(0, width, origin, step, columns)
-        for row in range(rows):
-            for row_phase in range(step):
-                y, flipped = _mirror(corner[0] + row * step + row_phase, height)
-                inside, outside = (partner, orientation) if flipped else (orientation, partner)
-                inner = -units[inside] if flipped and orientation else units[inside]
-                outer = units[outside] if orientation and not flipped else -units[outside]
-                line = pointer(layer, ((row_phase * step + phase) * rows + row) * columns)
-                source = pointer(bands, (inside * height + y) * width)
-                _take(
-                    pointer(source, origin + step * first),
-                    step,
-                    inner,
-                    pointer(line, first),
-                    last - first,
-                )
-                for rest in range(columns - (last - first)):
-                    column = rest if rest < first else rest + last - first
-                    x, mirrored = _mirror(origin + step * column, width)
-                    if mirrored:
-                        line[column] = bands[(outside * height + y) * width + x] * outer
-                    else:
-                        line[column] = source[x] * inner
+def _outside(start: Value | int, first: Value, last: Value, stop: Value) -> Iterator[Value]:
+    for at in loop(start, stop - (last - first)):
+        yield where(at < first, at, at + last - first)
 
 
-@kernel
+@traced_kernel
 def cut_layers(
-    sources: Array,
-    shape: tuple[int, int, int],
-    units: Array,
-    shifts: Array,
-    orientation: int,
-    corner: tuple[int, int],
-    phases: Phases,
-    tile: Array,
+    sources: Memory,
+    shape: tuple[Value, Value, Value],
+    units: Memory,
+    shifts: Memory,
+    orientation: Value,
+    corner: Pair,
+    size: Pair,
+    tile: Memory,
+    *,
+    step: int,
 ) -> None:
-    size = phases[0] * phases[1] * phases[2] * phases[3]
-    for layer in range(len(sources)):
-        moved = corner[0] + shifts[layer, 0], corner[1] + shifts[layer, 1]
-        bands, scales = int16s_at(sources[layer]), pointer(units, layer * shape[0])
-        _cut_layer(bands, shape, scales, orientation, moved, phases, pointer(tile, layer * size))
-    for spare in range(len(sources) * size, len(tile)):
+    (count, height, width), (rows, columns) = shape, size
+    partner, layers = (count - orientation) % count, tile.view(1, step, step, rows, columns)
+    for layer in loop(sources.shape[0]):
+        bands = memory_at(sources[layer], "int16", *shape)
+        top, left = corner[0] + shifts[layer, 0], corner[1] + shifts[layer, 1]
+        first, last = _whole_groups(-left, width - left, step, columns)
+        for row in loop(rows * step):
+            y, flipped = _mirror(top + row, height)
+            inside, outside = (
+                where(flipped, partner, orientation),
+                where(flipped, orientation, partner),
+            )
+            inner = units[layer, inside] * where(flipped & (orientation > 0), -1.0, 1.0)
+            outer = units[layer, outside] * where(~flipped & (orientation > 0), 1.0, -1.0)
+            source = bands[inside, y]
+            lines = [layers[layer, row % step, phase, row // step] for phase in range(step)]
+            for x in loop(0, columns * step + _PER_CACHE_LINE, _PER_CACHE_LINE):
+                source.prefetch(_ROWS_AHEAD * width + left + x)
+            for column in _vectors(first, last):
+                values = source.load(left + step * column, step * WIDTH)
+                for phase, line in enumerate(lines):
+                    line.store(
+                        column, pick(values, values, range(phase, values.lanes, step)) * inner
+                    )
+            for column in _outside(0, first, last, columns):
+                for phase, line in enumerate(lines):
+                    x, mirrored = _mirror(left + step * column + phase, width)
+                    value = bands[where(mirrored, outside, inside), y, x]
+                    line[column] = value * where(mirrored, outer, inner)
+    for spare in loop(sources.shape[0] * step * step * rows * columns, tile.shape[0]):
         tile[spare] = 0
 
 
-@inline
-def _paste_row(line: Pointer, phases: Phases, start: int, stop: int, target: Pointer) -> None:
-    step, size = phases[0], phases[2] * phases[3]
-    if step == 2 and stop - start >= 2 * LANES:
-        for at in range(start, stop, 2 * LANES):
-            x = min(at, stop - 2 * LANES)
-            even = load(line, (x & 1) * size + (x >> 1))
-            store_interleaved(target, x, even, load(line, (~x & 1) * size + ((x + 1) >> 1)))
-        return
-    for phase in range(step):
-        first, last = _columns_within(start, stop, phase, step, phases[3])
-        for column in range(first, last):
-            target[phase + step * column] = line[phase * size + column]
-
-
-@kernel
+@traced_kernel
 def paste_layers(
-    tile: Array,
-    phases: Phases,
-    margin: int,
-    area: Area,
-    shifts: Array,
-    shape: tuple[int, int, int],
-    orientation: int,
-    results: Array,
+    tile: Memory,
+    size: Pair,
+    margin: Value,
+    area: tuple[Value, ...],
+    shifts: Memory,
+    shape: Pair,
+    orientation: Value,
+    results: Memory,
+    *,
+    step: int,
 ) -> None:
-    (count, height, width), (step, _, rows, columns) = shape, phases
-    for layer in range(len(results)):
+    (height, width), layers = shape, tile.view(1, step, step, *size)
+    for layer in loop(results.shape[0]):
         down, right = shifts[layer, 0], shifts[layer, 1]
         top, left = area[0] + down - margin, area[2] + right - margin
-        start, stop = max(area[2] + right, 0) - left, min(area[3] + right, width) - left
-        for y in range(max(area[0] + down, 0), min(area[1] + down, height)):
-            row, row_phase = divmod(y - top, step)
-            line = pointer(tile, ((layer * step + row_phase) * step * rows + row) * columns)
-            result_row = (layer * count + orientation) * results.shape[2] + y
-            _paste_row(
-                line, phases, start, stop, pointer(results, result_row * results.shape[3] + left)
-            )
+        start, stop = maximum(area[2] + right, 0) - left, minimum(area[3] + right, width) - left
+        first, last = _whole_groups(start, stop if step <= 2 else start, step, size[1])
+        for y in loop(maximum(area[0] + down, 0), minimum(area[1] + down, height)):
+            phases, row = layers[layer, (y - top) % step], (y - top) // step
+            target = results[layer, orientation, y].view(1, start=left)
+            for x in loop(start, stop + _PER_CACHE_LINE // 2, _PER_CACHE_LINE // 2):
+                target.prefetch(_ROWS_AHEAD * results.shape[3] + x)
+            for column in _vectors(first, last):
+                values = [phases[phase, row].load(column, WIDTH) for phase in range(step)]
+                for n, vector in enumerate(interleave(*values) if step == 2 else values):
+                    target.store(step * column + n * WIDTH, vector)
+            for x in _outside(start, step * first, step * last, stop):
+                target[x] = phases[x % step, row, x // step]
 
 
-@kernel
+@traced_kernel
 def fill_sites(
-    values: Array, top: int, left: int, step: int, size: tuple[int, int], stride: int, sites: Array
+    values: Memory, top: Value, left: Value, step: Value, size: Pair, stride: Value, sites: Memory
 ) -> None:
     height, width = values.shape
-    for row in range(size[0]):
-        source = pointer(values, min(max(top + row * step, 0), height - 1) * width)
-        target = pointer(sites, row * stride)
-        for column in range(size[1]):
-            target[column] = source[min(max(left + column * step, 0), width - 1)]
+    for row in loop(size[0]):
+        source = values[clip(top + row * step, 0, height - 1)]
+        for column in loop(size[1]):
+            sites[row * stride + column] = source[clip(left + column * step, 0, width - 1)]

@@ -1,14 +1,15 @@
 """Cuts motion-compensated tiles out of bands and puts estimates back, tuned and plain."""
 
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.methods.st_gsm.layout import Layout
+from vdenoise.methods.st_gsm.scratch import Scratch, scratch
 from vdenoise.methods.st_gsm.tile_kernels import Area, cut_layers, fill_sites, paste_layers
-from vdenoise.simd.addresses import addresses
-from vdenoise.simd.aligned import aligned_empty
+from vdenoise.simd.traced import addresses
 
 
 class Layers:
@@ -21,6 +22,7 @@ class Layers:
         shifts: Array,
         wanted: tuple[int, ...],
         stored_shape: tuple[int, int],
+        room: Scratch,
     ) -> None:
         self.bands = bands
         """Each is int16, (orientations, rows, columns)."""
@@ -32,7 +34,8 @@ class Layers:
         self.wanted_shifts = shifts[list(wanted)]
         self.addresses = addresses(bands)
         self.shape = count, rows, columns = bands[0].shape
-        self.results = aligned_empty((len(wanted), count, *stored_shape))
+        shape = len(wanted), count, *stored_shape
+        self.results = room("results", prod(shape)).reshape(shape)
         self.results[:, :, rows:] = self.results[:, :, :, columns:] = 0
 
 
@@ -57,7 +60,8 @@ def cut_reference(
 
 
 def cut(layers: Layers, orientation: int, corner: tuple[int, int], layout: Layout) -> Array:
-    tile = np.empty(layout.size(len(layers.bands)), np.float32)
+    """The tile lasts until this thread cuts another."""
+    tile = scratch("tile", layout.size(len(layers.bands)))
     cut_layers(
         layers.addresses,
         layers.shape,
@@ -65,8 +69,9 @@ def cut(layers: Layers, orientation: int, corner: tuple[int, int], layout: Layou
         layers.shifts,
         orientation,
         corner,
-        layout.shape,
+        layout.shape[2:],
         tile,
+        step=layout.step,
     )
     return tile
 
@@ -90,13 +95,14 @@ def paste_reference(
 def paste(tile: Array, layout: Layout, area: Area, orientation: int, layers: Layers) -> None:
     paste_layers(
         tile,
-        layout.shape,
+        layout.shape[2:],
         layout.margin,
         area,
         layers.wanted_shifts,
-        layers.shape,
+        layers.shape[1:],
         orientation,
         layers.results,
+        step=layout.step,
     )
 
 

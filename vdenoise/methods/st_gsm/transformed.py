@@ -11,32 +11,36 @@ from vdenoise.core.workers import Workers
 from vdenoise.methods.st_gsm.parameters import GsmParameters
 from vdenoise.motion.global_shift import Spectrum, windowed_spectrum
 from vdenoise.noise.model import NoisyFrame
-from vdenoise.simd.kernel import kernel
-from vdenoise.simd.vector import (
-    LANES,
-    absolute,
-    load,
+from vdenoise.simd.traced import (
+    WIDTH,
+    Memory,
+    Variable,
+    largest,
+    loop,
     maximum,
-    pointer,
+    spans,
     splat,
-    store,
-    where_greater,
+    traced_kernel,
+    where,
 )
 from vdenoise.transforms.steerable import SteerablePyramid, steerable_pyramid
 
 _LARGEST = 32_000
 _LEAST_PEAK = 1e-6
+_LANES = 4 * WIDTH
+"""Several vectors at once keep more loads in flight. A stored band has a multiple of this."""
 
 
 class TransformedPlane:
     """A plane's pyramid. Bands have 16 bits, which halves the memory that the window takes."""
 
     def __init__(self, pyramid: SteerablePyramid, spectrum: Array) -> None:
-        count = pyramid.levels[0].orientations
         self.pyramid = pyramid
         self.low_pass = pyramid.low_pass(spectrum)
-        self.bands = [np.empty((count, *level.shape), np.int16) for level in self.pyramid.levels]
-        self.units = np.empty((len(self.bands), count), np.float32)
+        self.bands = [
+            np.empty((level.orientations, *level.shape), np.int16) for level in pyramid.levels
+        ]
+        self.units = [np.empty(level.orientations, np.float32) for level in pyramid.levels]
         """What 1 stands for in each level and orientation."""
 
     def fill(self, spectrum: Array, level: int, pair: int) -> None:
@@ -44,7 +48,7 @@ class TransformedPlane:
         for orientation, band in zip(
             source.pairs[pair], source.analyse(spectrum, pair), strict=True
         ):
-            self.units[level, orientation] = quantise(band, self.bands[level][orientation])
+            self.units[level][orientation] = quantise(band, self.bands[level][orientation])
 
 
 @dataclass(eq=False)
@@ -69,7 +73,8 @@ def transform(
     """Make whichever of the pyramids are missing. The planes have one size."""
     missing = [(held, plane) for plane in planes for held in window if plane not in held.planes]
     shape = window[0].frame.planes[planes[0]].shape
-    pyramid = steerable_pyramid(shape, parameters.orientations, parameters.scales)
+    residual = parameters.chroma_residual_bands if planes[0] else parameters.residual_bands
+    pyramid = steerable_pyramid(shape, parameters.orientations, parameters.scales, residual)
     spectra = workers.map(pyramid.spectrum, [held.frame.planes[plane] for held, plane in missing])
     parts = []
     for (held, plane), spectrum in zip(missing, spectra, strict=True):
@@ -87,29 +92,20 @@ def quantise_reference(band: Array, whole: Array) -> float:
 
 
 def quantise(band: Array, whole: Array) -> float:
-    return _quantise(band, whole, np.empty(LANES, np.float32))
+    unit = np.empty(1, np.float32)
+    _quantise(band, whole, unit)
+    return float(unit[0])
 
 
-@kernel
-def _quantise(band: Array, whole: Array, lanes: Array) -> float:
-    peak = splat(_LEAST_PEAK)
-    for at in range(0, band.size, LANES):
-        peak = maximum(peak, absolute(load(band, at)))
-    store(lanes, 0, peak)
-    largest = lanes[0]
-    for lane in range(LANES):
-        largest = max(largest, lanes[lane])
-    unit = np.float32(largest / _LARGEST)
-    rows, columns = whole.shape
-    scale = np.float32(1) / unit
-    for row in range(rows):
-        source, target = pointer(band, row * band.shape[1]), pointer(whole, row * columns)
-        if columns < LANES:
-            for column in range(columns):
-                target[column] = round(source[column] * scale)
-            continue
-        for at in range(0, columns, LANES):
-            column = min(at, columns - LANES)
-            values = load(source, column) * scale
-            store(target, column, values + where_greater(values, 0.0, 0.5, -0.5))
-    return float(unit)
+@traced_kernel
+def _quantise(band: Memory, whole: Memory, unit: Memory) -> None:
+    peak = Variable(splat(_LEAST_PEAK, _LANES))
+    for at in loop(0, band.shape[0] * band.shape[1], _LANES):
+        peak.set(maximum(peak, abs(band.load(at, _LANES))))
+    unit[0] = largest(peak) / _LARGEST
+    scale = 1 / unit[0]
+    for row in loop(whole.shape[0]):
+        for x, lanes in spans(whole.shape[1], 16):
+            values = band[row].load(x, lanes) * scale
+            whole[row].prefetch(x + 512)
+            whole[row].store(x, values + where(values > 0, 0.5, -0.5))
