@@ -42,6 +42,7 @@ _PARTS = {
 _OPERATION = re.compile(r"^.* = f(?:add|sub|mul|div) [a-z ]*?(?:<(\d+) x )?float.*$", re.MULTILINE)
 _COUNTED_EVERY = 23
 _CHAINS = 12
+_INTERVAL = 0.002
 
 
 def time_shares(run: Callable[[], object]) -> dict[str, float]:
@@ -60,9 +61,10 @@ def time_shares(run: Callable[[], object]) -> dict[str, float]:
             names.append("In the pool, but outside kernels")
         seconds.update(dict.fromkeys([*names, "all"], time.thread_time() - last))
         last = time.thread_time()
+        signal.setitimer(signal.ITIMER_PROF, _INTERVAL)
 
     before = signal.signal(signal.SIGPROF, sample)
-    signal.setitimer(signal.ITIMER_PROF, 0.002, 0.002)
+    signal.setitimer(signal.ITIMER_PROF, _INTERVAL)
     try:
         run()
     finally:

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from benchmarks import footage, kernels, plot, quality, results, speed, y4m
+import vdenoise
+from benchmarks import footage, kernels, plot, quality, results, shares, speed, y4m
 from benchmarks.denoisers import Cost, Denoiser, parse_denoiser
 from benchmarks.noise import parse_noise
 from benchmarks.recipes import RECIPES
@@ -73,6 +74,11 @@ def test_speed_leaves_out_start_up(tmp_path, monkeypatch, capsys):
     assert (figures["hqdn3d"]["fps"], figures["fftdnoiz"]["fps"]) == (8, 20)
     assert figures["hqdn3d"]["peak_mb"] > 1
     assert "2.50x" in capsys.readouterr().out
+
+
+def test_the_filters_arithmetic_is_counted():
+    clip = np.random.default_rng(0).integers(100, 140, (16, 32, 32), np.uint8)
+    assert shares.filter_flops(lambda: list(vdenoise.denoise_frames(clip, preset="fast"))) > 0
 
 
 def test_the_plot_scales_other_sizes_to_1080p(tmp_path):

@@ -4,6 +4,7 @@ Most come with the noise that the estimator finds, so the rules learn what it mi
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -101,9 +102,9 @@ def _cut(
     slots: list[Slot], results: list[Slot], clean: Shot, cutter: Pass, random: Generator
 ) -> Iterator[Examples]:
     middle = slice(max(len(slots) - DEPTH, 0) // 2, (len(slots) + DEPTH) // 2)
-    draft, window = cutter.rule, slots[middle]
+    draft, window = cutter.rule, [replace(slot, guide=[]) for slot in slots[middle]]
     anchor = len(window) // 2
-    cutter.prepare(window, range(0))
+    cutter.prepare(window)
     tracks = cutter.track(window, anchor)
     for plane, noise in enumerate(window[anchor].frame.noise):
         if noise.sigma < 0.3:

@@ -38,6 +38,6 @@ def seen_by_method(monkeypatch):
         needs=lambda parameters, frames: widen(frames, parameters.reach, parameters.reach),
         bytes_per_sample=lambda parameters: 12,
     )
-    for module in ("stages.denoise", "stream.settings"):
+    for module in ("stages.denoise", "stream.settings", "stream.stage_list"):
         monkeypatch.setattr(f"vdenoise.{module}.load_method", lambda name: method)
     return shots

@@ -19,6 +19,9 @@ from vdenoise.simd.traced import (
     whole,
 )
 
+BRIGHTNESS_LEVEL = 2
+"""Of a guide: the one that is read."""
+
 _TRUNCATED = 1.25
 """The stored steps that a guide has lost by its third level. It matters in very dim pictures."""
 _OF_LOUDEST = np.float32(0.85)
@@ -74,8 +77,12 @@ def scale_by_brightness_reference(
 ) -> None:
     """Multiply each block's sigma by `table` at the mean of the 8x8 luma samples around it."""
     places = MARGIN + ((corners[:, None] + middles) * factors + 2) // 4
-    rows, columns = np.moveaxis(np.minimum(places, np.subtract(guide[2].shape, 1)), 2, 0)
-    parts = np.array([guide[2][rows - up, columns - back] for up, back in np.ndindex(2, 2)], int)
+    rows, columns = np.moveaxis(
+        np.minimum(places, np.subtract(guide[BRIGHTNESS_LEVEL].shape, 1)), 2, 0
+    )
+    parts = np.array(
+        [guide[BRIGHTNESS_LEVEL][rows - up, columns - back] for up, back in np.ndindex(2, 2)], int
+    )
     darkest, per_sum = _indexing(table)
 
     def look_up(sums: Array) -> Array:
@@ -94,7 +101,13 @@ def scale_by_brightness(
 ) -> None:
     corners = np.ascontiguousarray(corners, np.int32)
     _scale_by_brightness(
-        corners, middles, factors, guide[2], table.values, *np.array(_indexing(table)), sigmas
+        corners,
+        middles,
+        factors,
+        guide[BRIGHTNESS_LEVEL],
+        table.values,
+        *np.array(_indexing(table)),
+        sigmas,
     )
 
 

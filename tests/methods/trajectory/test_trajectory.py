@@ -45,6 +45,24 @@ def test_subpixel_alignment_helps_a_slow_pan():
     assert error(fine, clean) < 0.9 * error(whole, clean)
 
 
+def test_aligning_a_stack_as_a_whole_gains_most_of_what_aligning_each_tile_does():
+    clean = panning(16, (64, 80), (0.3, 0.45), blur=1.5)
+    noisy = with_noise(clean, 15)
+    changes = ({"subpixel": 1}, {"sharp": 1000}, {"sharp": 0})
+    none, whole, each = (error(denoise([noisy], 15, replace(FAST, **c))[0], clean) for c in changes)
+    assert whole - each < 0.35 * (none - each)
+
+
+@pytest.mark.parametrize("layer", range(1, 16))
+@pytest.mark.parametrize("is_striped", [False, True])
+def test_faint_flicker_is_kept_at_every_temporal_frequency(layer, is_striped):
+    pattern = 6 * np.cos(np.arange(48) * np.pi / 2) if is_striped else np.full(48, 1.5)
+    flicker = np.cos(np.pi * layer * (np.arange(16) + 0.5) / 16)[:, None, None] * pattern
+    still = np.repeat(texture((48, 48))[None], 16, axis=0)
+    change = denoise([with_noise(still + flicker, 4)], 4, FAST)[0] - still
+    assert np.mean(change * flicker) > 0.8 * np.mean(flicker**2)
+
+
 def test_chroma_follows_the_motion_of_luma():
     luma, chroma = panning(16, (96, 128), (2, -4)), panning(16, (48, 64), (1, -2), seed=5)
     planes = [with_noise(plane, 15, seed) for seed, plane in enumerate((luma, chroma, chroma))]

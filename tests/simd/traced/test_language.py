@@ -17,6 +17,7 @@ from vdenoise.simd.traced import (
     traced_kernel,
     transpose,
 )
+from vdenoise.simd.traced.words import Words
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -30,6 +31,12 @@ def own_cache(tmp_path_factory):
 def copy(source, target, *, lanes=8, halves=None):
     for at, count in spans(source.shape[0], lanes):
         target.store(at, source.load(at, count))
+
+
+@traced_kernel
+def pair_products(words, sums):
+    first, second, factors = (Words.load(words[row], 0, 16) for row in range(3))
+    sums.store(0, first.minus(second).pair_products(factors))
 
 
 @pytest.mark.parametrize("lanes", [4, 8, 16])
@@ -84,6 +91,14 @@ def test_transposing():
     square = np.arange(64, dtype=np.float32).reshape(8, 8)
     flip(square)
     assert np.array_equal(square, np.arange(64).reshape(8, 8).T)
+
+
+@given(arrays(np.int16, (3, 16), elements=st.integers(0, 2**15 - 1)))
+def test_products_of_words_hold_over_their_whole_range(words):
+    sums = np.empty(8, np.float32)
+    pair_products(words, sums)
+    products = (words[0] - words[1].astype(int)) * words[2]
+    assert np.array_equal(sums, products.reshape(8, 2).sum(axis=1).astype(np.float32))
 
 
 def test_an_array_with_gaps_or_foreign_bytes_is_refused():

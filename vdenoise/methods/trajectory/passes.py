@@ -31,6 +31,7 @@ from vdenoise.motion.tiles.field import measure_field
 from vdenoise.motion.tiles.guide import build_guide, smoothing_gain
 from vdenoise.motion.tiles.steadying import steady_tracks
 from vdenoise.motion.tiles.tracks import Tracks, follow_tiles
+from vdenoise.noise.brightness import BRIGHTNESS_LEVEL
 from vdenoise.transforms.shift import FRACTIONS
 
 _HARMLESS_COST = 20.0
@@ -50,24 +51,30 @@ class Pass:
         """Yield, for each wanted frame, a slot whose pilot is this pass's result."""
         for window, anchors, finished in rounds(slots, self.hop):
             if window[0].index < wanted.stop and window[-1].index >= wanted.start:
-                self.prepare(window, wanted)
-                for anchor in anchors:
-                    self._filter_stacks(window, anchor)
+                self._filter_round(window, anchors, len(finished), wanted)
             results = self._finish([slot for slot in finished if slot.index in wanted])
             # Nothing here may keep a frame alive while the stages around this one work.
             del window, finished
             while results:
                 yield results.popleft()
 
-    def prepare(self, window: list[Slot], wanted: range) -> None:
-        """Give the frames that are new in the window their guides, motion and sums."""
+    def _filter_round(
+        self, window: list[Slot], anchors: list[int], finishing: int, wanted: range
+    ) -> None:
+        """Guides go as soon as they can, and sums come as late, to keep the peak of memory low."""
+        self.prepare(window)
+        all_tracks = [self.track(window, anchor) for anchor in anchors]
+        for slot in window[:finishing]:
+            slot.keep_of_guide(BRIGHTNESS_LEVEL)
+        self.workers.map(Slot.open_sums, [s for s in window if s.index in wanted and not s.sums])
+        for tracks in all_tracks:
+            self._filter_stacks(window, tracks)
 
-        def open_slot(slot: Slot) -> None:
-            change = slot.pilot[0] if slot.pilot else None
-            slot.guide = slot.guide or build_guide(slot.frame.planes[0], change)
-            slot.is_open = True
-            if slot.index in wanted:
-                slot.open_sums()
+    def prepare(self, window: list[Slot]) -> None:
+        """Give the frames that are new in the window their guides and motion."""
+
+        def guide(slot: Slot) -> None:
+            slot.guide = build_guide(slot.frame.planes[0], slot.pilot[0] if slot.pilot else None)
 
         def measure(pair: tuple[Slot, Slot]) -> None:
             earlier, later = pair
@@ -75,8 +82,10 @@ class Pass:
                 earlier.guide, later.guide, thorough=self.parameters.thorough, quick=later.quick
             )
 
-        self.workers.map(open_slot, [slot for slot in window if not slot.is_open])
+        self.workers.map(guide, [slot for slot in window if not slot.guide])
         self.workers.map(measure, [pair for pair in pairwise(window) if pair[1].motion is None])
+        for slot in window[:-1]:
+            slot.keep_of_guide(0, BRIGHTNESS_LEVEL)
 
     def track(self, window: list[Slot], anchor: int) -> Tracks:
         guides = [slot.guide[0] for slot in window]
@@ -139,8 +148,8 @@ class Pass:
             bases_for(sigmas / sigmas[anchor], anchor),
         )
 
-    def _filter_stacks(self, window: list[Slot], anchor: int) -> None:
-        tracks = self.track(window, anchor)
+    def _filter_stacks(self, window: list[Slot], tracks: Tracks) -> None:
+        anchor = tracks.anchor
 
         def plan(plane: int) -> list[tuple[int, StackFilter, Stacks]]:
             stacks = self.stacks(window, plane, tracks)

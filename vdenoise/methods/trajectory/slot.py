@@ -41,7 +41,6 @@ class Slot:
     guide: Guide = field(default_factory=list)
     quick: Array | None = None
     """A start for `motion`, if measuring has left one."""
-    is_open: bool = False
     sums: Changes | None = None
     """None if the frame is only context."""
     contributions: list[Contribution] = field(default_factory=list)
@@ -66,6 +65,10 @@ class Slot:
     @property
     def noise_map(self) -> NoiseMap:
         return NoiseMap(self.frame.planes, self.frame.noise)
+
+    def keep_of_guide(self, *levels: int) -> None:
+        """Leave the other levels empty."""
+        self.guide = [each if n in levels else np.empty(0) for n, each in enumerate(self.guide)]
 
     def open_sums(self) -> None:
         units = {n: self.frame.noise[n].sigma * self.strengths[n] for n in self.noisy_planes}

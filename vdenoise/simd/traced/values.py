@@ -209,7 +209,7 @@ def from_float_bits(number: Value) -> Value:
 
 
 def summed_bits(numbers: Sequence[Value]) -> Value:
-    """Add up the `float_bits` of numbers from 1 on, less those of 1. Their product is under 2**256."""
+    """Add up `float_bits`, each less those of 1. The numbers' product must lie in [1, 2**256)."""
     build, kind = builder(), numbers[0].code.type
     words = with_lanes(INT32, lanes_of(kind))
     summed = filled(words, -(len(numbers) * _BITS_OF_ONE % 2**32))

@@ -35,7 +35,7 @@ class Words(NamedTuple):
         return Words(builder().sub(self.code, other.code))
 
     def pair_products(self, other: "Words") -> Value:
-        """Multiply, and add neighbours up to half as many floats. x86 has one instruction for it."""
+        """Multiply, and add neighbours, into half as many floats. x86 does both at once."""
         build, lanes = builder(), lanes_of(self.code.type)
         products = build.mul(
             *(build.sext(each.code, with_lanes(INT32, lanes)) for each in (self, other))
