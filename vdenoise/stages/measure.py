@@ -34,7 +34,7 @@ class Measure(Stage):
         return load_estimator(self.estimator).takes_bytes
 
     def bytes_per_sample(self) -> int:
-        return 6 * _FRAMES_AHEAD
+        return 3 * _FRAMES_AHEAD
 
 
 @dataclass(frozen=True)

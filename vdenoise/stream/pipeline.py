@@ -26,7 +26,7 @@ from vdenoise.stream.shots.fields import fork, samples_of
 from vdenoise.stream.shots.split import map_shots
 from vdenoise.stream.stage_list import stages_for
 
-_OWN_BYTES_PER_SAMPLE = 100
+_OWN_BYTES_PER_SAMPLE = 35
 """The stored samples of the frames that are on their way."""
 
 
@@ -55,7 +55,7 @@ class Pipeline:
         return flashes.needs(wanted, widen(both, scenes.CONTEXT, scenes.CONTEXT))
 
     def memory(self, width: int, height: int) -> int:
-        """Return roughly the peak bytes."""
+        """Return roughly the peak bytes for 8-bit samples. Deeper ones take more."""
         per_sample = sum(each.bytes_per_sample() for each in self.stages + self.frame_stages)
         return self.layout.samples(width, height) * (_OWN_BYTES_PER_SAMPLE + per_sample)
 

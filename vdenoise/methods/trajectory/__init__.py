@@ -42,7 +42,7 @@ METHOD = Method(
     presets=PRESETS,
     denoise=denoise,
     needs=needs,
-    bytes_per_sample=lambda parameters: 180 * parameters.passes,
+    bytes_per_sample=lambda parameters: 60 * parameters.passes,
     takes_bytes=True,
     share_effort=share_effort,
 )

@@ -73,7 +73,7 @@ class AverageKeyFrames(Stage):
         return True
 
     def bytes_per_sample(self) -> int:
-        return 5 * _PLATES
+        return _PLATES
 
     def _averaged(
         self, frame: FrameRecord, plates: Sequence[_Plate], workers: Workers
