@@ -115,8 +115,10 @@ def _cut(
         if not len(stacks):
             continue
         sources = [[slot.frame.planes[plane] for slot in window]]
-        sources += [[slot.result(plane) for slot in window]] if window[0].pilot else []
-        result = [slot.result(plane) for slot in results[middle]] or sources[0]
+        sources += (
+            [[slot.result(cutter.workers)[plane] for slot in window]] if window[0].pilot else []
+        )
+        result = [slot.result(cutter.workers)[plane] for slot in results[middle]] or sources[0]
         error = (np.array(result) - clean[plane][middle]).astype(np.float32)
         *cut, cut_error = (tiles.cut(np.array(planes), stacks) for planes in (*sources, error))
         lengths = stacks.spans[:, 1]

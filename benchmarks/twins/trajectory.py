@@ -6,6 +6,7 @@ import numpy as np
 
 from benchmarks.twins import Twin, random_for
 from vdenoise.core.frame import Array
+from vdenoise.core.workers import Workers
 from vdenoise.methods.trajectory import reference
 from vdenoise.methods.trajectory.averaging import (
     PILOT_WEIGHT,
@@ -13,7 +14,7 @@ from vdenoise.methods.trajectory.averaging import (
     divide_and_clear,
     find_holes,
 )
-from vdenoise.methods.trajectory.changes import Change, apply_change
+from vdenoise.methods.trajectory.changes import Change, apply_changes
 from vdenoise.methods.trajectory.filtering import StackFilter, taper
 from vdenoise.methods.trajectory.rule import load_rule
 from vdenoise.methods.trajectory.stacks import (
@@ -215,7 +216,7 @@ TWINS = [
     Twin(
         "trajectory result",
         lambda frames: (frames[0].astype(np.uint8), Change(_halves(frames[1]), _UNIT)),
-        apply_change,
+        lambda noisy, change: apply_changes((noisy,), [change], Workers(1))[0],
         lambda noisy, change: noisy + change.unit * change.values.astype(float),
     ),
 ]

@@ -1,4 +1,6 @@
 import threading
+import time
+from functools import partial
 
 import pytest
 
@@ -22,3 +24,29 @@ def test_failure_on_another_thread_reaches_the_caller():
 
     with Workers(2) as workers, pytest.raises(IndexError, match="lost"):
         workers.map(task, range(2))
+
+
+@pytest.mark.parametrize("count", [1, 4])
+def test_a_task_waits_for_those_that_it_follows(count):
+    done = []
+
+    def task(number):
+        time.sleep(0.02 * (number == 0))
+        done.append(number)
+
+    with Workers(count) as workers:
+        workers.run_in_order([partial(task, n) for n in range(4)], [[], [], [0], [1, 2]])
+    assert sorted(done) == [0, 1, 2, 3]
+    assert done.index(0) < done.index(2) < done.index(3)
+
+
+def test_a_failure_releases_the_tasks_that_wait_for_it():
+    done = []
+
+    def fail():
+        time.sleep(0.02)
+        raise KeyError
+
+    with Workers(3) as workers, pytest.raises(KeyError):
+        workers.run_in_order([fail, *[partial(done.append, 1)] * 3], [[], [0], [1], [2]])
+    assert not done

@@ -1,8 +1,9 @@
 """Threads for kernels that release the GIL."""
 
 import os
+import threading
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Self, TypeVar
 
@@ -23,7 +24,12 @@ class Workers:
         self.count = count or available_cores()
         self._pool = ThreadPoolExecutor(self.count - 1, "vdenoise") if self.count > 1 else None
 
-    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> list[Result]:
+    def map(
+        self,
+        function: Callable[[Task], Result],
+        tasks: Iterable[Task],
+        on_failure: Callable[[], None] | None = None,
+    ) -> list[Result]:
         """Run `function` on every task and wait. A task must not call `map` itself.
 
         The caller works too. If it slept, short tasks would all be woken on its core.
@@ -39,8 +45,11 @@ class Workers:
                     except IndexError:
                         return
                     results[number] = function(task)
-            finally:
+            except BaseException:
                 waiting.clear()
+                if on_failure:
+                    on_failure()
+                raise
 
         helpers = min(self.count, len(waiting)) - 1
         futures = [self._pool.submit(work) for _ in range(helpers)] if self._pool else []
@@ -52,6 +61,25 @@ class Workers:
         for future in started:
             future.result()
         return [results[number] for number in range(len(results))]
+
+    def run_in_order(
+        self, tasks: Sequence[Callable[[], object]], after: Sequence[Iterable[int]]
+    ) -> None:
+        """Run each task once the earlier ones whose numbers `after` lists for it have ended."""
+        ended, failed = [threading.Event() for _ in tasks], threading.Event()
+
+        def run(number: int) -> None:
+            for earlier in after[number]:
+                ended[earlier].wait()
+            if not failed.is_set():
+                tasks[number]()
+            ended[number].set()
+
+        def release_all() -> None:
+            for event in (failed, *ended):
+                event.set()
+
+        self.map(run, range(len(tasks)), release_all)
 
     def __enter__(self) -> Self:
         return self

@@ -29,7 +29,7 @@ def denoise(
         step = parameters.pilot_step if later else parameters.step
         this_pass = Pass(parameters, hop, step, load_rule(RULES[number]), workers)
         slots = this_pass.run(slots, widen(wanted, later * REACH, later * REACH))
-    return (tuple(workers.map(slot.result, range(len(slot.pilot)))) for slot in slots if slot.pilot)
+    return (slot.result(workers) for slot in slots)
 
 
 def needs(parameters: Parameters, frames: range) -> range:

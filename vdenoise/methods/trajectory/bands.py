@@ -1,19 +1,29 @@
 """Share stacks among threads, so that no two add to the same samples at once."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.core.workers import strips
+from vdenoise.core.workers import Workers, strips
 from vdenoise.methods.trajectory.stacks import TILE, Stacks, whole_samples
 
 _BANDS = 24
 _COLUMNS = 8
 
 
-def bands(stacks: Stacks, per_row: int, step: int) -> Iterator[tuple[int, Stacks]]:
-    """Split stacks into bands of rows, and give each a phase in which no other meets its samples.
+class Band(NamedTuple):
+    stacks: Stacks
+    phase: int
+    """Bands of one phase have no samples in common."""
+    meets: list[int]
+    """The numbers of the bands that have some with this one."""
+
+
+def bands(stacks: Stacks, per_row: int, step: int) -> Iterator[Band]:
+    """Split stacks into bands of rows. Of two that meet, that of the lower phase must go first.
 
     The phases follow from the tracks alone, so sums add up in one order at any thread count.
     """
@@ -28,4 +38,25 @@ def bands(stacks: Stacks, per_row: int, step: int) -> Iterator[tuple[int, Stacks
         phases.append(min(set(range(band + 1)) - taken))
         # A few columns at a time, so that rows which overlap are still in the cache.
         members = np.arange(start, stop)
-        yield phases[-1], stacks[members[np.argsort(members % per_row // _COLUMNS, kind="stable")]]
+        own = stacks[members[np.argsort(members % per_row // _COLUMNS, kind="stable")]]
+        yield Band(own, phases[-1], np.flatnonzero(meet[band]).tolist())
+
+
+def filter_bands(
+    planes: Sequence[tuple[Callable[[Stacks], None], list[Band]]], workers: Workers
+) -> None:
+    """Run each plane's filter on its bands. No thread waits for a whole phase to end."""
+    order = sorted(
+        (band.phase, plane, n)
+        for plane, (_, own) in enumerate(planes)
+        for n, band in enumerate(own)
+    )
+    places = {(plane, n): place for place, (_, plane, n) in enumerate(order)}
+    tasks, after = [], []
+    for place, (_, plane, n) in enumerate(order):
+        run, own = planes[plane]
+        tasks.append(partial(run, own[n].stacks))
+        after.append(
+            [places[plane, other] for other in own[n].meets if places[plane, other] < place]
+        )
+    workers.run_in_order(tasks, after)

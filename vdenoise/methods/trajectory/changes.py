@@ -4,11 +4,13 @@ Sums and pilots are kept as differences from the noisy plane, in deviations of i
 float16 holds them to a two-thousandth of the noise, at any bit depth.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from vdenoise.core.frame import Array, Plane
+from vdenoise.core.frame import Array, Planes
+from vdenoise.core.workers import Workers, strips
 from vdenoise.simd.traced import Memory, Value, spans, traced_kernel
 
 
@@ -18,13 +20,28 @@ class Change(NamedTuple):
     unit: float
 
 
-def apply_change(noisy: Plane, change: Change) -> Plane:
-    result = np.empty(noisy.shape, np.float32)
-    _apply(noisy.ravel(), change.values.ravel(), np.float32(change.unit), result.ravel())
-    return result
+_SAMPLES_AT_ONCE = 2**19
+
+
+def apply_changes(planes: Planes, changes: Sequence[Change | None], workers: Workers) -> Planes:
+    results = tuple(
+        np.empty(plane.shape, np.float32) if change else plane.astype(np.float32, copy=False)
+        for plane, change in zip(planes, changes, strict=True)
+    )
+    tasks = [
+        (noisy.ravel(), change.values.ravel(), change.unit, result.ravel(), *bounds)
+        for noisy, change, result in zip(planes, changes, results, strict=True)
+        if change
+        for bounds in strips(noisy.size, _SAMPLES_AT_ONCE)
+    ]
+    workers.map(lambda task: _apply(*task), tasks)
+    return results
 
 
 @traced_kernel
-def _apply(noisy: Memory, values: Memory, unit: Value, result: Memory) -> None:
-    for at, lanes in spans(noisy.shape[0]):
+def _apply(
+    noisy: Memory, values: Memory, unit: Value, result: Memory, start: Value, stop: Value
+) -> None:
+    for offset, lanes in spans(stop - start):
+        at = start + offset
         result.store(at, values.load(at, lanes) * unit + noisy.load(at, lanes))

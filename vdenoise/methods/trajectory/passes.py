@@ -1,17 +1,17 @@
 """One pass over a shot: follow tiles, filter their stacks, and average the results."""
 
 import threading
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import chain, pairwise
+from itertools import pairwise
 
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
 from vdenoise.core.workers import Workers
 from vdenoise.methods.trajectory.averaging import add_weights, divide_and_clear, find_holes
-from vdenoise.methods.trajectory.bands import bands
+from vdenoise.methods.trajectory.bands import Band, bands, filter_bands
 from vdenoise.methods.trajectory.filtering import StackFilter, taper
 from vdenoise.methods.trajectory.parameters import Parameters
 from vdenoise.methods.trajectory.rule import Rule
@@ -151,20 +151,16 @@ class Pass:
     def _filter_stacks(self, window: list[Slot], tracks: Tracks) -> None:
         anchor = tracks.anchor
 
-        def plan(plane: int) -> list[tuple[int, StackFilter, Stacks]]:
+        def plan(plane: int) -> tuple[StackFilter, list[Band]]:
             stacks = self.stacks(window, plane, tracks)
             run = self._stack_filter(window, anchor, plane)
             for place, slot in enumerate(window):
                 if slot.sums:
                     slot.contributions.append(Contribution(plane, stacks, place, run.tapers[place]))
             per_row = len(self._corners(window[anchor], plane)[1])
-            return [(phase, run, band) for phase, band in bands(stacks, per_row, self.step)]
+            return run, list(bands(stacks, per_row, self.step))
 
-        phases = defaultdict(list)
-        for phase, run, band in chain(*self.workers.map(plan, window[anchor].noisy_planes)):
-            phases[phase].append((run, band))
-        for phase in sorted(phases):
-            self.workers.map(lambda task: task[0](task[1]), phases[phase])
+        filter_bands(self.workers.map(plan, window[anchor].noisy_planes), self.workers)
 
     def _finish(self, slots: list[Slot]) -> deque[Slot]:
         tasks = [(slot, plane) for slot in slots for plane in slot.noisy_planes]

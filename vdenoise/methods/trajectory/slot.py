@@ -5,9 +5,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from vdenoise.core.frame import Array, Plane, subsampling
+from vdenoise.core.frame import Array, Planes, subsampling
+from vdenoise.core.workers import Workers
 from vdenoise.methods.strength import Strengths
-from vdenoise.methods.trajectory.changes import Change, apply_change
+from vdenoise.methods.trajectory.changes import Change, apply_changes
 from vdenoise.methods.trajectory.stacks import BLOCK_MIDDLES, Stacks
 from vdenoise.motion.tiles.guide import Guide
 from vdenoise.noise.map import NoiseMap
@@ -77,12 +78,10 @@ class Slot:
             for n, plane in enumerate(self.frame.planes)
         )
 
-    def result(self, plane: int) -> Plane:
-        """Return a plane as the pass before has left it."""
-        noisy, change = self.frame.planes[plane], self.pilot[plane] if self.pilot else None
-        if change is None:
-            return noisy.astype(np.float32, copy=False)
-        return apply_change(noisy, change)
+    def result(self, workers: Workers) -> Planes:
+        """Return the planes as the pass before has left them."""
+        planes = self.frame.planes
+        return apply_changes(planes, self.pilot or [None] * len(planes), workers)
 
     def factors(self, plane: int) -> tuple[int, int]:
         return subsampling(self.frame.planes[0].shape, self.frame.planes[plane].shape)
