@@ -15,13 +15,19 @@ from vdenoise.stream.settings import FilterSettings
 
 def stages_for(settings: FilterSettings, layout: Layout) -> list[tuple[Stage, ...]]:
     """Return one list, or for interlaced video maybe two: for its fields, and for its frames."""
-    own = settings.method_parameters()
-    is_blended = layout.interlaced and settings.preset != "fast"
-    efforts = load_method(settings.method).share_effort(own) if is_blended else (own,)
-    return [tuple(_stages(settings, parameters, layout)) for parameters in efforts]
+    method, own = load_method(settings.method), settings.method_parameters()
+    if settings.preset == "fast" or not layout.interlaced:
+        return [_stages(settings, own, layout, refines=settings.preset != "fast")]
+    for_fields, for_frames = method.share_effort(own)
+    return [
+        _stages(settings, for_fields, layout, refines=for_fields != method.presets["fast"]),
+        _stages(settings, for_frames, layout, refines=True),
+    ]
 
 
-def _stages(settings: FilterSettings, parameters: object, layout: Layout) -> list[Stage]:
+def _stages(
+    settings: FilterSettings, parameters: object, layout: Layout, *, refines: bool
+) -> tuple[Stage, ...]:
     luma, *chroma = settings.plane_strengths[: layout.colour_planes]
     # Chroma follows motion that is found on filtered luma, even when that result is not used.
     strengths = (luma or 1.0, *chroma)
@@ -30,9 +36,8 @@ def _stages(settings: FilterSettings, parameters: object, layout: Layout) -> lis
         if settings.measures_noise
         else [AssumeNoise(_given_noise(settings, layout))]
     )
-    refines = settings.preset != "fast"
     stages.append(Denoise(settings.method, parameters, strengths, refines))
-    return [*stages, RefineScales(strengths)] if refines else stages
+    return (*stages, RefineScales(strengths)) if refines else tuple(stages)
 
 
 def _given_noise(settings: FilterSettings, layout: Layout) -> NoiseModel:

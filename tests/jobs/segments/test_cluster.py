@@ -424,7 +424,7 @@ def test_the_missing_extra_is_named(tape, tmp_path, monkeypatch, capsys):
 
 def test_a_memory_limit_that_a_segment_would_pass_is_refused_at_once(farm, tmp_path, capsys):
     farm.staff(1)
-    source = make(tmp_path / "in.y4m", size="1920x1080", seconds=0.04)
+    source = make(tmp_path / "in.y4m", size="2560x1440", seconds=0.04)
 
     def set_limit(limit, dask_worker):
         dask_worker.memory_manager.memory_limit = limit

@@ -43,5 +43,5 @@ PRESETS = {
 def share_effort(whole: Parameters) -> tuple[Parameters, Parameters]:
     """Fields get a faster preset. Frames, which weigh more in the blend, get sparser pilots."""
     faster = PRESETS["balanced" if whole.passes > 2 else "fast"]
-    hop, step = min(whole.pilot_hop * 8 // 5, 8), min(whole.pilot_step + 1, 16)
+    hop, step = min(whole.pilot_hop * 8 // 5, 8), min(whole.pilot_step + 2, 16)
     return replace(faster, lost=whole.lost), replace(whole, pilot_hop=hop, pilot_step=step)
