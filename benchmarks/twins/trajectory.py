@@ -148,7 +148,7 @@ def _division_arguments(has_pilot: bool, frames: Array) -> tuple:
 
 
 def _divided(sums: Array, cover: Array, pilot: Array | None) -> Array:
-    divide_and_clear(sums, cover, pilot)
+    divide_and_clear(sums, cover, pilot, PILOT_WEIGHT)
     return np.stack([sums, cover])
 
 

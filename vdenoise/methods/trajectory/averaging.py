@@ -34,7 +34,7 @@ WINDOW = (np.outer(COVER, COVER) / COVER.max() ** 2).astype(np.float32)
 """The weight of each sample of a tile where tiles overlap."""
 
 PILOT_WEIGHT = 0.35
-"""A pilot counts in the mean as a tile of this weight, so it fills in where stacks are few."""
+"""A pilot counts as this share of the longest stack, so it fills in where stacks are few."""
 
 _LARGEST_HALF = float(np.finfo(np.float16).max)
 
@@ -105,11 +105,13 @@ def _mark_holes(cover: Memory, holes: Memory) -> None:
 
 
 @traced_kernel
-def divide_and_clear(sums: Memory, cover: Memory, pilot: Memory | None) -> None:
+def divide_and_clear(
+    sums: Memory, cover: Memory, pilot: Memory | None, pilot_weight: Value
+) -> None:
     """Turn `sums` into means in place, and leave `cover` at zero for the next plane."""
     for at, lanes in spans(sums.shape[0] * sums.shape[1]):
         summed, weight = sums.load(at, lanes), cover.load(at, lanes)
         if pilot is not None:
-            summed, weight = summed + pilot.load(at, lanes) * PILOT_WEIGHT, weight + PILOT_WEIGHT
+            summed, weight = summed + pilot.load(at, lanes) * pilot_weight, weight + pilot_weight
         sums.store(at, clip(summed / weight, -_LARGEST_HALF, _LARGEST_HALF))
         cover.store(at, splat(0, lanes))

@@ -10,7 +10,12 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Plane
 from vdenoise.core.workers import Workers
-from vdenoise.methods.trajectory.averaging import add_weights, divide_and_clear, find_holes
+from vdenoise.methods.trajectory.averaging import (
+    PILOT_WEIGHT,
+    add_weights,
+    divide_and_clear,
+    find_holes,
+)
 from vdenoise.methods.trajectory.bands import Band, bands, filter_bands
 from vdenoise.methods.trajectory.filtering import StackFilter, taper
 from vdenoise.methods.trajectory.parameters import Parameters
@@ -182,7 +187,11 @@ class Pass:
         pilot = slot.pilot[plane] if slot.pilot else None
         if pilot is None:
             self._fill_holes(slot, plane, cover)
-        divide_and_clear(sums, cover, pilot.values if pilot else None)
+        longest = max(
+            (int(each.stacks.spans[:, 1].max()) for each in slot.contributions), default=1
+        )
+        pilot_weight = PILOT_WEIGHT * longest / DEPTH
+        divide_and_clear(sums, cover, pilot.values if pilot else None, pilot_weight)
 
     def _fill_holes(self, slot: Slot, plane: int, cover: Plane) -> None:
         """What no track has reached is filtered within its own frame."""
