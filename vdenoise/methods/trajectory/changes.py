@@ -5,6 +5,7 @@ float16 holds them to a two-thousandth of the noise, at any bit depth.
 """
 
 from collections.abc import Sequence
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -29,19 +30,16 @@ def apply_changes(planes: Planes, changes: Sequence[Change | None], workers: Wor
         for plane, change in zip(planes, changes, strict=True)
     )
     tasks = [
-        (noisy.ravel(), change.values.ravel(), change.unit, result.ravel(), *bounds)
+        (noisy.ravel()[part], change.values.ravel()[part], change.unit, result.ravel()[part])
         for noisy, change, result in zip(planes, changes, results, strict=True)
         if change
-        for bounds in strips(noisy.size, _SAMPLES_AT_ONCE)
+        for part in starmap(slice, strips(noisy.size, _SAMPLES_AT_ONCE))
     ]
     workers.map(lambda task: _apply(*task), tasks)
     return results
 
 
 @traced_kernel
-def _apply(
-    noisy: Memory, values: Memory, unit: Value, result: Memory, start: Value, stop: Value
-) -> None:
-    for offset, lanes in spans(stop - start):
-        at = start + offset
+def _apply(noisy: Memory, values: Memory, unit: Value, result: Memory) -> None:
+    for at, lanes in spans(noisy.shape[0]):
         result.store(at, values.load(at, lanes) * unit + noisy.load(at, lanes))

@@ -184,14 +184,13 @@ class Pass:
         for each in slot.contributions:
             if each.plane == plane:
                 add_weights(cover, each.stacks, each.frame, each.taper)
-        pilot = slot.pilot[plane] if slot.pilot else None
-        if pilot is None:
+        if slot.pilot and (pilot := slot.pilot[plane]):
+            lengths = (int(each.stacks.spans[:, 1].max()) for each in slot.contributions)
+            weight = PILOT_WEIGHT * max(lengths, default=1) / DEPTH
+            divide_and_clear(sums, cover, pilot.values, weight)
+        else:
             self._fill_holes(slot, plane, cover)
-        longest = max(
-            (int(each.stacks.spans[:, 1].max()) for each in slot.contributions), default=1
-        )
-        pilot_weight = PILOT_WEIGHT * longest / DEPTH
-        divide_and_clear(sums, cover, pilot.values if pilot else None, pilot_weight)
+            divide_and_clear(sums, cover, None, 0.0)
 
     def _fill_holes(self, slot: Slot, plane: int, cover: Plane) -> None:
         """What no track has reached is filtered within its own frame."""
