@@ -5,6 +5,8 @@ import sys
 from collections.abc import Callable
 
 _TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8
+_HUGE_PAGE, _WANTS_HUGE_PAGES = 2**21, 14
+_KEPT = 2**30
 
 
 def reuse_freed_memory() -> None:
@@ -13,8 +15,23 @@ def reuse_freed_memory() -> None:
     It holds for the whole process, so the Python interface leaves it alone.
     """
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        for option, value in ((_ARENA_MAX, 1), (_MMAP_MAX, 0), (_TRIM_THRESHOLD, 2**30)):
+        for option, value in ((_ARENA_MAX, 1), (_MMAP_MAX, 0), (_TRIM_THRESHOLD, _KEPT)):
             mallopt(option, value)
+        ask_for_huge_pages(_KEPT - 2**25)
+
+
+def ask_for_huge_pages(size: int) -> None:
+    """A stack reads some 700 rows at once, each on a page of its own unless pages are huge.
+
+    The advice stays on the addresses of a block that is freed untouched, and later planes get them.
+    """
+    library = ctypes.CDLL(None)
+    library.malloc.restype = ctypes.c_void_p
+    if start := library.malloc(ctypes.c_size_t(size)):
+        first = start + -start % _HUGE_PAGE
+        length = ctypes.c_size_t(start + size - first)
+        library.madvise(ctypes.c_void_p(first), length, _WANTS_HUGE_PAGES)
+        library.free(ctypes.c_void_p(start))
 
 
 def with_room_for_calls(function: Callable[[], int]) -> int:
