@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.twins import Twin, random_for
 from vdenoise.core.frame import Array
-from vdenoise.noise.brightness import levels_at
+from vdenoise.noise.brightness import cell_means, cell_means_reference, levels_at
 from vdenoise.noise.estimators.profile.evidence import gather, gather_reference
 from vdenoise.noise.model import PlaneNoise
 from vdenoise.transforms.shift import FRACTIONS
@@ -27,6 +27,12 @@ def _in_levels(find, planes: list[Array], places: Array) -> Array:
 
 
 TWINS = [
+    Twin(
+        "means of cells",
+        lambda frames: (np.tile(frames[0], 2), 1 + len(frames[0]) % 3 % 2, 2),
+        cell_means,
+        cell_means_reference,
+    ),
     Twin(
         "noise evidence",
         _arguments,

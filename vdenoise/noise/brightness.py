@@ -1,6 +1,7 @@
 """Read the brightness on which the level of the noise depends."""
 
 from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,12 @@ from vdenoise.noise.model import PlaneNoise
 from vdenoise.simd.traced import (
     Memory,
     Value,
+    alternate,
     clip,
     loop,
     maximum,
     minimum,
+    spans,
     traced_kernel,
     whole,
 )
@@ -38,6 +41,23 @@ class Table(NamedTuple):
 
 def cell_means(values: Array, rows: int, columns: int) -> Array:
     """Return the mean of each cell of this size, repeating the last row or column if need be."""
+    if columns != 2 or values.shape[1] % 2 or values.dtype != np.float32:
+        return cell_means_reference(values, rows, columns)
+    means = np.empty((-(-len(values) // rows), values.shape[1] // 2), np.float32)
+    _pair_means(np.ascontiguousarray(values), means, rows=rows)
+    return means
+
+
+@traced_kernel
+def _pair_means(values: Memory, means: Memory, *, rows: int) -> None:
+    for y in loop(means.shape[0]):
+        lines = [values[minimum(rows * y + row, values.shape[0] - 1)] for row in range(rows)]
+        for x, lanes in spans(means.shape[1]):
+            even, odd = alternate(reduce(add, (line.load(2 * x, 2 * lanes) for line in lines)))
+            means[y].store(x, (even + odd) * (1 / (2 * rows)))
+
+
+def cell_means_reference(values: Array, rows: int, columns: int) -> Array:
     height, width = values.shape
     missing = (0, -height % rows), (0, -width % columns)
     padded = np.pad(values, missing, "edge") if np.any(missing) else values

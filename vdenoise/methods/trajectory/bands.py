@@ -16,6 +16,8 @@ _COLUMNS = 8
 
 class Band(NamedTuple):
     stacks: Stacks
+    members: Array
+    """Which of those are this band's, in the order of work."""
     phase: int
     """Bands of one phase have no samples in common."""
     meets: list[int]
@@ -29,8 +31,11 @@ def bands(stacks: Stacks, per_row: int, step: int) -> Iterator[Band]:
     """
     rows = max(len(stacks) // per_row // _BANDS, 2 * TILE // step)
     bounds = strips(len(stacks), rows * per_row)
-    tops, starts = whole_samples(stacks.places[:, :, 0]), [start for start, _ in bounds]
-    highest, lowest = np.minimum.reduceat(tops, starts), np.maximum.reduceat(tops, starts) + TILE
+    highest, lowest = (
+        whole_samples(np.array([extreme(stacks.places[slice(*each)], axis=0) for each in bounds]))
+        for extreme in (np.min, np.max)
+    )
+    highest, lowest = highest[..., 0], lowest[..., 0] + TILE
     meet: Array = ((highest[:, None] < lowest) & (highest < lowest[:, None])).sum(axis=2)
     phases: list[int] = []
     for band, (start, stop) in enumerate(bounds):
@@ -38,8 +43,8 @@ def bands(stacks: Stacks, per_row: int, step: int) -> Iterator[Band]:
         phases.append(min(set(range(band + 1)) - taken))
         # A few columns at a time, so that rows which overlap are still in the cache.
         members = np.arange(start, stop)
-        own = stacks[members[np.argsort(members % per_row // _COLUMNS, kind="stable")]]
-        yield Band(own, phases[-1], np.flatnonzero(meet[band]).tolist())
+        members = members[np.argsort(members % per_row // _COLUMNS, kind="stable")]
+        yield Band(stacks, members, phases[-1], np.flatnonzero(meet[band]).tolist())
 
 
 def filter_bands(
@@ -55,8 +60,12 @@ def filter_bands(
     tasks, after = [], []
     for place, (_, plane, n) in enumerate(order):
         run, own = planes[plane]
-        tasks.append(partial(run, own[n].stacks))
+        tasks.append(partial(_filter_band, run, own[n]))
         after.append(
             [places[plane, other] for other in own[n].meets if places[plane, other] < place]
         )
     workers.run_in_order(tasks, after)
+
+
+def _filter_band(run: Callable[[Stacks], None], band: Band) -> None:
+    run(band.stacks[band.members])

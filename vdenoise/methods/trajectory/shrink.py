@@ -40,6 +40,7 @@ from vdenoise.simd.traced import (
     total,
     when,
 )
+from vdenoise.simd.traced.matrix import ROWS_AT_ONCE, add_products
 
 MOST_UNITS = 16
 
@@ -114,8 +115,11 @@ class Shrinker:
             bar.set(maximum(bar, self._bars[band]))
             for is_loud in either(loudness > bar):
                 if is_loud:
-                    for at in loop(_BAND * band, _BAND * (band + 1), WIDTH):
-                        own += self._shrink_vector(at, by_layer, surveys, by_block, scale)
+                    outputs = self._outputs(_BAND * band, by_layer, surveys)
+                    for lane in loop(0, _BAND, WIDTH):
+                        slopes = [each.load(lane, WIDTH) for each in outputs]
+                        at = _BAND * band + lane
+                        own += self._shrink_vector(at, slopes, surveys, by_block, scale)
                     energy = total(own) * (1 / (BLOCKS * FREQUENCIES))
                     with when(energy < EMPTY_BAND):
                         bar.set(loudness + LOUDER)
@@ -127,10 +131,15 @@ class Shrinker:
         return left.get()
 
     def _shrink_vector(
-        self, at: Value, by_layer: Memory, surveys: Sequence[Survey], by_block: Memory, scale: Value
+        self,
+        at: Value,
+        slopes: list[Value],
+        surveys: Sequence[Survey],
+        by_block: Memory,
+        scale: Value,
     ) -> Value:
         """Return the energy that is left at some frequencies."""
-        offset, by_energy, by_activity, *guided = self._outputs(at, by_layer, surveys)
+        offset, by_energy, by_activity, *guided = slopes
         # The slopes take on the scale and the offset of the logarithms.
         offset, by_energy = offset - by_energy * LOG_OFFSET, by_energy * LOG_SCALE
         if guided:
@@ -172,17 +181,29 @@ class Shrinker:
         sums.store(0, dot(weights, inputs.values(), one))
         return sums
 
-    def _outputs(self, at: Value, by_layer: Memory, surveys: Sequence[Survey]) -> list[Value]:
-        """Return the offset and slopes of a gain's score, then those of the trust in the pilot."""
-        inputs = [each.load(at, WIDTH) for survey in surveys for each in survey[1:3]]
+    def _outputs(self, at: Value, by_layer: Memory, surveys: Sequence[Survey]) -> list[Memory]:
+        """Return the offset and slopes of a gain's score, then those of the trust in the pilot.
+
+        They hold for the band from `at` on. Its vectors share each weight, which halves the loads.
+        """
+        inputs = [each.load(at, _BAND) for survey in surveys for each in survey[1:3]]
         places = [
             n * _PILOT + each for n in range(len(surveys)) for each in (Input.HERE, Input.AROUND)
         ]
         count = 4 * len(surveys) - 1
-        outputs = [Variable(splat(self._output[self._units, n], WIDTH)) for n in range(count)]
+        values, outputs = local(MOST_UNITS, _BAND), local(count, _BAND)
         for unit in loop(self._units):
-            start = self._by_frequency[unit].load(at, WIDTH) + by_layer[unit]
-            value = maximum(dot(inputs, (self._hidden[place, unit] for place in places), start), 0)
-            for n, output in enumerate(outputs):
-                output += value * self._output[unit, n]
-        return [output.get() for output in outputs]
+            start = self._by_frequency[unit].load(at, _BAND) + by_layer[unit]
+            value = dot(inputs, (self._hidden[place, unit] for place in places), start)
+            values[unit].store(0, maximum(value, 0))
+        for first in range(0, count, ROWS_AT_ONCE):
+            own = range(first, min(first + ROWS_AT_ONCE, count))
+            sums = add_products(
+                [splat(self._output[self._units, n], _BAND) for n in own],
+                lambda n, unit: self._output[unit, first + n],
+                lambda unit: values[unit].load(0, _BAND),
+                self._units,
+            )
+            for n, summed in zip(own, sums, strict=True):
+                outputs[n].store(0, summed)
+        return [outputs[n] for n in range(count)]

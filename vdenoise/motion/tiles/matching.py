@@ -5,6 +5,7 @@ position must beat the present one by a share of its cost, which scales with the
 """
 
 from collections.abc import Callable
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -108,13 +109,12 @@ def _words(template: Memory) -> Memory:
 
 
 def _variance(row: Callable[[Value], Words]) -> Value:
-    ones = Words.of_pair(1, 1, SIDE)
     sums, squares = Variable(splat(0, _HALF)), Variable(splat(0, _HALF))
     for first in loop(0, SIDE, 4):
         rows = [row(first + i) for i in range(4)]
-        for summed, factors in ((sums, [ones] * 4), (squares, rows)):
-            a, b, c, d = map(Words.pair_products, rows, factors)
-            summed += (a + b) + (c + d)
+        a, b, c, d = map(Words.pair_products, rows, rows)
+        squares += (a + b) + (c + d)
+        sums += Words.pair_sums(rows)
     mean = _mean(sums)
     return _mean(squares) - mean * mean
 
@@ -172,26 +172,27 @@ def refine(level: Memory, y: Value, x: Value, template: Memory, damping: float |
     """Take one Lucas-Kanade step from (y, x), if given a damping. The cost is that before it."""
     top, left = floor(y), floor(x)
     block, lower, right = _block(level, whole(top), whole(left)), y - top, x - left
-    sums, squares, along_y, along_x = (Variable(splat(0, _HALF)) for _ in range(4))
     share = nearest(right * _WHOLE_SHARE)
     shares = Words.of_pair(_WHOLE_SHARE - share, share, SIDE)
     of_below, of_above = lower * (1 / _WHOLE_SHARE), (1 - lower) * (1 / _WHOLE_SHARE)
 
-    def between(row: int, parity: Value) -> Value:
+    def between(row: int, parity: int) -> Value:
         return Words.load(block[row], parity, SIDE).pair_products(shares)
 
-    for row in range(SIDE + 1):
-        block[row].prefetch(3 * SIDE)
-    for parity in loop(2):
-        above, own = between(0, parity), template.view(start=_HALF * parity)
-        for row in range(SIDE):
-            below = between(row + 1, parity)
-            difference = below * of_below + (above * of_above - own.load(SIDE * row, _HALF))
-            sums += difference
-            squares += difference * difference
-            along_y += difference * own.load(_DOWN + SIDE * row, _HALF)
-            along_x += difference * own.load(_ACROSS + SIDE * row, _HALF)
-            above = below
+    # Even and odd columns have sums of their own, so that no addition waits for the one before.
+    both = [[splat(0, _HALF)] * 4 for _ in range(2)]
+    above = [between(0, parity) for parity in range(2)]
+    block[0].prefetch(3 * SIDE)
+    for row in range(SIDE):
+        block[row + 1].prefetch(3 * SIDE)
+        for parity, own in enumerate(both):
+            at, below = SIDE * row + _HALF * parity, between(row + 1, parity)
+            difference = below * of_below + (above[parity] * of_above - template.load(at, _HALF))
+            slopes = (template.load(start + at, _HALF) for start in (_DOWN, _ACROSS))
+            for n, factor in enumerate((1, difference, *slopes)):
+                own[n] += difference * factor
+            above[parity] = below
+    sums, squares, along_y, along_x = map(add, *both)
     mean = _mean(sums)
     cost = maximum(_mean(squares) - mean * mean, 0)
     if damping is None:

@@ -1,5 +1,7 @@
 """Vectors of 16-bit whole numbers, of which a register holds twice as many as of floats."""
 
+from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -36,9 +38,21 @@ class Words(NamedTuple):
 
     def pair_products(self, other: "Words") -> Value:
         """Multiply, and add neighbours, into half as many floats. x86 does both at once."""
+        return _as_floats(self._whole_pair_products(other))
+
+    @classmethod
+    def pair_sums(cls, rows: Sequence["Words"]) -> Value:
+        """Add up neighbours, and all the rows, into half as many floats."""
+        ones = cls.of_pair(1, 1, lanes_of(rows[0].code.type))
+        return _as_floats(reduce(builder().add, (row._whole_pair_products(ones) for row in rows)))
+
+    def _whole_pair_products(self, other: "Words") -> Any:
         build, lanes = builder(), lanes_of(self.code.type)
         products = build.mul(
             *(build.sext(each.code, with_lanes(INT32, lanes)) for each in (self, other))
         )
-        even, odd = (shuffle(products, products, range(first, lanes, 2)) for first in (0, 1))
-        return Value(build.sitofp(build.add(even, odd), with_lanes(FLOAT, lanes // 2)))
+        return build.add(*(shuffle(products, products, range(first, lanes, 2)) for first in (0, 1)))
+
+
+def _as_floats(code: Any) -> Value:
+    return Value(builder().sitofp(code, with_lanes(FLOAT, lanes_of(code.type))))
