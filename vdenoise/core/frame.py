@@ -1,6 +1,6 @@
 """Pictures as files store them, and frames as the filters see them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -38,6 +38,8 @@ class Frame:
     index: int
     """The number in the whole clip, which places the frame on every fixed grid."""
     planes: Planes
+    known_field: Array | None = field(default=None, kw_only=True)
+    """The quick motion field from the frame before, if a repair has found it."""
 
 
 def subsampling(luma_shape: tuple[int, ...], plane_shape: tuple[int, ...]) -> tuple[int, int]:

@@ -20,7 +20,12 @@ class Measure(Stage):
         self, frames: Iterator[FrameRecord], wanted: range, workers: Workers
     ) -> Iterator[FrameRecord]:
         def measured(records: Iterator[FrameRecord]) -> Iterator[NoisyFrame]:
-            plain = (Frame(each.index, each.planes) for each in records)
+            plain = (
+                Frame(
+                    each.index, each.planes, known_field=each.motion.field if each.motion else None
+                )
+                for each in records
+            )
             noisy = load_estimator(self.estimator).measure(plain, workers)
             return (each for each in noisy if each.index in wanted)
 

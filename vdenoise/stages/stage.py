@@ -2,16 +2,26 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import NamedTuple, Self, TypeVar
 
-from vdenoise.core.frame import Planes, TimedPicture
+from vdenoise.core.frame import Plane, Planes, TimedPicture
 from vdenoise.core.workers import Workers
 from vdenoise.motion.shared import Motion
 from vdenoise.noise.model import NoiseModel
 
 Answer = TypeVar("Answer")
+
+
+class Finding(NamedTuple):
+    """What a repair has mended in a frame."""
+
+    repair: str
+    level: float = 0.0
+    """The deviation of a change to the whole picture, as a share of the picture's range."""
+    boxes: Sequence[Sequence[int]] = ()
+    """The top, left, bottom and right of each spot or streak, in samples of luma."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,13 @@ class FrameRecord:
     """Of the planes, once a stage has found it."""
     field: int | None = None
     """Where the planes are one field: 0 for the even rows, and 1 for the odd."""
+    findings: tuple[Finding, ...] = ()
+
+    def repaired(self, planes: Sequence[Plane], finding: Finding) -> Self:
+        """Return the record as it is, unless one of the planes is new."""
+        if all(new is old for new, old in zip(planes, self.planes, strict=True)):
+            return self
+        return replace(self, planes=tuple(planes), findings=(*self.findings, finding))
 
 
 class Stage(ABC):

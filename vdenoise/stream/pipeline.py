@@ -1,4 +1,4 @@
-"""The way of a frame: shots and fields, a list of stages, and rounding.
+"""The way of a frame: shots and fields, a list of stages, and rounding. Repairs take it first.
 
 What a segment, a preview or the memory check needs to know follows from the list.
 """
@@ -15,6 +15,8 @@ from vdenoise.core.frame import TimedPicture
 from vdenoise.core.layout import Layout
 from vdenoise.core.window import ALL_FRAMES, widen
 from vdenoise.core.workers import Workers
+from vdenoise.noise.model import PlaneNoise
+from vdenoise.stages.repairs import repair_stages
 from vdenoise.stages.stage import FrameRecord, Stage
 from vdenoise.stream.blas import one_blas_thread
 from vdenoise.stream.samples.levels import to_levels_or_bytes
@@ -38,25 +40,37 @@ class Pipeline:
     """How much of the stages' change each plane takes. With none, the samples stay as they are."""
     frame_stages: tuple[Stage, ...] = ()
     """Interlaced video may go through these too, as whole frames, to be blended with the fields."""
+    repairs: tuple[Stage, ...] = ()
+    """Their result takes the place of the stored samples, so nothing later brings a flaw back."""
 
     @classmethod
     def of(cls, settings: FilterSettings, layout: Layout) -> Self:
         strengths = settings.plane_strengths[: layout.colour_planes]
         shares = tuple(1 - settings.keep_grain if strength else 0.0 for strength in strengths)
         stages, *for_frames = stages_for(settings, layout)
+        repairs = repair_stages(settings.repairs)
         if not any(shares):
-            return cls(layout, ())
-        return cls(layout, stages, shares, *for_frames)
+            return cls(layout, (), repairs=repairs)
+        return cls(layout, stages, shares, for_frames[0] if for_frames else (), repairs)
 
     def needs(self, wanted: range) -> range:
         """Return the frames on which the results of `wanted` depend."""
+        needed = self._needs_repaired(wanted)
+        if not self.repairs:
+            return needed
+        return widen(_ranges(self.repairs, needed)[0], scenes.CONTEXT, scenes.CONTEXT)
+
+    def _needs_repaired(self, wanted: range) -> range:
+        if self.repairs and not self.stages:
+            return wanted
         own, other = (_ranges(each, wanted)[0] for each in (self.stages, self.frame_stages))
         both = range(min(own.start, other.start), max(own.stop, other.stop))
         return flashes.needs(wanted, widen(both, scenes.CONTEXT, scenes.CONTEXT))
 
     def memory(self, width: int, height: int) -> int:
         """Return roughly the peak bytes for 8-bit samples. Deeper ones take more."""
-        per_sample = sum(each.bytes_per_sample() for each in self.stages + self.frame_stages)
+        stages = self.repairs + self.stages + self.frame_stages
+        per_sample = sum(each.bytes_per_sample() for each in stages)
         return self.layout.samples(width, height) * (_OWN_BYTES_PER_SAMPLE + per_sample)
 
     def run(
@@ -73,13 +87,32 @@ class Pipeline:
         needed = self.needs(wanted)
         skipped, stop = (max(index - first_index, 0) for index in (needed.start, needed.stop))
         numbered = islice(enumerate(pictures, first_index), skipped, stop)
-        frames = (FrameRecord(index, picture) for index, picture in numbered)
-        if not self.stages:
+        frames: Iterator[FrameRecord] = (FrameRecord(index, picture) for index, picture in numbered)
+        if not self.stages and not self.repairs:
             yield from _within(wanted, frames)
             return
         with one_blas_thread():
+            if self.repairs:
+                frames = self._repair(frames, self._needs_repaired(wanted), workers)
+            if not self.stages:
+                yield from (replace(frame, motion=None) for frame in frames)
+                return
             for frame in self._filter(frames, wanted, workers):
                 yield replace(frame, stored=self._rounded(frame, workers), planes=(), motion=None)
+
+    def _repair(
+        self, frames: Iterator[FrameRecord], wanted: range, workers: Workers
+    ) -> Iterator[FrameRecord]:
+        # Sorted by its light, strong flicker would pass for flashes.
+        mend = partial(self._run_stages, self.repairs, workers)
+        for frame in map_shots(frames, self.layout, wanted, mend, sorts_light=False):
+            picture, count = frame.stored.picture, len(frame.planes)
+            if frame.findings and frame.planes[0].dtype == np.uint8:
+                picture = (*frame.planes, *picture[count:])
+            elif frame.findings:
+                silence, shares = (PlaneNoise(0.0),) * count, (1.0,) * count
+                picture = to_picture(frame.planes, picture, self.layout, silence, shares, workers)
+            yield replace(frame, stored=replace(frame.stored, picture=picture), planes=())
 
     def _filter(
         self, frames: Iterator[FrameRecord], wanted: range, workers: Workers
@@ -87,7 +120,10 @@ class Pipeline:
         def through(
             stages: tuple[Stage, ...], side: Iterator[FrameRecord], layout: Layout
         ) -> Iterator[FrameRecord]:
-            return map_shots(side, layout, wanted, partial(self._filter_shot, stages, workers))
+            def filter_shot(shot: Iterator[FrameRecord], own: range) -> Iterator[FrameRecord]:
+                return map(_as_floats, self._run_stages(stages, workers, shot, own))
+
+            return map_shots(side, layout, wanted, filter_shot)
 
         if not self.frame_stages:
             return through(self.stages, frames, self.layout)
@@ -99,7 +135,7 @@ class Pipeline:
             for fields, frame in zip(by_field, as_frames, strict=True)
         )
 
-    def _filter_shot(
+    def _run_stages(
         self,
         stages: tuple[Stage, ...],
         workers: Workers,
@@ -115,7 +151,7 @@ class Pipeline:
             frames = stage.run(
                 frames if stage.takes_bytes() else map(_as_floats, frames), own, workers
             )
-        return map(_as_floats, frames)
+        return frames
 
     def _rounded(self, frame: FrameRecord, workers: Workers) -> TimedPicture:
         """Grain is mixed back here, since the bias of clipping shows only in the clean planes."""

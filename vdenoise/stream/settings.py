@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ from vdenoise.core.errors import UsageError
 from vdenoise.core.parameters import Value, override
 from vdenoise.core.settings import Settings, number, one_of, setting, whole_number
 from vdenoise.methods.registry import DEFAULT_METHOD, DEFAULT_PRESET, METHODS, PRESETS, load_method
+from vdenoise.stages.repairs import REPAIRS
 
 if TYPE_CHECKING:
     from vdenoise.noise.profile_file import NoiseProfile
@@ -30,6 +31,16 @@ def parse_sigma(name: str, given: Any) -> tuple[float, ...]:
     if len(parts) not in (1, 3):
         raise UsageError(f"{name} must be one number, or three as Y,U,V, not {given!r}")
     return tuple(number(MAX_SIGMA)(name, part) for part in parts) * (3 // len(parts))
+
+
+def parse_repairs(name: str, given: Any) -> str | None:
+    """Return the names in their usual order, between commas, from such text or from a list."""
+    parts = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    words = [word for part in parts for word in str(part).lower().replace("_", "-").split(",")]
+    chosen = {word.strip() for word in words}
+    if strange := sorted(chosen - {*REPAIRS, "all", "none"}):
+        raise UsageError(f"{name} takes any of {', '.join(REPAIRS)}, or all; not {strange[0]!r}")
+    return ",".join(each for each in REPAIRS if chosen & {each, "all"}) or None
 
 
 @dataclass(frozen=True)
@@ -79,6 +90,14 @@ class FilterSettings(Settings):
     keep_grain: float = setting(
         0.0, "Mix this share of the removed noise back in, from 0 to 1.", "X", check=number(1)
     )
+    repair: str | Iterable[str] | None = setting(
+        None,
+        f"Mend flaws before denoising: any of {', '.join(REPAIRS)}, between commas, or all.",
+        "NAMES",
+        check=parse_repairs,
+        unset="none",
+        words=(*REPAIRS, "all", "none"),
+    )
     parameters: Mapping[str, Value] = setting(
         {},
         "Parameters of the method by name, in place of the preset's.",
@@ -101,6 +120,10 @@ class FilterSettings(Settings):
     def plane_strengths(self) -> tuple[float, ...]:
         chroma = self.strength if self.chroma_strength is None else self.chroma_strength
         return self.strength, chroma, chroma
+
+    @property
+    def repairs(self) -> list[str]:
+        return str(self.repair).split(",") if self.repair else []
 
     @property
     def measures_noise(self) -> bool:

@@ -53,7 +53,7 @@ def _apply_config(context: click.Context, _: click.Parameter, file_or_name: str 
 def _as_text(flag: str, config: Config) -> str:
     """Return a config's value as it would be typed, so that it meets the same checks."""
     value = config.values[flag]
-    if isinstance(value, list) and flag == "sigma":
+    if isinstance(value, list) and flag in ("sigma", "repair"):
         return ",".join(map(str, value))
     if isinstance(value, list | dict):
         raise UsageError(f"{flag} takes one value, not a list or a table", config.path)

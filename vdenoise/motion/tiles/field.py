@@ -1,7 +1,7 @@
 """One hierarchical motion field for a pair of frames."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
@@ -57,12 +57,20 @@ def measure_field(
     return quick
 
 
-def find_motion(lumas: Sequence[Plane], before: Motion | None, workers: Workers) -> list[Motion]:
-    """Return the motion of frames that follow each other, and follow the frame `before`."""
+def find_motion(
+    lumas: Sequence[Plane],
+    before: Motion | None,
+    workers: Workers,
+    known: Sequence[Array | None] = (),
+) -> list[Motion]:
+    """Return the motion of frames that follow each other, and follow the frame `before`.
+
+    Fields that are `known` are not measured again.
+    """
     guides = workers.map(build_guide, lumas)
     fields = workers.map(
-        lambda pair: measure_field(*pair, thorough=False) if pair[0] else None,
-        pairwise([before.guide if before else [], *guides]),
+        lambda task: measure_field(*task[0], thorough=False, quick=task[1]) if task[0][0] else None,
+        zip_longest(pairwise([before.guide if before else [], *guides]), known),
     )
     return list(map(Motion, guides, fields))
 

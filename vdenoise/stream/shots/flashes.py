@@ -112,7 +112,9 @@ def _by_kind(
 ) -> Iterator[FrameRecord]:
     def results_of(kind: int) -> Iterator[FrameRecord]:
         own = (frame for frame, its_kind in zip(frames, kinds, strict=True) if its_kind == kind)
-        return process((replace(frame, index=index) for index, frame in enumerate(own)), ALL_FRAMES)
+        # Motion that is known leads from a frame that may be of another kind.
+        renumbered = (replace(frame, index=index, motion=None) for index, frame in enumerate(own))
+        return process(renumbered, ALL_FRAMES)
 
     # One kind at a time is in the stages, and the commonest has no results waiting.
     commonest = int(np.bincount(kinds).argmax())

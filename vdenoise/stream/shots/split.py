@@ -6,7 +6,7 @@ from itertools import chain, groupby
 
 from vdenoise.core.fields import weave
 from vdenoise.core.layout import Layout
-from vdenoise.stages.stage import FrameRecord
+from vdenoise.stages.stage import Finding, FrameRecord
 from vdenoise.stream.shots.fields import fork, has_fields
 from vdenoise.stream.shots.flashes import Process, map_lights
 from vdenoise.stream.shots.scenes import shots
@@ -14,7 +14,12 @@ from vdenoise.stream.summary import mean_noise
 
 
 def map_shots(
-    frames: Iterable[FrameRecord], layout: Layout, wanted: range, process: Process
+    frames: Iterable[FrameRecord],
+    layout: Layout,
+    wanted: range,
+    process: Process,
+    *,
+    sorts_light: bool = True,
 ) -> Iterator[FrameRecord]:
     """Yield what `process` makes of each shot, lazily, with the fields woven again."""
 
@@ -23,7 +28,9 @@ def map_shots(
             yield from process(shot, its_wanted)
 
     def results(run: Iterable[FrameRecord]) -> Iterator[FrameRecord]:
-        return map_lights(run, layout, wanted, by_shot)
+        return (
+            map_lights(run, layout, wanted, by_shot) if sorts_light else by_shot(iter(run), wanted)
+        )
 
     for _, group in groupby(frames, lambda frame: [plane.shape for plane in frame.stored.picture]):
         first = next(group)
@@ -44,4 +51,11 @@ def _as_field(frames: Iterable[FrameRecord], parity: int) -> Iterator[FrameRecor
 def _woven(even: FrameRecord, odd: FrameRecord) -> FrameRecord:
     heights = [len(plane) for plane in even.stored.picture[: len(even.planes)]]
     planes = weave(even.planes, odd.planes, heights)
-    return replace(even, planes=planes, noise=mean_noise([even.noise, odd.noise]), field=None)
+    noise = mean_noise([even.noise, odd.noise])
+    findings = tuple(map(_in_frame_rows, even.findings + odd.findings))
+    return replace(even, planes=planes, noise=noise, motion=None, field=None, findings=findings)
+
+
+def _in_frame_rows(finding: Finding) -> Finding:
+    boxes = [(2 * top, left, 2 * bottom, right) for top, left, bottom, right in finding.boxes]
+    return finding._replace(boxes=boxes)

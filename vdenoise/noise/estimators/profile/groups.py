@@ -35,7 +35,8 @@ def read_groups(frames: Iterable[Frame], workers: Workers) -> Iterator[deque[Rea
         stop = done + GROUP - held[done].index % GROUP
         held += islice(frames, max(max(stop + 1, _COMPARED) - len(held), 0))
         lumas = [frame.planes[0] for frame in held[len(motions) :]]
-        motions += find_motion(lumas, motions[-1] if motions else None, workers)
+        known = [frame.known_field for frame in held[len(motions) :]]
+        motions += find_motion(lumas, motions[-1] if motions else None, workers, known)
         stop = min(stop, len(held))
         group = _read(held, motions, range(done, stop), workers)
         done = min(stop, _COMPARED - 1)

@@ -1,0 +1,87 @@
+"""Move a plane along a field of cells, onto another frame."""
+
+import numpy as np
+
+from vdenoise.core.frame import Array
+from vdenoise.motion.tiles.field import CELL
+from vdenoise.simd.traced import (
+    Memory,
+    Value,
+    Variable,
+    clip,
+    either,
+    floor,
+    loop,
+    minimum,
+    traced_kernel,
+    whole,
+)
+
+
+def _at_ends(field: Array, vectors: Array) -> Array:
+    """Return the field where each cell's vector ends."""
+    rows, columns = field.shape[:2]
+    steps = np.rint(vectors * np.float32(1 / CELL)).astype(np.intp)
+    down = np.clip(np.arange(rows)[:, None] + steps[..., 0], 0, rows - 1)
+    across = np.clip(np.arange(columns) + steps[..., 1], 0, columns - 1)
+    return field.reshape(-1, 2).take(down * columns + across, axis=0)
+
+
+def reverse(field: Array) -> Array:
+    """Return where each cell of the later frame came from."""
+    return -_at_ends(field, -field)
+
+
+def chain(first: Array, second: Array) -> Array:
+    return first + _at_ends(second, first)
+
+
+def warp(plane: Array, field: Array, factors: tuple[int, int] = (1, 1)) -> Array:
+    """Return what `plane` shows where the vectors end. Its samples each cover `factors` of luma."""
+    target = np.empty_like(plane)
+    _warp(plane, field, target, height=CELL // factors[0], width=CELL // factors[1])
+    return target
+
+
+@traced_kernel
+def _warp(plane: Memory, field: Memory, target: Memory, *, height: int, width: int) -> None:
+    (rows, columns), rounding = plane.shape, 0.5 * (plane.dtype.kind == "u")
+
+    def move(top: Value, x: Value, vector: Memory, lanes: int) -> None:
+        down, across = vector[0] * (height / CELL), vector[1] * (width / CELL)
+        lower, right = down - floor(down), across - floor(across)
+        left, shift = x + whole(floor(across)), whole(floor(down))
+        first, second = (clip(left + n, 0, columns - 1) for n in range(2))
+
+        def between(y: Value) -> Value:
+            line = plane[clip(y + shift, 0, rows - 1)]
+            near = line.load(first, lanes)
+            return near + right * (line.load(second, lanes) - near)
+
+        above = Variable(between(top))
+        for y in loop(top, minimum(top + height, rows)):
+            below = between(y + 1)
+            target[y].store(x, (above + rounding) + lower * (below - above))
+            above.set(below)
+
+    for top in loop(0, rows, height):
+        for x in loop(0, columns, width):
+            vector = field[top // height, x // width]
+            left = x + whole(floor(vector[1] * (width / CELL)))
+            is_inside = (left >= 0) & (left + width < columns) & (x + width <= columns)
+            for at_once in either(is_inside):
+                if at_once:
+                    move(top, x, vector, width)
+                else:
+                    for each in loop(x, minimum(x + width, columns)):
+                        move(top, each, vector, 1)
+
+
+def warp_reference(plane: Array, field: Array, factors: tuple[int, int] = (1, 1)) -> Array:
+    from scipy import ndimage
+
+    places = np.indices(plane.shape)
+    vectors = field[places[0] * factors[0] // CELL, places[1] * factors[1] // CELL] / factors
+    ends = places + np.moveaxis(vectors, -1, 0)
+    moved = ndimage.map_coordinates(plane.astype(float), ends, order=1, mode="nearest")
+    return (moved + 0.5 * (plane.dtype.kind == "u")).astype(plane.dtype)

@@ -1,0 +1,74 @@
+"""Dust, hairs, drop-outs and cosmic rays: what lasts one frame, and is on no path."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vdenoise.core.frame import Array, Plane
+from vdenoise.motion.tiles.field import CELL
+from vdenoise.stages.repairs.dust.movers import REACH, are_dust
+from vdenoise.stages.repairs.dust.specks import Specks, find_specks
+from vdenoise.stages.repairs.stretch import Repair, Stretch
+from vdenoise.stages.stage import Finding, FrameRecord
+
+_FEWEST_FRAMES = 3
+
+
+@dataclass(frozen=True)
+class RepairDust(Repair):
+    def mend(self, stretch: Stretch) -> list[FrameRecord]:
+        if len(stretch.frames) < _FEWEST_FRAMES:
+            return [stretch.frames[place] for place in stretch.own]
+        near = stretch.places[max(stretch.own.start - REACH, 0) : stretch.own.stop + REACH]
+        specks = dict(
+            zip(near, stretch.workers.map(lambda at: _specks(stretch, at), near), strict=True)
+        )
+
+        def dusted(place: int) -> FrameRecord:
+            frame, own = stretch.frames[place], specks[place]
+            by_step = {at - place: each for at, each in specks.items() if abs(at - place) <= REACH}
+            is_dust = are_dust(by_step, frame.planes[0].shape)
+            if not is_dust.any():
+                return frame
+            members, fills = (each[is_dust[own.owners]] for each in (own.members, own.fills))
+            colours = (_colour(stretch, place, number, members) for number in stretch.numbers[1:])
+            planes = [_filled(frame.planes[0], members, fills), *colours]
+            return frame.repaired(planes, Finding("dust", boxes=own.boxes[is_dust].tolist()))
+
+        return stretch.workers.map(dusted, stretch.own)
+
+
+def _witnesses(stretch: Stretch, place: int) -> list[int]:
+    """At the end of a shot both lie on one side."""
+    first = min(max(place - 1, 0), len(stretch.frames) - 3)
+    return [other for other in range(first, first + 3) if other != place]
+
+
+def _specks(stretch: Stretch, place: int) -> Specks:
+    def find() -> Specks:
+        witnesses = [stretch.aligned(place, other) for other in _witnesses(stretch, place)]
+        return find_specks(stretch.plane(place), witnesses)
+
+    return stretch.once(place, "specks", find)
+
+
+def _colour(stretch: Stretch, place: int, number: int, members: Array) -> Plane:
+    plane, factors = stretch.plane(place, number), np.array(stretch.factors(number))[:, None]
+    places = np.array(np.divmod(members, stretch.plane(place).shape[1]))
+    fills = np.zeros(len(members), np.float32)
+    for other in _witnesses(stretch, place):
+        vectors = stretch.vectors(place, other)[*places // CELL].T
+        ends = places // factors + np.rint(vectors / factors).astype(np.intp)
+        fills += 0.5 * stretch.plane(other, number).take(
+            np.ravel_multi_index(ends, plane.shape, "clip")
+        )
+    return _filled(plane, np.ravel_multi_index(places // factors, plane.shape), fills)
+
+
+def _filled(plane: Plane, members: Array, fills: Array) -> Plane:
+    result = plane.copy()
+    result.put(members, np.clip(np.rint(fills), 0, 255) if plane.itemsize == 1 else fills)
+    return result
+
+
+REPAIR = RepairDust()

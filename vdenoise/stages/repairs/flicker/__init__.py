@@ -1,0 +1,107 @@
+"""Flicker: light that wobbles over the whole picture, in rolling bands, or in slow patches."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from vdenoise.core.frame import Array, Plane
+from vdenoise.stages.repairs.adjust import excess_for, remove_excess
+from vdenoise.stages.repairs.flicker.cells import cell_corners, compare_cells
+from vdenoise.stages.repairs.flicker.step import NODES, Part, Step, fit_step, hats
+from vdenoise.stages.repairs.stretch import Repair, Stretch
+from vdenoise.stages.repairs.wobble import blips, jumps, wobble
+from vdenoise.stages.stage import Finding, FrameRecord
+
+_FEWEST_FRAMES = 3
+_FLASH = 0.3
+"""A blip of this share of the light, or more, is a flash, and stays."""
+_SURE_WHOLE, _SURE_LOCAL = 2.0, 1.5
+"""How many times its error a wobble must be."""
+_MOST_WHOLE, _MOST_LOCAL = 36.0, 12.0
+"""In times its roughness. Shadows that move are local, and smooth in time."""
+_FAINTEST = 5e-4
+"""As a share of the picture's range."""
+
+
+@dataclass(frozen=True)
+class _Wobbles:
+    """For each frame to mend, in the form of a `Step`."""
+
+    whole: Array
+    bands: Array
+    patches: Array
+    levels: Array
+    """The root mean square of all three."""
+
+
+@dataclass(frozen=True)
+class RepairFlicker(Repair):
+    def mend(self, stretch: Stretch) -> list[FrameRecord]:
+        if len(stretch.frames) < _FEWEST_FRAMES:
+            return [stretch.frames[place] for place in stretch.own]
+        stretch.workers.map(
+            lambda task: _step(stretch, *task), product(stretch.places[1:], stretch.numbers)
+        )
+        wobbles = [_wobbles(stretch, number) for number in stretch.numbers]
+        areas = list(map(stretch.picture_area, stretch.numbers))
+        faintest = _FAINTEST * stretch.contrast
+
+        def steadied(place: int) -> FrameRecord:
+            frame, row = stretch.frames[place], place - stretch.own.start
+            planes = list(frame.planes)
+            for number, own in enumerate(wobbles):
+                if own.levels[row] > faintest:
+                    planes[number] = _steadied(stretch, place, number, own, areas[number])
+            level = float(wobbles[0].levels[row]) / max(stretch.contrast, 1e-9)
+            return frame.repaired(planes, Finding("flicker", level))
+
+        return stretch.workers.map(steadied, stretch.own)
+
+
+def _step(stretch: Stretch, place: int, number: int) -> Step:
+    def fit() -> Step:
+        planes = stretch.plane(place, number), stretch.plane(place - 1, number)
+        cells = compare_cells(*planes, stretch.vectors(place, place - 1), stretch.factors(number))
+        return fit_step(cells, is_local=number == 0)
+
+    return stretch.once(place, number, fit)
+
+
+def _wobbles(stretch: Stretch, number: int) -> _Wobbles:
+    steps = [_step(stretch, place, number) for place in stretch.places[1:]]
+    (whole, error), *local = (
+        Part(np.array([each.change for each in parts]), float(np.median([e.error for e in parts])))
+        for parts in zip(*steps, strict=True)
+    )
+    samples = stretch.plane(stretch.own[0], number)[::16, ::16]
+    mean, spread = max(float(samples.mean()), 1e-6), max(float(samples.std()), 1e-6)
+    # In levels, at a dark and a bright tone, so that offset and gain count alike.
+    tones = np.array([[1, 1], [mean - spread, mean + spread]])
+    whole = whole @ tones
+    short = blips(whole, jumps(whole, error), _FLASH * mean)
+    whole -= np.diff(short, axis=0)
+    is_jump = jumps(whole, error)
+    found = [
+        short[stretch.own] + wobble(whole, is_jump, _SURE_WHOLE * error, stretch.own, _MOST_WHOLE)
+    ]
+    for gains, error in local:
+        own_jumps = is_jump | jumps(gains * mean, error)
+        found.append(wobble(gains * mean, own_jumps, _SURE_LOCAL * error, stretch.own, _MOST_LOCAL))
+    levels = np.sqrt(sum(np.mean(each**2, axis=1) for each in found))
+    return _Wobbles(found[0] @ np.linalg.inv(tones), found[1] / mean, found[2] / mean, levels)
+
+
+def _steadied(
+    stretch: Stretch, place: int, number: int, wobbles: _Wobbles, area: tuple[slice, slice]
+) -> Plane:
+    plane, row = stretch.plane(place, number), place - stretch.own.start
+    tops, _, height = cell_corners(plane.shape, stretch.factors(number))
+    offset, gain = wobbles.whole[row]
+    bands = np.interp(np.arange(len(plane)), tops + (height - 1) / 2, wobbles.bands[row])
+    lines = wobbles.patches[row].reshape(NODES) @ hats(NODES[1], plane.shape[1])
+    excess = excess_for(plane.shape, row_offsets=offset, row_gains=gain + bands, gain_lines=lines)
+    return remove_excess(plane, excess, area, stretch.frames[place].index)
+
+
+REPAIR = RepairFlicker()

@@ -1,0 +1,95 @@
+"""Compare the light of two frames in cells that follow the motion."""
+
+import numpy as np
+
+from vdenoise.core.frame import Array, Plane
+from vdenoise.motion.tiles.field import CELL
+from vdenoise.simd.traced import (
+    Memory,
+    Variable,
+    clip,
+    loop,
+    maximum,
+    nearest,
+    splat,
+    total,
+    traced_kernel,
+    where,
+)
+
+_MOST_COLUMNS, _MOST_ROWS = 22, 72
+
+
+def cell_corners(shape: tuple[int, ...], factors: tuple[int, int]) -> tuple[Array, Array, int]:
+    """Return the top rows and the left columns of the cells, and their height."""
+    rows, columns = shape
+    height, width = CELL // factors[0], CELL // factors[1]
+    height //= 2 if 2 * rows // height <= _MOST_ROWS else 1
+    tops, lefts = (
+        np.linspace(0, side - size, min(side // size, most)).astype(np.int64)
+        for side, size, most in ((rows, height, _MOST_ROWS), (columns, width, _MOST_COLUMNS))
+    )
+    return tops, lefts, height
+
+
+def compare_cells(plane: Plane, before: Plane, vectors: Array, factors: tuple[int, int]) -> Array:
+    """Return each cell's light over both frames, its change, and the variance of that change.
+
+    The variance is negative where the cell came from outside.
+    """
+    tops, lefts, height = cell_corners(plane.shape, factors)
+    found = np.empty((3, len(tops), len(lefts)), np.float32)
+    _compare(plane, before, vectors, tops, lefts, found, height=height, factors=factors)
+    return found
+
+
+@traced_kernel
+def _compare(
+    plane: Memory,
+    before: Memory,
+    vectors: Memory,
+    tops: Memory,
+    lefts: Memory,
+    found: Memory,
+    *,
+    height: int,
+    factors: tuple[int, int],
+) -> None:
+    (rows, columns), width = plane.shape, CELL // factors[1]
+    share = 1 / (height * width)
+    for row in loop(tops.shape[0]):
+        for column in loop(lefts.shape[0]):
+            top, left = tops[row], lefts[column]
+            vector = vectors[(top + height // 2) * factors[0] // CELL, (left + width // 2) // width]
+            y, x = top + nearest(vector[0] / factors[0]), left + nearest(vector[1] / factors[1])
+            inner_y, inner_x = clip(y, 0, rows - height), clip(x, 0, columns - width)
+            light, change, squares = (Variable(splat(0, width)) for _ in range(3))
+            for line in loop(height):
+                own = plane[top + line].load(left, width)
+                difference = own - before[inner_y + line].load(inner_x, width)
+                light += own
+                change += difference
+                squares += difference * difference
+            mean = total(change) * share
+            variance = maximum(total(squares) * share - mean * mean, 0)
+            found[0, row, column], found[1, row, column] = total(light) * share - 0.5 * mean, mean
+            found[2, row, column] = where((y == inner_y) & (x == inner_x), variance, -1)
+
+
+def compare_cells_reference(
+    plane: Plane, before: Plane, vectors: Array, factors: tuple[int, int]
+) -> Array:
+    tops, lefts, height = cell_corners(plane.shape, factors)
+    size = np.array([height, CELL // factors[1]])
+    found = np.empty((3, len(tops), len(lefts)))
+    for row, column in np.ndindex(found.shape[1:]):
+        corner = np.array([tops[row], lefts[column]])
+        start = corner + np.rint(vectors[*((corner + size // 2) * factors // CELL)] / factors)
+        inner = np.clip(start, 0, plane.shape - size).astype(int)
+        own, other = (
+            each[*map(slice, at, at + size)].astype(float)
+            for each, at in ((plane, corner), (before, inner))
+        )
+        variance = np.var(own - other) if np.all(inner == start) else -1
+        found[:, row, column] = np.mean(own + other) / 2, np.mean(own - other), variance
+    return found

@@ -1,0 +1,80 @@
+"""Fit how the light changed from one frame to the next."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from vdenoise.core.frame import Array
+from vdenoise.stages.repairs.stretch import median
+
+NODES = (5, 7)
+"""The grid of the gains that vary slowly across the picture."""
+
+_ROUNDS = 3
+_OUTLIER = 3.0
+_ALIKE = 3
+"""About how many neighbouring cells share their error."""
+
+
+class Part(NamedTuple):
+    change: Array
+    error: float
+    """How far off it may be, in levels."""
+
+
+class Step(NamedTuple):
+    whole: Part
+    """An offset and a gain."""
+    bands: Part
+    """A gain for each row of cells."""
+    patches: Part
+    """A gain for each of the `NODES`."""
+
+
+@cache
+def hats(nodes: int, length: int) -> Array:
+    """Return the weight of each node at each place, for linear interpolation."""
+    places = (np.arange(length) + 0.5) * (nodes - 1) / length
+    return np.maximum(1 - np.abs(places - np.arange(nodes)[:, None]), 0).astype(np.float32)
+
+
+def fit_step(cells: Array, *, is_local: bool) -> Step:
+    """Fit the parts in turn, each to what the others leave, with less weight on outliers."""
+    light, change, variance = cells
+    # Bars, clipped areas and held overlays do not flicker.
+    counts = (variance > 0) | ((variance == 0) & (change != 0))
+    down, across = map(hats, NODES, light.shape)
+    bands, patches, line = (
+        np.zeros(len(light), np.float32),
+        np.zeros(NODES, np.float32),
+        np.zeros(2),
+    )
+    if counts.sum() < 4:
+        return Step(Part(line, 0), Part(bands, 0), Part(patches.ravel(), 0))
+    usual = float(median(variance[counts])) + 1e-8
+    weights = trust = counts * usual / (np.abs(variance) + usual)
+    left = change - median(change[counts])
+    line[0] = median(change[counts])
+    for _ in range(_ROUNDS):
+        scale = (_OUTLIER * 1.5 * float(median(np.abs(left[counts])))) ** 2 + 1e-3 * usual
+        weights = trust * scale / (scale + left**2)
+        total = weights.sum()
+        mean = np.vdot(weights, light) / total
+        tilt = weights * (light - mean)
+        gain = np.vdot(tilt, left) / (np.vdot(tilt, light - mean) + total * usual / 4)
+        offset = np.vdot(weights, left) / total - gain * mean
+        line, left = line + np.array([offset, gain]), left - offset - gain * light
+        if is_local:
+            lit = weights * light
+            powers = lit * light + 0.02 * mean**2 * total / light.size + 1e-12
+            more = (lit * left).sum(axis=1) / powers.sum(axis=1)
+            bands, left = bands + more, left - more[:, None] * light
+            more = down @ (lit * left) @ across.T / (down @ powers @ across.T + 1e-12)
+            patches, left = patches + more, left - down.T @ more @ across * light
+    error = float(np.sqrt(_ALIKE * np.vdot(weights, left**2)) / total)
+    return Step(
+        Part(line, error),
+        Part(bands, error * len(bands) ** 0.5),
+        Part(patches.ravel(), error * patches.size**0.5),
+    )
