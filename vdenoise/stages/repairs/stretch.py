@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import chain, groupby
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -116,6 +116,9 @@ def median(values: Array, axis: int = -1) -> Array:
 
 
 class Repair(Stage):
+    REACH: ClassVar[int] = 1
+    """The blocks that it sees on each side."""
+
     @abstractmethod
     def mend(self, stretch: Stretch) -> list[FrameRecord]:
         """Return the stretch's own frames. Bytes stay bytes."""
@@ -125,7 +128,7 @@ class Repair(Stage):
     ) -> Iterator[FrameRecord]:
         blocks = (list(each) for _, each in groupby(frames, lambda frame: frame.index // BLOCK))
         known: dict[tuple[int, Hashable], Any] = {}
-        for window, centre in sliding_window(blocks, 1, 1):
+        for window, centre in sliding_window(blocks, self.REACH, self.REACH):
             block, first = window[centre], sum(map(len, window[:centre]))
             if block[0].index >= wanted.stop or block[-1].index < wanted.start:
                 continue
@@ -138,10 +141,10 @@ class Repair(Stage):
 
     def needs(self, wanted: range) -> range:
         whole = range(wanted.start // BLOCK * BLOCK, -(-wanted.stop // BLOCK) * BLOCK)
-        return widen(whole, BLOCK, BLOCK)
+        return widen(whole, self.REACH * BLOCK, self.REACH * BLOCK)
 
     def takes_bytes(self) -> bool:
         return True
 
     def bytes_per_sample(self) -> int:
-        return 4 * BLOCK
+        return (2 * self.REACH + 2) * BLOCK

@@ -7,6 +7,7 @@ from vdenoise.stages.repairs.stretch import BLOCK, median
 
 _JUMP = 4.0
 """A step that is this many times the usual one is a lamp, or a blip."""
+_MOST_WITHOUT_SWINGS = 2.0
 _LONGEST_BLIP = 2
 _THIRD_DIFFERENCE = 3.0
 """Its median size, in deviations of a series whose frames are independent."""
@@ -36,6 +37,12 @@ def blips(steps: Array, is_jump: Array, largest: float) -> Array:
     return excess
 
 
+def _swings(steps: Array, error: float) -> bool:
+    """Tell whether the light turns back again and again, which no fade does."""
+    clear = steps[_sizes(steps) > 2 * error]
+    return np.count_nonzero(np.sum(clear[1:] * clear[:-1], axis=1) < 0) > 1 or steps.shape[1] > 2
+
+
 def wobble(steps: Array, is_jump: Array, error: float, own: range, most: float) -> Array:
     """Return by how much each of some frames lies off the trend, in all columns of `steps`.
 
@@ -58,8 +65,9 @@ def wobble(steps: Array, is_jump: Array, error: float, own: range, most: float) 
         centre = weights @ times
         tilt = weights * (times - centre) / max(weights @ (times - centre) ** 2, 1e-9)
         # At an end, a slope that the wobble alone explains would bring much of it back.
-        slope, doubt = tilt @ course, 2 * (tilt @ tilt) * roughness**2
+        slope, doubt = tilt @ course, 4 * (tilt @ tilt) * roughness**2
         slope *= max(1 - doubt / max(float(np.mean(slope**2)), 1e-20), 0)
         excess[row] = course[place] - (weights @ course - slope * centre)
+    most = most if _swings(steps[~is_jump], error) else min(most, _MOST_WITHOUT_SWINGS)
     limits = np.minimum(most * roughness / np.maximum(_sizes(excess), 1e-20), 1)
     return excess * (limits * (1 - (error / roughness) ** 4))[:, None]

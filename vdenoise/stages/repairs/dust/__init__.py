@@ -1,17 +1,22 @@
 """Dust, hairs, drop-outs and cosmic rays: what lasts one frame, and is on no path."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
 from vdenoise.motion.tiles.field import CELL
+from vdenoise.stages.repairs.dust.cell_median import middle_of_three
 from vdenoise.stages.repairs.dust.movers import REACH, are_dust
 from vdenoise.stages.repairs.dust.specks import Specks, find_specks
 from vdenoise.stages.repairs.stretch import Repair, Stretch
 from vdenoise.stages.stage import Finding, FrameRecord
 
 _FEWEST_FRAMES = 3
+_ODD = 4.0
+"""In squared samples."""
+_ONE_SIDED = 1.5
+"""Off the odds at the end of a shot, where what is uncovered is in neither witness."""
 
 
 @dataclass(frozen=True)
@@ -44,10 +49,31 @@ def _witnesses(stretch: Stretch, place: int) -> list[int]:
     return [other for other in range(first, first + 3) if other != place]
 
 
+def _vectors(stretch: Stretch, place: int) -> dict[int, Array]:
+    """Return those to each witness.
+
+    On a plain ground a speck draws its cell to another speck. So a cell departs from those around
+    it only if it does so at the same pace towards both witnesses.
+    """
+
+    def find() -> dict[int, Array]:
+        found = {other: stretch.vectors(place, other) for other in _witnesses(stretch, place)}
+        usual = {other: middle_of_three(vectors, 2) for other, vectors in found.items()}
+        first, second = ((found[other] - usual[other]) / (other - place) for other in found)
+        both = np.ones((2, 1), np.float32)
+        is_odd = (first - second) ** 2 @ both > _ODD + 0.5 * (first + second) ** 2 @ both
+        return {other: np.where(is_odd, usual[other], found[other]) for other in found}
+
+    return stretch.once(place, "vectors", find)
+
+
 def _specks(stretch: Stretch, place: int) -> Specks:
     def find() -> Specks:
-        witnesses = [stretch.aligned(place, other) for other in _witnesses(stretch, place)]
-        return find_specks(stretch.plane(place), witnesses)
+        others = _witnesses(stretch, place)
+        witnesses = [(stretch.plane(at), each) for at, each in _vectors(stretch, place).items()]
+        specks = find_specks(stretch.plane(place), witnesses)
+        is_between = others[0] < place < others[1]
+        return specks if is_between else replace(specks, odds=specks.odds - _ONE_SIDED)
 
     return stretch.once(place, "specks", find)
 
@@ -56,8 +82,8 @@ def _colour(stretch: Stretch, place: int, number: int, members: Array) -> Plane:
     plane, factors = stretch.plane(place, number), np.array(stretch.factors(number))[:, None]
     places = np.array(np.divmod(members, stretch.plane(place).shape[1]))
     fills = np.zeros(len(members), np.float32)
-    for other in _witnesses(stretch, place):
-        vectors = stretch.vectors(place, other)[*places // CELL].T
+    for other, field in _vectors(stretch, place).items():
+        vectors = field[*places // CELL].T
         ends = places // factors + np.rint(vectors / factors).astype(np.intp)
         fills += 0.5 * stretch.plane(other, number).take(
             np.ravel_multi_index(ends, plane.shape, "clip")

@@ -7,6 +7,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.stages.repairs.dust.specks import Specks
+from vdenoise.stages.repairs.stretch import median
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
@@ -14,14 +15,17 @@ if TYPE_CHECKING:
 REACH = 2
 """The frames on each side in which a path is looked for."""
 
-_PATHS = ((-1, 1), (-1, -2), (1, 2))
-"""A ball may bounce, or enter, in this very frame."""
 _TRIED = 3
-_UNLIKE = np.log(3)
-_CHANCE = 0.008
-"""How often dust as dense as this may line up as well."""
+_UNLIKE = 3.0
+"""A ratio of masses."""
+_CLOSE = 4.0
+"""In times a blob's own size."""
+_CHANCE_CLOSE, _CHANCE_SMOOTH, _CHANCE_JERKY = 0.2, 0.03, 0.008
+"""How often in a frame dust may pass for a thing that is close, on a smooth path, or on any."""
+_IN_THICK_DUST, _BY_SHARE = -4.0, 1.5
 _SLACK, _BEND = 3.0, 0.4
-_CROWD, _CROWD_RADIUS = 6, 0.1
+_PARTS = 3
+_CROWD, _CROWD_RADIUS = 5, 0.08
 """The blobs that make a sparkle, within this share of the picture's diagonal."""
 _SHOWER = 1.5e-3
 """Blobs to a sample. More are rain or snow."""
@@ -36,57 +40,65 @@ def _tree(specks: Specks) -> "KDTree":
 def are_dust(by_step: Mapping[int, Specks], shape: tuple[int, ...]) -> Array:
     """Judge the blobs of frame 0, given those of the frames around it."""
     own, area = by_step[0], shape[0] * shape[1]
-    is_dust = own.is_clear.copy()
+    is_dust = own.odds > _least_odds(by_step)
     if not is_dust.any() or is_dust.sum() > max(_SHOWER * area, _CROWD):
         return np.zeros_like(is_dust)
     trees = {step: _tree(each) for step, each in by_step.items() if len(each.masses)}
     is_dust[is_dust] = ~_in_crowd(own.centres[is_dust], trees, shape)
-    for near, far in _PATHS:
-        if near in trees and far in trees and is_dust.any():
-            frames = ((by_step[step], trees[step]) for step in (near, far))
-            is_dust[is_dust] = ~_on_path(
-                own.centres[is_dust], own.masses[is_dust], *frames, far / near, area
-            )
+    for step in (-1, 1):
+        if step in trees and is_dust.any():
+            is_dust[is_dust] = ~_has_moved(own, is_dust, step, by_step, trees, area)
     return is_dust
+
+
+def _least_odds(by_step: Mapping[int, Specks]) -> float:
+    """Where many blobs are plainly dust, the doubtful ones are likely to be so too."""
+    odds = np.concatenate([each.odds for each in by_step.values()])
+    plain = np.count_nonzero(odds > 0) / len(by_step)
+    return _IN_THICK_DUST - _BY_SHARE * float(
+        np.log((plain + 0.3) / (len(odds) / len(by_step) + 3))
+    )
 
 
 def _in_crowd(centres: Array, trees: Mapping[int, "KDTree"], shape: tuple[int, ...]) -> Array:
     """Glints gather in one place for frames on end, while dust falls anywhere."""
-    others = [tree for step, tree in trees.items() if step]
-    radius = _CROWD_RADIUS * np.hypot(*shape) / 2
-    expected = sum(tree.n for tree in others) * np.pi * radius**2 / (shape[0] * shape[1])
-    counts = np.zeros(len(centres))
-    for tree in others:
-        counts += tree.query_ball_point(centres, radius, return_length=True)
-    return counts > _CROWD + 1.5 * expected + 2 * expected**0.5
+    others = list(trees.values())
+    if sum(tree.n for tree in others) <= _CROWD:
+        return np.zeros(len(centres), bool)
+    radius = _CROWD_RADIUS * np.hypot(*shape)
+    parts = np.vstack([tree.data for tree in others]) * _PARTS // shape @ (_PARTS, 1)
+    usual = median(np.bincount(parts.astype(np.intp), minlength=_PARTS**2))
+    expected = usual * _PARTS**2 * np.pi * radius**2 / (shape[0] * shape[1])
+    counts = sum(tree.query_ball_point(centres, radius, return_length=True) for tree in others)
+    return counts > _CROWD + 1.3 * expected + 3 * expected**0.5
 
 
-def _on_path(
-    centres: Array,
-    masses: Array,
-    near: tuple[Specks, "KDTree"],
-    far: tuple[Specks, "KDTree"],
-    stride: float,
+def _has_moved(
+    own: Specks,
+    chosen: Array,
+    step: int,
+    by_step: Mapping[int, Specks],
+    trees: Mapping[int, "KDTree"],
     area: int,
 ) -> Array:
-    """Look for a like blob in one frame, and for another where that path leads in a second."""
+    """Look for a like blob in the next frame: close by, or on a path with one in a third frame."""
+    centres, masses, near = own.centres[chosen], own.masses[chosen, None], by_step[step]
 
-    def are_alike(others: Array, own: Array) -> Array:
-        ratios = others / own
-        return (ratios > np.exp(-_UNLIKE)) & (ratios < np.exp(_UNLIKE))
+    def are_alike(others: Array) -> Array:
+        return (others / masses > 1 / _UNLIKE) & (others / masses < _UNLIKE)
 
-    speeds, found = near[1].query(centres, list(range(1, min(_TRIED, near[1].n) + 1)))
-    steps = near[0].centres[found] - centres[:, None]
-    misses, met = far[1].query(centres[:, None] + stride * steps)
-    ends = np.sort(masses[:, None] * np.exp([-_UNLIKE, _UNLIKE]), axis=1)
-    density = np.pi * np.diff(np.searchsorted(np.sort(near[0].masses), ends), axis=1) / area
-    # The two blobs of the path are not there by chance.
-    density = np.maximum(density - np.pi / area, 0)
-    chance = density**2 * (speeds**2 + 4) * (misses**2 + 1)
-    return np.any(
-        are_alike(near[0].masses[found], masses[:, None])
-        & are_alike(far[0].masses[met], masses[:, None])
-        & (misses < _SLACK + _BEND * speeds)
-        & (chance < _CHANCE),
-        axis=1,
-    )
+    speeds, found = trees[step].query(centres, list(range(1, min(_TRIED, trees[step].n) + 1)))
+    bounds = np.sort(masses * [1 / _UNLIKE, _UNLIKE], axis=1)
+    alike = np.maximum(np.diff(np.searchsorted(np.sort(near.masses), bounds), axis=1), 1)
+    density = np.pi * alike / area
+    # How often in a frame a speck has another as near.
+    chance = alike * density * (speeds**2 + 4)
+    sizes = np.sqrt(np.bincount(own.owners)[chosen, None])
+    moves = (speeds < _CLOSE * sizes) & (chance < _CHANCE_CLOSE)
+    # A ball may bounce, or enter, in this very frame.
+    for far in ({-1, 2 * step} - {step}) & trees.keys():
+        ends = centres[:, None] + far / step * (near.centres[found] - centres[:, None])
+        misses, met = trees[far].query(ends)
+        most = np.where(misses < _SLACK + _BEND * speeds, _CHANCE_SMOOTH, _CHANCE_JERKY)
+        moves |= are_alike(by_step[far].masses[met]) & (chance * density * (misses**2 + 1) < most)
+    return np.any(moves & are_alike(near.masses[found]), axis=1)

@@ -10,10 +10,13 @@ from vdenoise.stages.repairs.adjust import excess_for, remove_excess
 from vdenoise.stages.repairs.flicker.cells import cell_corners, compare_cells
 from vdenoise.stages.repairs.flicker.step import NODES, Part, Step, fit_step, hats
 from vdenoise.stages.repairs.stretch import Repair, Stretch
+from vdenoise.stages.repairs.sway import unswayed
+from vdenoise.stages.repairs.segments import segment_means, segment_starts
 from vdenoise.stages.repairs.wobble import blips, jumps, wobble
 from vdenoise.stages.stage import Finding, FrameRecord
 
 _FEWEST_FRAMES = 3
+_MOST_SEGMENTS = 22
 _FLASH = 0.3
 """A blip of this share of the light, or more, is a flash, and stays."""
 _SURE_WHOLE, _SURE_LOCAL = 2.0, 1.5
@@ -26,9 +29,10 @@ _FAINTEST = 5e-4
 
 @dataclass(frozen=True)
 class _Wobbles:
-    """For each frame to mend, in the form of a `Step`."""
+    """For each frame to mend."""
 
     whole: Array
+    """An offset and a gain."""
     bands: Array
     patches: Array
     levels: Array
@@ -62,7 +66,11 @@ class RepairFlicker(Repair):
 def _step(stretch: Stretch, place: int, number: int) -> Step:
     def fit() -> Step:
         planes = stretch.plane(place, number), stretch.plane(place - 1, number)
-        cells = compare_cells(*planes, stretch.vectors(place, place - 1), stretch.factors(number))
+        vectors = stretch.vectors(place, place - 1)
+        if number == 0:
+            starts = segment_starts(planes[0].shape[1], _MOST_SEGMENTS)
+            vectors = unswayed(vectors, segment_means(planes[0], 0, starts), 0)
+        cells = compare_cells(*planes, vectors, stretch.factors(number))
         return fit_step(cells, is_local=number == 0)
 
     return stretch.once(place, number, fit)
@@ -72,13 +80,11 @@ def _wobbles(stretch: Stretch, number: int) -> _Wobbles:
     steps = [_step(stretch, place, number) for place in stretch.places[1:]]
     (whole, error), *local = (
         Part(np.array([each.change for each in parts]), float(np.median([e.error for e in parts])))
-        for parts in zip(*steps, strict=True)
+        for parts in zip(*(each[:3] for each in steps), strict=True)
     )
-    samples = stretch.plane(stretch.own[0], number)[::16, ::16]
-    mean, spread = max(float(samples.mean()), 1e-6), max(float(samples.std()), 1e-6)
-    # In levels, at a dark and a bright tone, so that offset and gain count alike.
-    tones = np.array([[1, 1], [mean - spread, mean + spread]])
-    whole = whole @ tones
+    between = np.array([each.tones for each in steps])
+    around = np.vstack([between[0] - whole[0] / 2, between + whole / 2])
+    mean = max(float(around.mean()), 1e-6)
     short = blips(whole, jumps(whole, error), _FLASH * mean)
     whole -= np.diff(short, axis=0)
     is_jump = jumps(whole, error)
@@ -89,7 +95,10 @@ def _wobbles(stretch: Stretch, number: int) -> _Wobbles:
         own_jumps = is_jump | jumps(gains * mean, error)
         found.append(wobble(gains * mean, own_jumps, _SURE_LOCAL * error, stretch.own, _MOST_LOCAL))
     levels = np.sqrt(sum(np.mean(each**2, axis=1) for each in found))
-    return _Wobbles(found[0] @ np.linalg.inv(tones), found[1] / mean, found[2] / mean, levels)
+    tones = around[stretch.own]
+    gains = np.diff(found[0]) / np.maximum(np.diff(tones), 1e-6)
+    lines = np.hstack([found[0][:, :1] - gains * tones[:, :1], gains])
+    return _Wobbles(lines, found[1] / mean, found[2] / mean, levels)
 
 
 def _steadied(

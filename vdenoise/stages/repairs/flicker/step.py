@@ -1,5 +1,6 @@
 """Fit how the light changed from one frame to the next."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ NODES = (5, 7)
 
 _ROUNDS = 3
 _OUTLIER = 3.0
+_DAPPLE = 3.3
 _ALIKE = 3
 """About how many neighbouring cells share their error."""
 
@@ -25,11 +27,13 @@ class Part(NamedTuple):
 
 class Step(NamedTuple):
     whole: Part
-    """An offset and a gain."""
+    """At the `tones`."""
     bands: Part
     """A gain for each row of cells."""
     patches: Part
     """A gain for each of the `NODES`."""
+    tones: Array
+    """A dark and a bright one. They fade with the picture, so that a fade has even steps."""
 
 
 @cache
@@ -42,8 +46,9 @@ def hats(nodes: int, length: int) -> Array:
 def fit_step(cells: Array, *, is_local: bool) -> Step:
     """Fit the parts in turn, each to what the others leave, with less weight on outliers."""
     light, change, variance = cells
-    # Bars, clipped areas and held overlays do not flicker.
-    counts = (variance > 0) | ((variance == 0) & (change != 0))
+    # Bars and clipped areas do not flicker.
+    is_extreme = np.minimum(light - light.min(), light.max() - light) <= 0.01 * np.ptp(light)
+    counts = (variance >= 0) & ~((variance == 0) & (change == 0) & is_extreme)
     down, across = map(hats, NODES, light.shape)
     bands, patches, line = (
         np.zeros(len(light), np.float32),
@@ -51,7 +56,7 @@ def fit_step(cells: Array, *, is_local: bool) -> Step:
         np.zeros(2),
     )
     if counts.sum() < 4:
-        return Step(Part(line, 0), Part(bands, 0), Part(patches.ravel(), 0))
+        return Step(Part(line, 0), Part(bands, 0), Part(patches.ravel(), 0), np.arange(1.0, 3))
     usual = float(median(variance[counts])) + 1e-8
     weights = trust = counts * usual / (np.abs(variance) + usual)
     left = change - median(change[counts])
@@ -72,9 +77,14 @@ def fit_step(cells: Array, *, is_local: bool) -> Step:
             bands, left = bands + more, left - more[:, None] * light
             more = down @ (lit * left) @ across.T / (down @ powers @ across.T + 1e-12)
             patches, left = patches + more, left - down.T @ more @ across * light
+    tones = mean + np.array([-1, 1]) * np.sqrt(np.vdot(tilt, light - mean) / total + usual / 4)
     error = float(np.sqrt(_ALIKE * np.vdot(weights, left**2)) / total)
+    # Sun through leaves changes each thing in its own way. Noise gives neighbours nothing in common.
+    shared = (left[1:] * left[:-1])[counts[1:]]
+    dappled = _DAPPLE * max(float(median(shared)), 0) ** 0.5 if shared.size else 0.0
     return Step(
-        Part(line, error),
-        Part(bands, error * len(bands) ** 0.5),
-        Part(patches.ravel(), error * patches.size**0.5),
+        Part(line[0] + line[1] * tones, math.hypot(error, 1.1 * dappled)),
+        Part(bands, math.hypot(error * len(bands) ** 0.5, 0.4 * dappled)),
+        Part(patches.ravel(), math.hypot(error * patches.size**0.5, dappled)),
+        tones,
     )

@@ -13,7 +13,7 @@ from vdenoise.stages.stage import Finding, FrameRecord
 
 _FAINTEST = 0.03
 """As a share of the picture's range."""
-_LEAST_DRIFT = 5.0
+_LEAST_DRIFT = 6.0
 """The samples by which the camera must move to show that a soft point is not in the scene."""
 _STEADY = 0.6
 
@@ -58,7 +58,7 @@ class RepairHotPixels(Repair):
 
 
 def _drift(stretch: Stretch) -> float:
-    """Return how far the calmest quarter of the picture strays. Clouds may move the others."""
+    """Return how far the whole picture strays. Clouds may move a part of it."""
 
     def quarters(place: int) -> Array:
         vectors = stretch.vectors(place - 1, place)
@@ -68,7 +68,10 @@ def _drift(stretch: Stretch) -> float:
 
     steps = [stretch.once(at, "quarters", lambda at=at: quarters(at)) for at in stretch.places[1:]]  # type: ignore[misc]
     path = np.cumsum([np.zeros((4, 2)), *steps], axis=0)
-    return float(np.hypot(*np.ptp(path, axis=0).T).min())
+    ways = path[:, None] - path
+    # Only what all quarters agree on counts, so neither a zoom nor vectors lost in noise.
+    agreed = np.maximum(ways.min(axis=2), -ways.max(axis=2))
+    return float(agreed.max())
 
 
 def _faults(
@@ -93,7 +96,8 @@ def _are_steady(stretch: Stretch, number: int, points: Points, reach: int) -> Ar
     around = Surroundings(stretch.plane(0, number).shape, points.rows, points.columns, reach)
     places = stretch.places[:: max(len(stretch.frames) // 8, 1)]
     heights = np.array([around.heights(stretch.plane(place, number)) for place in places])
-    return median(heights.T) / points.heights > _STEADY
+    shares = np.sort(heights / points.heights, axis=0)
+    return shares[len(shares) // 4 if reach == 1 else 0] > _STEADY
 
 
 def _apart_from(points: Points, of_luma: Points, stretch: Stretch, number: int) -> Points:

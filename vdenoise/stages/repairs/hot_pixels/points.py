@@ -11,16 +11,13 @@ BLOT_REACH = 3
 """Demosaicing and coding spread a fault over fewer samples than this, on each side."""
 
 _SIGNIFICANT = 6.0
-_MOST_POINTS = 0.02
-"""Of all samples. More are a texture."""
 _LEAK = 0.14
 """The share of its height that a lens, however sharp, gives to a point's neighbours."""
-_ABOVE_TEXTURE, _BLOT_ABOVE_TEXTURE = 6.0, 10.0
+_ABOVE_TEXTURE, _BLOT_ABOVE_RING = 5.0, 5.0
+_CROWD, _CROWD_SIDE = 8, 24
+_FEW, _QUOTA, _ALIKE = 4, 4, 0.7
+"""Each sure fault beyond a few admits so many doubtful ones, of at least this share of its height."""
 _DOWN, _ACROSS = np.transpose(DIRECTIONS)[..., None]
-_RING = np.array(
-    [(y, x) for y in range(-4, 5, 2) for x in range(-4, 5, 2) if 4 in (abs(y), abs(x))]
-)
-_NEAR = np.array([(y, x) for y in range(-2, 3, 2) for x in range(-2, 3, 2) if y or x])
 
 
 class Points(NamedTuple):
@@ -60,37 +57,66 @@ class Surroundings:
 
 
 def sort_points(mean: Array, noise: float, faintest: float) -> tuple[Points, Points, Points]:
-    """Return the points that are too sharp for a lens, the other lone ones, and all the others.
+    """Return the points that are too sharp for a lens, the soft ones that stand alone, and all soft.
 
     `mean` is over many frames, and `noise` is what is left in it.
     """
-    marks, least = find_points(mean, max(_SIGNIFICANT * noise, faintest)), _SIGNIFICANT * noise
-    found = np.flatnonzero(marks)
-    rows, columns = np.divmod(
-        found[: 0 if len(found) > _MOST_POINTS * marks.size + 8 else None], marks.shape[1]
-    )
-    stride = mean.shape[1]
+    least, stride = max(_SIGNIFICANT * noise, faintest), mean.shape[1]
+    marks = find_points(mean, least)
+    rows, columns = np.divmod(np.flatnonzero(marks), marks.shape[1])
     centres, steps = (rows + MARGIN) * stride + columns + MARGIN, _DOWN * stride + _ACROSS
 
-    def pairs(at: Array, reach: int) -> list[Array]:
-        return [mean.take(np.add.outer(n * steps[:, 0], at)) for n in (-reach, reach)]
+    def pairs(reach: int) -> list[Array]:
+        return [mean.take(centres + n * steps) for n in (-reach, reach)]
 
-    def texture(chosen: Array, around: Array) -> Array:
-        """Return how far the samples around stand out, but for the two that do so most."""
-        at = np.add.outer(centres[chosen], around @ (stride, 1))
-        sizes = np.abs(mean.take(at) - _between(*pairs(at, 1)))
-        return np.sort(sizes, axis=1)[:, -3]
+    def ring(chosen: Array, radius: int) -> Array:
+        offsets = np.indices((2 * radius + 1,) * 2).reshape(2, -1).T - radius
+        outermost = offsets[np.abs(offsets).max(axis=1) == radius]
+        return mean.take(np.add.outer(centres[chosen], outermost @ (stride, 1)))
 
-    values, near, far = mean.take(centres), pairs(centres, 1), pairs(centres, 2)
-    heights, blot_heights = values - _between(*near), values - _between(*pairs(centres, BLOT_REACH))
-    leaks = np.sign(heights) * (near[0] + near[1] - far[0] - far[1])[:2] / 2
-    is_sharp = (leaks.min(axis=0) + noise < _LEAK * np.abs(heights)) & (np.abs(heights) > least)
-    is_point = ~is_sharp & np.all(np.sign(blot_heights) * (values - np.vstack(near)) >= 0, axis=0)
-    is_sharp[is_sharp] = np.abs(heights[is_sharp]) > _ABOVE_TEXTURE * texture(is_sharp, _NEAR)
-    blots = Points(rows, columns, blot_heights)
-    lone = np.abs(blot_heights[is_point]) > _BLOT_ABOVE_TEXTURE * texture(is_point, _RING)
+    values, near, far = mean.take(centres), pairs(1), pairs(2)
+    heights, blot_heights = values - _between(*near), values - _between(*pairs(BLOT_REACH))
+    leaks = (np.sign(heights) * (near[0] + near[1] - far[0] - far[1])[:2] / 2).min(axis=0)
+    is_narrow = (leaks < 0.5 * np.abs(heights)) & (np.abs(heights) > least)
+    narrow = Points(rows, columns, heights).only(is_narrow)
+    # Leave out one at each end, which may be a fault too.
+    around = np.sort(ring(is_narrow, 2), axis=1)
+    textures = np.maximum(around[:, -2] - around[:, 1] - 3 * noise, 1e-3 * least)
+    textures = np.maximum(textures, 0.5 * _crowds(rows, columns, heights)[is_narrow])
+    is_sharp = is_narrow.copy()
+    is_sharp[is_narrow] = _are_faults(narrow.heights, leaks[is_narrow] + noise, textures)
+
+    is_soft = ~is_sharp & np.all(np.sign(blot_heights) * (values - np.vstack(near)) >= 0, axis=0)
+    soft, around = Points(rows, columns, blot_heights).only(is_soft), ring(is_soft, BLOT_REACH)
+    # Opposite samples have the same mean on any slope.
+    bends = np.ptp(around + around[:, ::-1], axis=1) / 2
+    is_lone = np.abs(soft.heights) > _BLOT_ABOVE_RING * bends
+    return Points(rows, columns, heights).only(is_sharp), soft.only(is_lone), soft
+
+
+def _crowds(rows: Array, columns: Array, heights: Array) -> Array:
+    """Return the height that many points near each one reach, as those of a weave or gravel do."""
+    cells = rows // _CROWD_SIDE * 2**16 + columns // _CROWD_SIDE
+    order = np.lexsort((-np.abs(heights), cells))
+    ordered = np.append(cells[order], [-1] * _CROWD)
+    last = np.searchsorted(ordered[: len(cells)], cells) + _CROWD - 1
     return (
-        Points(rows, columns, heights).only(is_sharp),
-        blots.only(is_point).only(lone),
-        blots.only(is_point),
+        np.abs(heights)[order].take(last, mode="clip") * (ordered[last] == cells)
+        if len(cells)
+        else heights
     )
+
+
+def _are_faults(heights: Array, leaks: Array, textures: Array) -> Array:
+    """Faults fall anywhere, so those in a texture count only as far as plain areas show their like."""
+    sizes = np.abs(heights)
+    is_sure = (sizes > _ABOVE_TEXTURE * textures) & (leaks < _LEAK * sizes)
+    is_fault = is_sure.copy()
+    for sign in (-1, 1):
+        sure = np.sort(sizes[is_sure & (sign * heights > 0)])
+        if len(sure) > _FEW:
+            is_alike = sign * heights > _ALIKE * sure[len(sure) // 4]
+            likely = np.flatnonzero(is_alike & ~is_sure & (leaks < _LEAK * sizes + textures / 4))
+            best = np.argsort((np.abs(leaks) + textures / 4)[likely] / sizes[likely], kind="stable")
+            is_fault[likely[best[: _QUOTA * (len(sure) - _FEW)]]] = True
+    return is_fault

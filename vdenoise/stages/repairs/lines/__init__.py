@@ -9,7 +9,8 @@ from vdenoise.core.frame import Array
 from vdenoise.stages.repairs.adjust import excess_for, remove_excess
 from vdenoise.stages.repairs.lines.changing import changing_offsets
 from vdenoise.stages.repairs.lines.fixed import fixed_offsets
-from vdenoise.stages.repairs.lines.kernels import segment_means, segment_starts
+from vdenoise.stages.repairs.segments import segment_means, segment_starts
+from vdenoise.stages.repairs.lines.remainder import remainder
 from vdenoise.stages.repairs.lines.streaks import find_streaks, remove_streak
 from vdenoise.stages.repairs.stretch import Repair, Stretch
 from vdenoise.stages.stage import Finding, FrameRecord
@@ -23,6 +24,9 @@ _FAINTEST = 5e-4
 
 @dataclass(frozen=True)
 class RepairLines(Repair):
+    REACH = 2
+    """The mean of the offsets over all frames seen cannot be told from the picture."""
+
     def mend(self, stretch: Stretch) -> list[FrameRecord]:
         kinds = list(product(stretch.numbers, _AXES))
         changing = {kind: changing_offsets(stretch, *kind) for kind in kinds}
@@ -57,7 +61,10 @@ def _offsets(stretch: Stretch, number: int, axis: int, changing: Array | None) -
     starts = segment_starts(shape[1 - axis], _MOST_SEGMENTS)
     means = sum(segment_means(stretch.plane(place, number), axis, starts) for place in stretch.own)
     largest = max(_LARGEST_FIXED * stretch.noise(number), _LARGEST_IN_ANY_NOISE * stretch.contrast)
-    fixed = fixed_offsets(means / len(offsets) - offsets.mean(axis=0, dtype=np.float32), largest)
+    means = means / len(offsets) - offsets.mean(axis=0, dtype=np.float32)
+    fixed = fixed_offsets(means, largest)
+    if fixed is None and changing is not None:
+        fixed = remainder(means, changing, len(stretch.frames))
     return offsets if fixed is None else offsets + fixed
 
 

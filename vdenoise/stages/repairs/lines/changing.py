@@ -10,18 +10,24 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.motion.tiles.field import CELL
-from vdenoise.stages.repairs.lines.kernels import SEGMENT, segment_means, segment_starts
-from vdenoise.stages.repairs.stretch import Stretch, median
+from vdenoise.motion.tiles.warp import warp
+from vdenoise.stages.repairs.lines.profiles import box_mean
+from vdenoise.stages.repairs.segments import SEGMENT, segment_means, segment_starts
+from vdenoise.stages.repairs.stretch import BLOCK, Stretch, median
+from vdenoise.stages.repairs.sway import unswayed
 from vdenoise.stages.repairs.wobble import jumps, wobble
 
 _MOST_SEGMENTS = 24
 _AGREEMENT = 0.2
-"""The least correlation of one half of the lines with the other half, a frame away. It may be 0.5."""
+"""The least correlation between the steps back and onward, of which 0.5 is the most."""
 _MISPLACED = 0.1
 """The share of a line's contrast with the next that moving the neighbour gets wrong."""
 _LASTING = 0.15
 """The share of a step's scatter that the next step does not cancel."""
 _OUTLIER = 3.0
+_PIECES = 8
+_DISCORD = 0.3
+"""The share of what the halves of the lines differ by, that their mean is off too."""
 
 
 class _Step(NamedTuple):
@@ -34,7 +40,7 @@ class _Step(NamedTuple):
     halves: Array
     """The offsets in the first half of the lines' length, and in the second."""
     sources: Array
-    """Three typical places at which each line lies in the neighbour."""
+    """Five typical places at which each line lies in the neighbour."""
 
 
 def changing_offsets(stretch: Stretch, number: int, axis: int) -> Array | None:
@@ -47,8 +53,8 @@ def changing_offsets(stretch: Stretch, number: int, axis: int) -> Array | None:
     places = stretch.places
     if len(places) < 3:
         return None
-    probe = min(max(stretch.own[len(stretch.own) // 2], 1), places[-2])
-    if not _power(step(probe, probe - 1), step(probe, probe + 1)):
+    probes = [at for at in places[1:-1] if stretch.frames[at].index % BLOCK == 1] or [1]
+    if not any(_power(step(at, at - 1), step(at, at + 1)) for at in probes):
         return None
     back = stretch.workers.map(lambda place: step(place, place - 1), places[1:])
     onward = stretch.workers.map(lambda place: step(place, place + 1), places[:-1])
@@ -61,18 +67,26 @@ def changing_offsets(stretch: Stretch, number: int, axis: int) -> Array | None:
         : len(stretch.own)
     ]
     sums, precisions = np.moveaxis(forward + backward, 1, 0)
-    # The mean of all lines may be a fade or a lamp.
+    return sums / (precisions + 1 / power) + _shared(back, stretch.own)
+
+
+def _shared(back: list[_Step], own: range) -> Array:
+    """Return the mean of all lines, as far as the offsets explain it. The rest is the light's."""
     means = np.array([[each.mean] for each in back])
-    shared = np.clip(wobble(means, jumps(means, 0), 0, stretch.own, 3), -(power**0.5), power**0.5)
-    return sums / (precisions + 1 / power) + shared
+    offsets = np.array([each.offsets for each in back])
+    starts = np.arange(_PIECES) * offsets.shape[1] // _PIECES
+    pieces = np.add.reduceat(offsets, starts, axis=1) * _PIECES / offsets.shape[1]
+    expected = 1.5 * float(median(np.diff(pieces).ravel() ** 2)) / (_PIECES - 1)
+    share = min(expected / (float(median(means.ravel() ** 2)) + 1e-20), 1)
+    return share * wobble(means, jumps(means, 0), 0, own, 3)
 
 
 def _measure(stretch: Stretch, place: int, other: int, number: int, axis: int) -> _Step:
     plane, factors = stretch.plane(place, number), stretch.factors(number)
     starts = segment_starts(plane.shape[1 - axis], _MOST_SEGMENTS)
-    own, moved = (
-        segment_means(each, axis, starts) for each in (plane, stretch.aligned(place, other, number))
-    )
+    own = segment_means(plane, axis, starts)
+    vectors = unswayed(stretch.vectors(place, other), own, axis)
+    moved = segment_means(warp(stretch.plane(other, number), vectors, factors), axis, starts)
     differences = own - moved
     middle = median(differences.T)
     squares = (differences - middle) ** 2
@@ -81,7 +95,7 @@ def _measure(stretch: Stretch, place: int, other: int, number: int, axis: int) -
     edges = np.zeros_like(own)
     edges[:, 1:] = np.maximum(np.diff(own) * np.diff(moved), 0) * _MISPLACED**2
     edges[:, :-1] += edges[:, 1:].copy()
-    weights = (differences != 0) / (usual + 0.25 * squares + 4 * edges) + np.float32(1e-6 / usual)
+    weights = (differences != 0) / (usual + 0.25 * squares + 30 * edges) + np.float32(1e-6 / usual)
     half = np.arange(len(starts)) < len(starts) / 2
     sides = np.array([half, ~half if len(starts) > 1 else half], np.float32)
     sums, totals = sides @ (weights * differences), sides @ weights
@@ -89,13 +103,15 @@ def _measure(stretch: Stretch, place: int, other: int, number: int, axis: int) -
     offsets = sums.sum(axis=0) / total
     variances = (_LASTING + np.sum(weights * edges, axis=0)) / total
 
+    variances += _DISCORD * box_mean(box_mean(np.diff(sums / totals, axis=0)[0], 9) ** 2, 15)
+
     lines = np.arange(len(offsets))
-    vectors = stretch.vectors(place, other)[..., axis].swapaxes(0, axis) / factors[axis]
+    vectors = vectors[..., axis].swapaxes(0, axis) / factors[axis]
     cells = (starts + SEGMENT // 2) * factors[1 - axis] // CELL
     ordered = np.sort(vectors.take(cells, axis=1, mode="clip"))
-    shifts = ordered[:, np.array([1, 3, 5]) * len(starts) // 6].T
+    shifts = ordered[:, np.arange(1, 10, 2) * len(starts) // 10].T
     sources = lines + shifts.take(lines * factors[axis] // CELL, axis=1)
-    is_outside = (sources[1] < -0.5) | (sources[1] > len(lines) - 0.5)
+    is_outside = (sources[2] < -0.5) | (sources[2] > len(lines) - 0.5)
     variances += is_outside * stretch.contrast**2
     mean = float(np.average(offsets, weights=1 / (variances + median(variances))))
     return _Step(offsets - mean, mean, variances, sums / totals - mean, sources)
@@ -122,6 +138,6 @@ def _chain(steps: list[_Step], power: float, length: int) -> Array:
         doubts = 1 / (said[place, 1] + 1 / power)
         known = np.interp(step.sources, lines, said[place, 0] * doubts).mean(axis=0)
         surprise = np.maximum(step.offsets**2 - _OUTLIER**2 * 2 * power, 0)
-        precision = 1 / (np.interp(step.sources[1], lines, doubts) + step.variances + surprise)
+        precision = 1 / (np.interp(step.sources[2], lines, doubts) + step.variances + surprise)
         said[place + 1] = (step.offsets + known) * precision, precision
     return said

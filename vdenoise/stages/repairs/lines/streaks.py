@@ -7,21 +7,18 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from vdenoise.core.frame import Array, Plane
 from vdenoise.motion.tiles.field import CELL
-from vdenoise.stages.repairs.lines.kernels import (
-    SEGMENT,
-    SIDES,
-    longest_runs,
-    segment_means,
-    segment_starts,
-)
+from vdenoise.stages.repairs.lines.runs import SIDES, longest_runs
+from vdenoise.stages.repairs.segments import SEGMENT, segment_means, segment_starts
 from vdenoise.stages.repairs.stretch import Stretch, median
 
-_LEAST_SCORE, _LEAST_SHARE = 4, 0.12
+_LEAST_SCORE, _LEAST_SHARE = 5, 0.12
 """In segments, and as a share of the line's."""
 _SIGNIFICANT, _FAINTEST = 3.5, 0.015
 """In times the usual ridge, and as a share of the picture's range."""
 _MOST = 24
 """More in one frame are a pattern."""
+_MOST_THAT_STAY = 12
+"""The same for the lines of those that stay all along."""
 _AROUND = 12
 """No line this near may be half as strong."""
 _LOOKS = (1, 2, 4, 8)
@@ -40,6 +37,8 @@ class Streak(NamedTuple):
 
 class _Lines(NamedTuple):
     means: Array
+    ridges: Array
+    """The lines that hold a long ridge, each with its sense: 0 if bright, and 1 if dark."""
     streaks: list[Streak]
 
 
@@ -56,12 +55,12 @@ def lines_of(stretch: Stretch, place: int, axis: int) -> _Lines:
     def find() -> _Lines:
         plane = stretch.plane(place)
         means = segment_means(plane, axis, segment_starts(plane.shape[1 - axis]))
-        return _Lines(means, _lone_streaks(means))
+        return _Lines(means, *_lone_streaks(means))
 
     return stretch.once(place, ("lines", axis), find)
 
 
-def _lone_streaks(means: Array) -> list[Streak]:
+def _lone_streaks(means: Array) -> tuple[Array, list[Streak]]:
     some = means[:: max(len(means) // 8, 1)]
     bends = np.abs(
         some[:, SIDES:-SIDES:3] - (some[:, : -2 * SIDES : 3] + some[:, 2 * SIDES :: 3]) / 2
@@ -70,16 +69,18 @@ def _lone_streaks(means: Array) -> list[Streak]:
     runs = longest_runs(means, least)
     senses, lines = np.nonzero(runs[:, 0] >= max(_LEAST_SCORE, _LEAST_SHARE * len(means)))
     found: list[Streak] = []
-    for sense, line in zip(senses[: 4 * _MOST].tolist(), lines.tolist(), strict=False):
+    offsets = np.arange(-_AROUND, _AROUND + 1)
+    for sense, line in zip(senses, lines if len(lines) <= 4 * _MOST else [], strict=False):
         start, stop = map(int, runs[sense, 1:, line])
-        offsets = np.arange(-_AROUND, _AROUND + 1)
         profile = (1 - 2 * sense) * median(_ridges(means[start:stop], line + offsets[None]).T)
-        if (
-            np.argmax(profile) == _AROUND
-            and profile[abs(offsets) >= SIDES].max() < profile[_AROUND] / 2
-        ):
-            found.append(Streak(line, start, stop, (1 - 2 * sense) * float(profile[_AROUND])))
-    return found if len(found) <= _MOST and len(lines) <= 4 * _MOST else []
+        is_near, height = abs(offsets) < SIDES, float(profile[_AROUND])
+        if height < 0.8 * profile.max() or profile[~is_near].max() >= height / 2:
+            continue
+        shift = np.average(offsets[is_near], weights=np.maximum(profile[is_near], 0))
+        middle = int(np.clip(line + round(shift), SIDES, means.shape[1] - SIDES - 1))
+        if all(abs(middle - each.line) >= SIDES for each in found):
+            found.append(Streak(middle, start, stop, float((1 - 2 * sense) * height)))
+    return np.array([lines, senses]), found if len(found) <= _MOST else []
 
 
 def find_streaks(stretch: Stretch, place: int, axis: int) -> list[Streak]:
@@ -101,7 +102,9 @@ def _is_flaw(stretch: Stretch, place: int, axis: int, streak: Streak) -> bool:
         if max(seen) < _STILL_THERE:
             return True
         travelled = max(travelled, *travels)
-    return travelled < SIDES and _lies_on_everything(lines_of(stretch, place, axis).means, streak)
+    own = lines_of(stretch, place, axis)
+    is_rare = own.ridges.shape[1] <= _MOST_THAT_STAY
+    return travelled < SIDES and is_rare and _lies_on_everything(own.means, streak)
 
 
 def _follow(
@@ -127,7 +130,12 @@ def _follow(
         return 1.0, travel
     near = lines[is_inside, None] + np.arange(-slack, slack + 1)
     shares = _ridges(means[segments[is_inside]], near) / streak.height
-    return float(median(shares.max(axis=1))), travel
+    sides = np.array([-SIDES, SIDES])
+    grounds = lines_of(stretch, place, axis).means[streak.start : streak.stop, streak.line + sides]
+    changes = grounds[is_inside] - means[segments[is_inside, None], lines[is_inside, None] + sides]
+    # Where the ground has changed too, the scene has, and nothing shows that the streak is gone.
+    changed = np.abs(changes - median(changes.ravel())).max(axis=1) / abs(streak.height)
+    return float(np.quantile(np.maximum(shares.max(axis=1), changed), 0.6)), travel
 
 
 def _passes_by(stretch: Stretch, place: int, look: int, axis: int, streak: Streak) -> bool:
@@ -136,20 +144,19 @@ def _passes_by(stretch: Stretch, place: int, look: int, axis: int, streak: Strea
     def shifts(step: int) -> Array:
         if place + step not in stretch.places:
             return np.zeros(0)
-        found = lines_of(stretch, place + step, axis).streaks
-        alike = (each for each in found if 0.5 < each.height / streak.height < 2)
-        return np.array([each.line - streak.line for each in alike])
+        lines, senses = lines_of(stretch, place + step, axis).ridges
+        return lines[senses == (streak.height < 0)] - streak.line
 
     for near, far in ((-1, 1), (-1, -2), (1, 2)):
         steps = shifts(near * look)
-        steps = steps[np.abs(steps) >= SIDES, None]
+        steps = steps[np.abs(steps) > SIDES + 1, None]
         if np.any(np.abs(shifts(far * look) - steps * far / near) <= 1 + 0.1 * np.abs(steps)):
             return True
     return False
 
 
 def _lies_on_everything(means: Array, streak: Streak) -> bool:
-    """A thing in the scene has a brightness of its own. A scratch adds alike to whatever it crosses."""
+    """A thing in the scene has a brightness of its own. A scratch adds alike to all it crosses."""
     before, own, after = means[:, streak.line - SIDES : streak.line + SIDES + 1 : SIDES].T
     ground = (before + after) / 2
     heights = (own - ground) / streak.height

@@ -1,0 +1,37 @@
+"""Scenes for the repairs, and a way to run them alone."""
+
+import numpy as np
+
+import vdenoise
+from tests.stream.scenery import noisy, shot
+
+SHAPE, LENGTH = (144, 192), 20
+TIMES = np.arange(LENGTH)[:, None, None]
+ROWS, COLUMNS = np.indices(SHAPE)
+
+
+def backdrop(speed=1, contrast=0.5):
+    return 110 + contrast * (shot(3, LENGTH, SHAPE, speed) - 120)
+
+
+def repaired(frames, repair="all"):
+    return np.array(list(vdenoise.denoise_frames(frames, repair=repair, strength=0, threads=1)))
+
+
+def share_left(clean, added, repair, sigma=4):
+    """Return the share of the energy of what was added that the repair leaves."""
+    control, flawed = (noisy(each, sigma).astype(float) for each in (clean, clean + added))
+    result = repaired(flawed.astype(np.uint8), repair)
+    errors = [np.mean((each - clean) ** 2) for each in (control, flawed, result)]
+    return (errors[2] - errors[0]) / (errors[1] - errors[0])
+
+
+def change(frames, repair, sigma=4):
+    given = noisy(frames, sigma)
+    return repaired(given, repair) - given.astype(float)
+
+
+def discs(rows, columns, radius):
+    """Draw one in each frame."""
+    distances = np.hypot(ROWS - rows, COLUMNS - columns)
+    return np.clip(radius + 0.5 - distances, 0, 1)

@@ -1,0 +1,70 @@
+"""Reduce a plane to the means of segments of its lines: (segment, line).
+
+With axis 0 the lines are rows, and with axis 1 columns.
+"""
+
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from vdenoise.core.frame import Array, Plane
+from vdenoise.simd.traced import (
+    WIDTH,
+    Memory,
+    Variable,
+    loop,
+    part,
+    spans,
+    splat,
+    total,
+    traced_kernel,
+    transpose,
+)
+
+SEGMENT = 16
+
+
+def segment_starts(length: int, most: int | None = None) -> Array:
+    """Return where the segments of a line start: side by side, or `most` spread evenly."""
+    count = min(-(-length // SEGMENT), most or length)
+    return np.linspace(0, max(length - SEGMENT, 0), count).astype(np.int64)
+
+
+def segment_means(plane: Plane, axis: int, starts: Array) -> Array:
+    if plane.shape[1 - axis] < SEGMENT:
+        return segment_means_reference(plane, axis, starts)
+    means = np.empty((len(starts), plane.shape[axis]), np.float32)
+    (_down_columns if axis else _along_rows)(plane, starts, means)
+    return means
+
+
+@traced_kernel
+def _down_columns(plane: Memory, starts: Memory, means: Memory) -> None:
+    for segment in loop(starts.shape[0]):
+        for x, lanes in spans(plane.shape[1], 4 * WIDTH):
+            summed = Variable(splat(0, lanes))
+            for y in loop(starts[segment], starts[segment] + SEGMENT):
+                summed += plane[y].load(x, lanes)
+            means[segment].store(x, summed * (1 / SEGMENT))
+
+
+@traced_kernel
+def _along_rows(plane: Memory, starts: Memory, means: Memory) -> None:
+    for y, lanes in spans(plane.shape[0], 8):
+        for segment in loop(starts.shape[0]):
+            pieces = [plane[y + n].load(starts[segment], SEGMENT) for n in range(lanes)]
+            if lanes == 1:
+                summed = total(pieces[0])
+            else:
+                summed = reduce(
+                    add, transpose([part(each, 0, 8) + part(each, 8, 8) for each in pieces])
+                )
+            means[segment].store(y, summed * (1 / SEGMENT))
+
+
+def segment_means_reference(plane: Plane, axis: int, starts: Array) -> Array:
+    lines = plane.swapaxes(0, axis)
+    return np.array(
+        [lines[:, start : start + SEGMENT].mean(axis=1) for start in starts], np.float32
+    )
