@@ -36,15 +36,42 @@ def chain(first: Array, second: Array) -> Array:
     return first + _at_ends(second, first)
 
 
-def warp(plane: Array, field: Array, factors: tuple[int, int] = (1, 1)) -> Array:
-    """Return what `plane` shows where the vectors end. Its samples each cover `factors` of luma."""
-    target = np.empty_like(plane)
-    _warp(plane, field, target, height=CELL // factors[0], width=CELL // factors[1])
+def warp(
+    plane: Array,
+    field: Array,
+    factors: tuple[int, int] = (1, 1),
+    *,
+    cells: tuple[Array, Array] | None = None,
+    whole_samples: bool = False,
+) -> Array:
+    """Return what `plane` shows where the vectors end. Its samples each cover `factors` of luma.
+
+    Given the rows and the columns of some `cells`, it leaves the others undefined.
+    """
+    target, size = np.empty_like(plane), (CELL // factors[0], CELL // factors[1])
+    cells = cells or (np.arange(field.shape[0]), np.arange(field.shape[1]))
+    _warp(
+        plane,
+        np.rint(field) if whole_samples else field,
+        cells,
+        target,
+        size=size,
+        blends=not whole_samples,
+    )
     return target
 
 
 @traced_kernel
-def _warp(plane: Memory, field: Memory, target: Memory, *, height: int, width: int) -> None:
+def _warp(
+    plane: Memory,
+    field: Memory,
+    cells: tuple[Memory, Memory],
+    target: Memory,
+    *,
+    size: tuple[int, int],
+    blends: bool,
+) -> None:
+    height, width = size
     (rows, columns), rounding = plane.shape, 0.5 * (plane.dtype.kind == "u")
 
     def move(top: Value, x: Value, vector: Memory, lanes: int) -> None:
@@ -58,15 +85,20 @@ def _warp(plane: Memory, field: Memory, target: Memory, *, height: int, width: i
             near = line.load(first, lanes)
             return near + right * (line.load(second, lanes) - near)
 
+        if not blends:
+            for y in loop(top, minimum(top + height, rows)):
+                target[y].store(x, plane[clip(y + shift, 0, rows - 1)].load(first, lanes))
+            return
         above = Variable(between(top))
         for y in loop(top, minimum(top + height, rows)):
             below = between(y + 1)
             target[y].store(x, (above + rounding) + lower * (below - above))
             above.set(below)
 
-    for top in loop(0, rows, height):
-        for x in loop(0, columns, width):
-            vector = field[top // height, x // width]
+    for row in loop(cells[0].shape[0]):
+        for column in loop(cells[1].shape[0]):
+            top, x = height * cells[0][row], width * cells[1][column]
+            vector = field[cells[0][row], cells[1][column]]
             left = x + whole(floor(vector[1] * (width / CELL)))
             is_inside = (left >= 0) & (left + width < columns) & (x + width <= columns)
             for at_once in either(is_inside):

@@ -3,7 +3,7 @@
 With axis 0 the lines are rows, and with axis 1 columns.
 """
 
-from functools import reduce
+from functools import cache, reduce
 from operator import add
 
 import numpy as np
@@ -25,10 +25,12 @@ from vdenoise.simd.traced import (
 SEGMENT = 16
 
 
+@cache
 def segment_starts(length: int, most: int | None = None) -> Array:
     """Return where the segments of a line start: side by side, or `most` spread evenly."""
-    count = min(-(-length // SEGMENT), most or length)
-    return np.linspace(0, max(length - SEGMENT, 0), count).astype(np.int64)
+    count = -(-length // SEGMENT)
+    chosen = np.linspace(0, count - 1, min(count, most or count)).astype(np.int64)
+    return np.minimum(SEGMENT * chosen, max(length - SEGMENT, 0))
 
 
 def segment_means(plane: Plane, axis: int, starts: Array) -> Array:

@@ -14,7 +14,6 @@ from vdenoise.core.window import sliding_window, widen
 from vdenoise.core.workers import Workers
 from vdenoise.motion.tiles import warp
 from vdenoise.motion.tiles.field import CELL
-from vdenoise.noise.estimators.mad import median_sigma
 from vdenoise.noise.live_area import live_area
 from vdenoise.stages.stage import FrameRecord, Stage
 
@@ -23,6 +22,8 @@ SMALLEST = 16
 """Pictures with fewer rows or columns show too little to tell a flaw by."""
 
 _NO_NOISE = 1e-4
+_MEAN_OF_LOWEST = 1.03
+"""For noise of deviation 1."""
 
 Known = TypeVar("Known")
 
@@ -66,19 +67,10 @@ class Stretch:
             return reduce(warp.chain, map(self._field, range(place + 1, other + 1)))
         return reduce(warp.chain, map(self._reversed_field, range(place, other, -1)))
 
-    def aligned(self, place: int, other: int, number: int = 0) -> Plane:
-        """Return the plane of another frame, moved onto this one."""
-        source = self.plane(other, number)
-        return warp.warp(source, self.vectors(place, other), self.factors(number))
-
     def noise(self, number: int = 0) -> float:
         """Return the deviation of the finest diagonal detail, to which lines add nothing."""
-        plane = self.plane(self.own[0], number)
-        return self.once(
-            self.own[0],
-            ("noise", number),
-            lambda: max(median_sigma(plane.astype(np.float32, copy=False)), _NO_NOISE),
-        )
+        plane = self.plane(self.own[0], number)[self.picture_area(number)]
+        return self.once(self.own[0], ("noise", number), lambda: _finest_deviation(plane))
 
     @cached_property
     def contrast(self) -> float:
@@ -100,6 +92,15 @@ class Stretch:
 
     def _reversed_field(self, later: int) -> Array:
         return self.once(later, "reversed", lambda: warp.reverse(self._field(later)))
+
+
+def _finest_deviation(plane: Plane) -> float:
+    step = 2 * max(len(plane) // 48, 1)
+    rows = np.subtract(plane[:-1:step], plane[1::step], dtype=np.float32)
+    sizes = np.sort(np.abs(rows[:, :-1:2] - rows[:, 1::2]), axis=None)
+    # The mean of the lowest three quarters, since the median of whole numbers moves in steps.
+    lowest = sizes[: len(sizes) * 3 // 4]
+    return max(float(lowest.sum()) / max(len(lowest), 1) / _MEAN_OF_LOWEST, _NO_NOISE)
 
 
 def range_of(plane: Plane) -> float:

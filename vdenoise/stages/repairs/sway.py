@@ -21,10 +21,15 @@ def unswayed(vectors: Array, means: Array, axis: int) -> Array:
     sizes = np.maximum(np.diff(bands, append=slopes.shape[1]), 1)
     detail = np.add.reduceat(np.diff(slopes, axis=0) ** 2, bands, axis=1) / sizes
     detail = np.maximum(detail - 2 * np.sort(detail, axis=None)[detail.size // 10], 0).T
-    trust = detail**2 / (detail**2 + (_SWAY * np.mean(median(slopes.T) ** 2)) ** 2 + 1e-20) + 1e-6
-    trust = trust[:, np.arange(across.shape[1]) * trust.shape[1] // across.shape[1]]
-    down, along = map(_nearness, across.shape)
-    usual = down @ (trust * across) @ along / (down @ trust @ along)
+    trust = (
+        detail**2 / (detail**2 + (_SWAY * np.mean(median(slopes[:, ::4].T) ** 2)) ** 2 + 1e-20)
+        + 1e-6
+    )
+    count, cells = trust.shape[1], across.shape[1]
+    down, along = map(_nearness, trust.shape)
+    sampled = across[:, (2 * np.arange(count) + 1) * cells // (2 * count)]
+    usual = down @ (trust * sampled) @ along / (down @ trust @ along)
+    usual, trust = (each.take(np.arange(cells) * count // cells, axis=1) for each in (usual, trust))
     result = vectors.copy()
     result[..., axis] = (usual + trust * (across - usual)).swapaxes(0, axis)
     return result

@@ -13,7 +13,7 @@ from vdenoise.stages.repairs.stretch import Repair, Stretch
 from vdenoise.stages.stage import Finding, FrameRecord
 
 _FEWEST_FRAMES = 3
-_ODD = 4.0
+_ODD = 1.0
 """In squared samples."""
 _ONE_SIDED = 1.5
 """Off the odds at the end of a shot, where what is uncovered is in neither witness."""
@@ -56,15 +56,15 @@ def _vectors(stretch: Stretch, place: int) -> dict[int, Array]:
     it only if it does so at the same pace towards both witnesses.
     """
 
-    def find() -> dict[int, Array]:
+    def find() -> list[Array]:
         found = {other: stretch.vectors(place, other) for other in _witnesses(stretch, place)}
         usual = {other: middle_of_three(vectors, 2) for other, vectors in found.items()}
         first, second = ((found[other] - usual[other]) / (other - place) for other in found)
         both = np.ones((2, 1), np.float32)
         is_odd = (first - second) ** 2 @ both > _ODD + 0.5 * (first + second) ** 2 @ both
-        return {other: np.where(is_odd, usual[other], found[other]) for other in found}
+        return [np.where(is_odd, usual[other], found[other]) for other in found]
 
-    return stretch.once(place, "vectors", find)
+    return dict(zip(_witnesses(stretch, place), stretch.once(place, "vectors", find), strict=True))
 
 
 def _specks(stretch: Stretch, place: int) -> Specks:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
+from vdenoise.stages.repairs.dust.blobs import soft_differences
 from vdenoise.stages.repairs.dust.search import least_mismatches
 
 _RIM = 3
@@ -16,8 +17,6 @@ _RIM_SOURCES = 24
 class Witness(NamedTuple):
     still: Plane
     moved: Plane
-    difference: Array
-    """The frame less `moved`, softened."""
 
 
 class Blobs(NamedTuple):
@@ -62,15 +61,14 @@ def examine(blobs: Blobs, plane: Plane, witnesses: Sequence[Witness]) -> tuple[A
         return np.add.reduceat(each, firsts)
 
     tops = np.maximum.reduceat(blobs.heights, firsts)
+    differences = [soft_differences(plane, each.moved, rim) for each in witnesses]
     mismatches = (
-        on_rim((each.difference.take(rim) - offsets[sources]) ** 2)
-        for each, offsets in zip(witnesses, blobs.offsets, strict=True)
+        on_rim((each - offsets[sources]) ** 2)
+        for each, offsets in zip(differences, blobs.offsets, strict=True)
     )
     mismatch, absence = np.sqrt(np.minimum(*mismatches)) + 0.02 * tops, np.ones(count)
     for each in witnesses:
-        still, in_place = (
-            summed((values - own.take(blobs.members)) ** 2) / areas for own in each[:2]
-        )
+        still, in_place = (summed((values - own.take(blobs.members)) ** 2) / areas for own in each)
         # Borders and logos stay behind when the scene moves.
         least = np.minimum(least_mismatches(plane, each.moved, blobs.members, blobs.ends), still)
         absence = np.minimum(absence, least / (in_place + 1e-12))
@@ -82,7 +80,7 @@ def examine(blobs: Blobs, plane: Plane, witnesses: Sequence[Witness]) -> tuple[A
         np.log(np.sqrt(absence) + 0.02),
         np.clip(standing / tops, -1, 1),
     )
-    lifts = on_rim(sum(each.difference.take(rim) for each in witnesses)) / len(witnesses)
+    lifts = on_rim(np.mean(differences, axis=0))
     return np.dot(_WEIGHTS, looks) + _BIAS, lifts
 
 

@@ -7,12 +7,14 @@ import numpy as np
 from vdenoise.core.frame import Array, Plane
 from vdenoise.motion.tiles.field import CELL
 from vdenoise.motion.tiles.warp import warp
+from vdenoise.stages.repairs.dust.blobs import grow_blobs, soft_differences
 from vdenoise.stages.repairs.dust.cell_median import middle_of_three
-from vdenoise.stages.repairs.dust.kernels import grow_blobs, soft_difference, survey_cells
 from vdenoise.stages.repairs.dust.looks import Blobs, Witness, examine
+from vdenoise.stages.repairs.dust.survey import survey_cells
 from vdenoise.stages.repairs.stretch import range_of
 
-_STARTS, _JOINS = 5.0, 2.0
+_FINE = 2**19
+_STARTS, _JOINS = 4.0, 1.6
 """In times the mean gap between the witnesses nearby, which is 0.8 deviations of their noise."""
 _FAINTEST = 0.05
 """As a share of the picture's range."""
@@ -41,16 +43,16 @@ class Specks:
 
 def find_specks(plane: Plane, others: list[tuple[Plane, Array]]) -> Specks:
     """`others` holds two frames, each with the vectors that lead to it."""
-    moved = [warp(*each) for each in others]
-    first, second = (soft_difference(plane, each) for each in moved)
-    witnesses = list(map(Witness, (still for still, _ in others), moved, (first, second)))
-    *means, gaps, highest, lowest = survey_cells(first, second)
+    # The detail of a large frame is coarse, so that fractions of a sample matter little.
+    moved = tuple(warp(*each, whole_samples=plane.size > _FINE) for each in others)
+    witnesses = list(map(Witness, (still for still, _ in others), moved))
+    *means, gaps, peaks = survey_cells(plane, *moved)
     offsets = [middle_of_three(each, 3) for each in means]
     gaps, faintest = middle_of_three(gaps, 1), _FAINTEST * range_of(plane) + 1e-3
-    starts, peaks = np.maximum(_STARTS * gaps, faintest), np.maximum(highest, -lowest)
+    starts = np.maximum(_STARTS * gaps, faintest)
     joins = np.minimum(np.maximum(_JOINS / _STARTS * starts, 0.15 * peaks), starts)
     limits = np.array([*offsets, starts, joins], np.float32, order="C")
-    members, ends, signs = grow_blobs(first, second, limits, np.flatnonzero(peaks > starts))
+    members, ends, signs = grow_blobs(plane, moved, limits, np.flatnonzero(peaks > starts))
 
     areas = np.diff(ends, prepend=0)
     owners, firsts = np.repeat(np.arange(len(ends)), areas), ends - areas
@@ -58,7 +60,8 @@ def find_specks(plane: Plane, others: list[tuple[Plane, Array]]) -> Specks:
     sense = 3.0 - 2 * signs.take(members[firsts])
     cells = rows // CELL * limits.shape[2] + columns // CELL
     offset = limits[:2].reshape(2, -1).take(cells, axis=1)
-    heights = (sense[owners] * ([first.take(members), second.take(members)] - offset)).min(axis=0)
+    differences = [soft_differences(plane, each, members) for each in moved]
+    heights = (sense[owners] * (differences - offset)).min(axis=0)
     masses = np.add.reduceat(heights, firsts)
     blobs = Blobs(signs, ends, owners, members, places, heights, offset)
     odds, lifts = examine(blobs, plane, witnesses)
@@ -69,7 +72,7 @@ def find_specks(plane: Plane, others: list[tuple[Plane, Array]]) -> Specks:
     boxes = np.vstack(
         [np.minimum.reduceat(places, firsts, 1), np.maximum.reduceat(places, firsts, 1) + 1]
     )
-    odds -= _AT_BORDER * np.any((boxes[:2] == 0) | (boxes[2:].T == plane.shape).T, axis=0)
+    odds -= _AT_BORDER * np.any((boxes[:2] == 0) | (plane.shape == boxes[2:].T).T, axis=0)
     odds[~np.any([_stays_inside(boxes, vectors, plane) for _, vectors in others], axis=0)] = -np.inf
     return Specks(centres.T, sense * masses, boxes.T, odds, owners, members, fills)
 

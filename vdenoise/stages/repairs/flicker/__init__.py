@@ -9,14 +9,14 @@ from vdenoise.core.frame import Array, Plane
 from vdenoise.stages.repairs.adjust import excess_for, remove_excess
 from vdenoise.stages.repairs.flicker.cells import cell_corners, compare_cells
 from vdenoise.stages.repairs.flicker.step import NODES, Part, Step, fit_step, hats
+from vdenoise.stages.repairs.segments import segment_means, segment_starts
 from vdenoise.stages.repairs.stretch import Repair, Stretch
 from vdenoise.stages.repairs.sway import unswayed
-from vdenoise.stages.repairs.segments import segment_means, segment_starts
 from vdenoise.stages.repairs.wobble import blips, jumps, wobble
 from vdenoise.stages.stage import Finding, FrameRecord
 
 _FEWEST_FRAMES = 3
-_MOST_SEGMENTS = 22
+_SEGMENT_SAMPLES = 8000
 _FLASH = 0.3
 """A blip of this share of the light, or more, is a flash, and stays."""
 _SURE_WHOLE, _SURE_LOCAL = 2.0, 1.5
@@ -68,7 +68,7 @@ def _step(stretch: Stretch, place: int, number: int) -> Step:
         planes = stretch.plane(place, number), stretch.plane(place - 1, number)
         vectors = stretch.vectors(place, place - 1)
         if number == 0:
-            starts = segment_starts(planes[0].shape[1], _MOST_SEGMENTS)
+            starts = segment_starts(planes[0].shape[1], _SEGMENT_SAMPLES // len(planes[0]) + 2)
             vectors = unswayed(vectors, segment_means(planes[0], 0, starts), 0)
         cells = compare_cells(*planes, vectors, stretch.factors(number))
         return fit_step(cells, is_local=number == 0)

@@ -1,5 +1,7 @@
 """Compare the light of two frames in cells that follow the motion."""
 
+from functools import cache
+
 import numpy as np
 
 from vdenoise.core.frame import Array, Plane
@@ -17,17 +19,21 @@ from vdenoise.simd.traced import (
     where,
 )
 
-_MOST_COLUMNS, _MOST_ROWS = 22, 72
+_MOST_ROWS, _MOST_CELLS = 72, 800
+"""Subsampled colour gets fewer cells."""
 
 
+@cache
 def cell_corners(shape: tuple[int, ...], factors: tuple[int, int]) -> tuple[Array, Array, int]:
     """Return the top rows and the left columns of the cells, and their height."""
     rows, columns = shape
     height, width = CELL // factors[0], CELL // factors[1]
     height //= 2 if 2 * rows // height <= _MOST_ROWS else 1
+    most_rows = min(rows // height, _MOST_ROWS // factors[0])
+    most_columns = _MOST_CELLS // (factors[0] * factors[1]) // most_rows
     tops, lefts = (
         np.linspace(0, side - size, min(side // size, most)).astype(np.int64)
-        for side, size, most in ((rows, height, _MOST_ROWS), (columns, width, _MOST_COLUMNS))
+        for side, size, most in ((rows, height, most_rows), (columns, width, most_columns))
     )
     return tops, lefts, height
 

@@ -61,7 +61,7 @@ def fit_step(cells: Array, *, is_local: bool) -> Step:
     weights = trust = counts * usual / (np.abs(variance) + usual)
     left = change - median(change[counts])
     line[0] = median(change[counts])
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if is_local else 1):
         scale = (_OUTLIER * 1.5 * float(median(np.abs(left[counts])))) ** 2 + 1e-3 * usual
         weights = trust * scale / (scale + left**2)
         total = weights.sum()

@@ -8,7 +8,7 @@ import numpy as np
 from vdenoise.core.frame import Array
 from vdenoise.stages.repairs.hot_pixels.kernels import mean_of
 from vdenoise.stages.repairs.hot_pixels.points import BLOT_REACH, Points, Surroundings, sort_points
-from vdenoise.stages.repairs.stretch import Repair, Stretch, median
+from vdenoise.stages.repairs.stretch import BLOCK, Repair, Stretch, median
 from vdenoise.stages.stage import Finding, FrameRecord
 
 _FAINTEST = 0.03
@@ -16,6 +16,8 @@ _FAINTEST = 0.03
 _LEAST_DRIFT = 6.0
 """The samples by which the camera must move to show that a soft point is not in the scene."""
 _STEADY = 0.6
+_MOST_SAMPLES = 2**25
+"""Beyond this, every other frame has to do."""
 
 
 class _Faults(NamedTuple):
@@ -27,8 +29,11 @@ class _Faults(NamedTuple):
 @dataclass(frozen=True)
 class RepairHotPixels(Repair):
     def mend(self, stretch: Stretch) -> list[FrameRecord]:
+        is_large = stretch.plane(0).size * len(stretch.frames) > _MOST_SAMPLES
+        places = stretch.places[:: 2 if is_large and len(stretch.frames) > 2 * BLOCK else 1]
+
         def sort(number: int) -> tuple[Points, Points, Points]:
-            planes = [stretch.plane(place, number) for place in stretch.places]
+            planes = [stretch.plane(place, number) for place in places]
             noise = stretch.noise(number) / len(planes) ** 0.5
             return sort_points(mean_of(planes), noise, _FAINTEST * stretch.contrast)
 
@@ -93,6 +98,8 @@ def _faults(
 
 def _are_steady(stretch: Stretch, number: int, points: Points, reach: int) -> Array:
     """A glint of a few frames shows in their mean too."""
+    if not len(points.rows):
+        return np.zeros(0, bool)
     around = Surroundings(stretch.plane(0, number).shape, points.rows, points.columns, reach)
     places = stretch.places[:: max(len(stretch.frames) // 8, 1)]
     heights = np.array([around.heights(stretch.plane(place, number)) for place in places])

@@ -1,22 +1,24 @@
 """Lines: offsets of rows and columns, changing or fixed, and scratches and streaks."""
 
 from dataclasses import dataclass
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.stages.repairs.adjust import excess_for, remove_excess
-from vdenoise.stages.repairs.lines.changing import changing_offsets
+from vdenoise.stages.repairs.lines.changing import changing_offsets, may_change
 from vdenoise.stages.repairs.lines.fixed import fixed_offsets
-from vdenoise.stages.repairs.segments import segment_means, segment_starts
 from vdenoise.stages.repairs.lines.remainder import remainder
 from vdenoise.stages.repairs.lines.streaks import find_streaks, remove_streak
+from vdenoise.stages.repairs.segments import segment_means, segment_starts
 from vdenoise.stages.repairs.stretch import Repair, Stretch
 from vdenoise.stages.stage import Finding, FrameRecord
 
 _AXES = (0, 1)
 _MOST_SEGMENTS = 32
+_LONG = 512
+"""Lines this long average the noise away in fewer frames."""
 _LARGEST_FIXED, _LARGEST_IN_ANY_NOISE = 2.0, 0.02
 """In deviations of the noise, and as a share of the picture's range."""
 _FAINTEST = 5e-4
@@ -29,8 +31,13 @@ class RepairLines(Repair):
 
     def mend(self, stretch: Stretch) -> list[FrameRecord]:
         kinds = list(product(stretch.numbers, _AXES))
-        changing = {kind: changing_offsets(stretch, *kind) for kind in kinds}
-        found = stretch.workers.map(lambda kind: _offsets(stretch, *kind, changing[kind]), kinds)
+        suspects = compress(
+            kinds, stretch.workers.map(lambda kind: may_change(stretch, *kind), kinds)
+        )
+        changing = {kind: changing_offsets(stretch, *kind) for kind in suspects}
+        found = stretch.workers.map(
+            lambda kind: _offsets(stretch, *kind, changing.get(kind)), kinds
+        )
         offsets = dict(zip(kinds, found, strict=True))
         areas = list(map(stretch.picture_area, stretch.numbers))
 
@@ -59,9 +66,12 @@ def _offsets(stretch: Stretch, number: int, axis: int, changing: Array | None) -
     shape = stretch.plane(0, number).shape
     offsets = np.zeros((len(stretch.own), shape[axis])) if changing is None else changing
     starts = segment_starts(shape[1 - axis], _MOST_SEGMENTS)
-    means = sum(segment_means(stretch.plane(place, number), axis, starts) for place in stretch.own)
+    some = slice(None, None, 1 if shape[1 - axis] < _LONG else 3)
+    means = np.mean(
+        [segment_means(stretch.plane(at, number), axis, starts) for at in stretch.own[some]], axis=0
+    )
     largest = max(_LARGEST_FIXED * stretch.noise(number), _LARGEST_IN_ANY_NOISE * stretch.contrast)
-    means = means / len(offsets) - offsets.mean(axis=0, dtype=np.float32)
+    means = means - offsets[some].mean(axis=0, dtype=np.float32)
     fixed = fixed_offsets(means, largest)
     if fixed is None and changing is not None:
         fixed = remainder(means, changing, len(stretch.frames))

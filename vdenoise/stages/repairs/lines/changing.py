@@ -4,6 +4,7 @@ A frame less its moved neighbour shows its own offsets less the neighbour's. Tho
 from both ends of the stretch, as a Kalman smoother does, each as far as it can be trusted.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,12 @@ from vdenoise.motion.tiles.field import CELL
 from vdenoise.motion.tiles.warp import warp
 from vdenoise.stages.repairs.lines.profiles import box_mean
 from vdenoise.stages.repairs.segments import SEGMENT, segment_means, segment_starts
-from vdenoise.stages.repairs.stretch import BLOCK, Stretch, median
+from vdenoise.stages.repairs.stretch import Stretch, median
 from vdenoise.stages.repairs.sway import unswayed
 from vdenoise.stages.repairs.wobble import jumps, wobble
 
-_MOST_SEGMENTS = 24
+_MOST_SEGMENTS = 22
+_PROBE_EVERY = 16
 _AGREEMENT = 0.2
 """The least correlation between the steps back and onward, of which 0.5 is the most."""
 _MISPLACED = 0.1
@@ -43,22 +45,27 @@ class _Step(NamedTuple):
     """Five typical places at which each line lies in the neighbour."""
 
 
+def may_change(stretch: Stretch, number: int, axis: int) -> bool:
+    """Try a few frames, which spares most clips the work."""
+    if len(stretch.frames) < 3:
+        return False
+    step, inner = partial(_step, stretch, number, axis), stretch.places[1:-1]
+    probes = [at for at in inner if stretch.frames[at].index % _PROBE_EVERY == 1] or [1]
+    return any(_power(step(at, at - 1), step(at, at + 1)) for at in probes)
+
+
 def changing_offsets(stretch: Stretch, number: int, axis: int) -> Array | None:
     """Return the offsets of the stretch's own frames, or None if they have none."""
 
-    def step(place: int, other: int) -> _Step:
-        name = number, axis, other - place
-        return stretch.once(place, name, lambda: _measure(stretch, place, other, number, axis))
-
-    places = stretch.places
-    if len(places) < 3:
-        return None
-    probes = [at for at in places[1:-1] if stretch.frames[at].index % BLOCK == 1] or [1]
-    if not any(_power(step(at, at - 1), step(at, at + 1)) for at in probes):
-        return None
-    back = stretch.workers.map(lambda place: step(place, place - 1), places[1:])
-    onward = stretch.workers.map(lambda place: step(place, place + 1), places[:-1])
-    power = float(np.median(list(map(_power, back, onward[1:]))))
+    step, places = partial(_step, stretch, number, axis), stretch.places
+    pairs = [(place, place + way) for place in places for way in (-1, 1) if place + way in places]
+    steps = stretch.workers.map(lambda pair: step(*pair), pairs)
+    back, onward = steps[1::2], steps[::2]
+    powers = [
+        stretch.once(place, (number, axis), partial(_power, back[place - 1], onward[place]))
+        for place in places[1:-1:2]
+    ]
+    power = float(np.median(powers))
     if not power:
         return None
     own = slice(stretch.own.start, stretch.own.stop)
@@ -68,6 +75,11 @@ def changing_offsets(stretch: Stretch, number: int, axis: int) -> Array | None:
     ]
     sums, precisions = np.moveaxis(forward + backward, 1, 0)
     return sums / (precisions + 1 / power) + _shared(back, stretch.own)
+
+
+def _step(stretch: Stretch, number: int, axis: int, place: int, other: int) -> _Step:
+    name = number, axis, other - place
+    return stretch.once(place, name, lambda: _measure(stretch, place, other, number, axis))
 
 
 def _shared(back: list[_Step], own: range) -> Array:
@@ -83,10 +95,15 @@ def _shared(back: list[_Step], own: range) -> Array:
 
 def _measure(stretch: Stretch, place: int, other: int, number: int, axis: int) -> _Step:
     plane, factors = stretch.plane(place, number), stretch.factors(number)
-    starts = segment_starts(plane.shape[1 - axis], _MOST_SEGMENTS)
+    starts = segment_starts(plane.shape[1 - axis], _MOST_SEGMENTS // (2 if number else 1))
     own = segment_means(plane, axis, starts)
     vectors = unswayed(stretch.vectors(place, other), own, axis)
-    moved = segment_means(warp(stretch.plane(other, number), vectors, factors), axis, starts)
+    covered = np.unique((starts[:, None] + np.arange(SEGMENT)) * factors[1 - axis] // CELL)
+    covered, every = covered[covered < vectors.shape[1 - axis]], np.arange(vectors.shape[axis])
+    cells = (covered, every) if axis else (every, covered)
+    moved = segment_means(
+        warp(stretch.plane(other, number), vectors, factors, cells=cells), axis, starts
+    )
     differences = own - moved
     middle = median(differences.T)
     squares = (differences - middle) ** 2
@@ -107,9 +124,7 @@ def _measure(stretch: Stretch, place: int, other: int, number: int, axis: int) -
 
     lines = np.arange(len(offsets))
     vectors = vectors[..., axis].swapaxes(0, axis) / factors[axis]
-    cells = (starts + SEGMENT // 2) * factors[1 - axis] // CELL
-    ordered = np.sort(vectors.take(cells, axis=1, mode="clip"))
-    shifts = ordered[:, np.arange(1, 10, 2) * len(starts) // 10].T
+    shifts = np.sort(vectors[:, covered])[:, np.arange(1, 10, 2) * len(covered) // 10].T
     sources = lines + shifts.take(lines * factors[axis] // CELL, axis=1)
     is_outside = (sources[2] < -0.5) | (sources[2] > len(lines) - 0.5)
     variances += is_outside * stretch.contrast**2

@@ -1,0 +1,77 @@
+"""Look over a frame, cell by cell, for where it differs from both of its witnesses."""
+
+from operator import add
+
+import numpy as np
+
+from vdenoise.core.frame import Array, Plane
+from vdenoise.motion.tiles.field import CELL
+from vdenoise.simd.traced import (
+    Memory,
+    Variable,
+    alternate,
+    largest,
+    local,
+    loop,
+    maximum,
+    minimum,
+    splat,
+    total,
+    traced_kernel,
+)
+
+
+def survey_cells(plane: Plane, first: Plane, second: Plane) -> Array:
+    """Return four figures for each cell, from the differences to two witnesses in boxes of 2x2.
+
+    They are the mean of each difference, the mean gap between them, and the most that both reach in
+    one sense. The last cells are moved inside.
+    """
+    found = np.empty((4, *(-(-side // CELL) for side in plane.shape)), np.float32)
+    _survey(plane, (first, second), found)
+    return found
+
+
+@traced_kernel
+def _survey(plane: Memory, witnesses: tuple[Memory, Memory], found: Memory) -> None:
+    half = CELL // 2
+    for row in loop(found.shape[1]):
+        for column in loop(found.shape[2]):
+            top, left = (
+                minimum(CELL * row, plane.shape[0] - CELL),
+                minimum(CELL * column, plane.shape[1] - CELL),
+            )
+            boxes, sums = local(2, half, half), [Variable(splat(0, half)) for _ in range(2)]
+            for n in loop(half):
+                own, *others = (
+                    each[top + 2 * n].load(left, CELL) + each[top + 2 * n + 1].load(left, CELL)
+                    for each in (plane, *witnesses)
+                )
+                for number, other in enumerate(others):
+                    box = add(*alternate(own - other))
+                    boxes[number, n].store(0, box)
+                    sums[number] += box
+            means = [total(summed) * half**-2 for summed in sums]
+            gap, peak = Variable(splat(0, half)), Variable(splat(0, half))
+            for n in loop(half):
+                one, other = (boxes[number, n].load(0, half) - means[number] for number in range(2))
+                gap += abs(one - other)
+                peak.set(maximum(peak, maximum(minimum(one, other), -maximum(one, other))))
+            for number, figure in enumerate((*means, total(gap) * half**-2, largest(peak))):
+                found[number, row, column] = figure * 0.25
+
+
+def survey_cells_reference(plane: Plane, first: Plane, second: Plane) -> Array:
+    rows, columns = (
+        np.minimum(np.arange(0, side, CELL), side - CELL)[:, None] + np.arange(CELL)
+        for side in plane.shape
+    )
+    both = (plane - np.array([first, second], float))[
+        :, rows[:, None, :, None], columns[:, None, :]
+    ]
+    both = both.reshape(*both.shape[:3], CELL // 2, 2, CELL // 2, 2).mean(axis=(4, 6))
+    means = both.mean(axis=(3, 4))
+    both -= means[..., None, None]
+    gap = np.abs(both[0] - both[1]).mean(axis=(2, 3))
+    peak = np.maximum(both.min(axis=0), -both.max(axis=0)).max(axis=(2, 3))
+    return np.array([*means, gap, np.maximum(peak, 0)])
