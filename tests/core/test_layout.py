@@ -28,4 +28,4 @@ def test_a_layout_knows_its_planes():
         (3, 3),
         (5, 9),
     ]
-    assert Layout("grey", channels=5).shapes(9, 5) == [(5, 9)] * 5
+    assert Layout("grey", mosaic="rggb").demosaiced.shapes(9, 5) == [(5, 9)] * 3

@@ -10,7 +10,8 @@ from vdenoise.video.info import Colour, VideoInfo
 from vdenoise.video.pixel_formats import ffmpeg_name, nearest, planar_layout
 from vdenoise.video.read.opening import open_video
 
-ALL = sorted({av_frames.layout_of(name) for name in av.video.format.names} - {None}, key=str)
+_HELD = filter(None, map(av_frames.layout_of, av.video.format.names))
+ALL = sorted({layout.demosaiced for layout in _HELD}, key=str)
 sides = st.integers(1, 9)
 
 

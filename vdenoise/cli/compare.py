@@ -12,7 +12,7 @@ from vdenoise.cli.reporting import printable, progress_bar
 from vdenoise.core.errors import UsageError
 from vdenoise.core.workers import Workers
 from vdenoise.stream.settings import Threads
-from vdenoise.video.names import is_stream
+from vdenoise.video.names import STACK_EXTENSIONS, extension, is_stream
 
 _DIGITS = {"psnr": 2, "ssim": 4, "flicker": 2}
 
@@ -35,13 +35,14 @@ def command(reference: str, clips: tuple[str, ...], as_json: bool, **options: An
 
     if (is_stream(reference) and len(clips) > 1) or [reference, *clips].count("-") > 1:
         raise UsageError("a pipe can be read only once")
-    readers = [open_video(reference)]
+    whole = all(extension(each) in STACK_EXTENSIONS for each in (reference, *clips))
+    readers = [open_video(reference, whole=whole)]
     heading = [] if as_json else ["\t".join(["file", "plane", *_DIGITS])]
 
     def score(clip: str) -> bool:
         with (
-            readers.pop() if readers else open_video(reference) as theirs,
-            open_video(clip) as own,
+            readers.pop() if readers else open_video(reference, whole=whole) as theirs,
+            open_video(clip, whole=whole) as own,
             Workers(threads) as workers,
             progress_bar() as progress,
         ):

@@ -97,7 +97,10 @@ def progress_bar(label: str = "", *, counts_frames: bool = True) -> Iterator[Pro
 
 
 def closing_line(name: str, result: "Result") -> str:
-    noise = " ".join(f"{plane} {sigma:.1f}" for plane, sigma in result.sigma.items())
+    noise = " ".join(
+        f"{plane} {sigma:{'.2g' if 1e-4 < sigma < 0.1 else '.1f'}}"
+        for plane, sigma in result.sigma.items()
+    )
     frames = f"{result.frames} frame{'s' * (result.frames != 1)}"
     if result.frames_reused:
         frames += f", {result.frames - result.frames_reused} of them"

@@ -21,6 +21,9 @@ Planes = tuple[Plane, ...]
 Picture = tuple[Array, ...]
 """Stored samples, as a `Layout` describes them: grey, Y U V or R G B planes, then any alpha."""
 
+SITES = [np.s_[down::2, across::2] for down, across in np.ndindex(2, 2)]
+"""The four planes that a Bayer mosaic weaves together."""
+
 
 @dataclass(frozen=True)
 class TimedPicture:

@@ -1,13 +1,15 @@
 """The one descriptor of what a picture is."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 
 from vdenoise.core.frame import Picture
 
-_NUMPY_KINDS = {"unsigned": "u", "signed": "i", "float": "f"}
+SampleType = Literal["unsigned", "signed", "float"]
+
+_NUMPY_KINDS: dict[SampleType, str] = {"unsigned": "u", "signed": "i", "float": "f"}
 SUBSAMPLINGS = {
     "444": (1, 1),
     "440": (2, 1),
@@ -27,18 +29,37 @@ class Layout:
     alpha: bool = False
     subsampling: tuple[int, int] = (1, 1)
     """The luma rows and columns that one chroma sample covers."""
-    sample_type: Literal["unsigned", "signed", "float"] = "unsigned"
-    channels: int = 1
-    """Of grey: the planes that each show something of their own, as a microscope's do."""
+    sample_type: SampleType = "unsigned"
+    mosaic: str | None = None
+    """Of grey: the colours of a Bayer sensor's four sites, row by row, such as rggb."""
     limited_range: bool = False
     """Whether black and white lie at video levels. Like `interlaced`, it comes from a tag, so it
     is False where a layout only says how samples are stored."""
     interlaced: bool = False
 
+    @classmethod
+    def holding(
+        cls, dtype: np.dtype, colour: Literal["grey", "yuv", "rgb"], alpha: bool = False
+    ) -> Self | None:
+        """Return the layout of samples of this type, or None if there is none."""
+        kind = next((name for name, code in _NUMPY_KINDS.items() if code == dtype.kind), None)
+        if kind is None or dtype.itemsize > (8 if kind == "float" else 4):
+            return None
+        return cls(colour, 8 * dtype.itemsize, alpha, sample_type=kind)
+
+    @property
+    def fits_video(self) -> bool:
+        """Whether the samples are unsigned and of up to 16 bits, as those of video are."""
+        return self.sample_type == "unsigned" and self.bit_depth <= 16
+
+    @property
+    def demosaiced(self) -> Self:
+        return replace(self, colour="rgb", mosaic=None) if self.mosaic else self
+
     @property
     def colour_planes(self) -> int:
         """The number of planes but for alpha."""
-        return self.channels if self.colour == "grey" else 3
+        return 1 if self.colour == "grey" else 3
 
     @property
     def dtype(self) -> np.dtype:
@@ -73,7 +94,7 @@ class Layout:
         return picture[: self.colour_planes]
 
     def __str__(self) -> str:
-        grey = "grey" if self.channels == 1 else f"grey in {self.channels} channels"
+        grey = "Bayer mosaic" if self.mosaic else "grey"
         colour = {"grey": grey, "rgb": "RGB", "yuv": ":".join(self.chroma)}[self.colour]
         kind = f" {self.sample_type}" * (self.sample_type != "unsigned")
         return f"{self.bit_depth}-bit{kind} {colour}{' with alpha' * self.alpha}"

@@ -7,7 +7,7 @@ from typing import Any
 
 from vdenoise.core.errors import UsageError
 from vdenoise.core.settings import number
-from vdenoise.jobs.io.rewrite import Written, rewrite_file
+from vdenoise.jobs.io.rewrite import Written, open_job, stream_through
 from vdenoise.jobs.part import Part
 from vdenoise.jobs.progress import Progress
 from vdenoise.noise.synthetic import NoiseRecipe, add_noise
@@ -53,6 +53,6 @@ def add_noise_to_file(
     if not chosen and extension(target) in _LOSSLESS_EXTENSIONS:
         encoding = replace(encoding, lossless=True)
     change = partial(add_noise, recipe=recipe)
-    return rewrite_file(
-        source, target, change, encoding, part, overwrite=overwrite, progress=progress
-    )
+    with open_job(source, target, encoding, part, overwrite=overwrite) as job:
+        job.reader.check_like_video("add-noise")
+        return stream_through(job, change, progress)

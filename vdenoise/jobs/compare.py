@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 from vdenoise.core.errors import VdenoiseError
@@ -29,6 +29,8 @@ def compare(
     reference: VideoReader, clip: VideoReader, workers: Workers, progress: Progress = no_progress
 ) -> Comparison:
     """Pair frames by their order, whatever their timestamps, at the higher of the bit depths."""
+    for reader in (reference, clip):
+        reader.check_like_video("compare")
     names = _common_planes(reference, clip)
     depth = max(reader.layout.bit_depth for reader in (reference, clip))
     scores = [PlaneScores(2**depth - 1, 2 ** (depth - 8)) for _ in names]
@@ -45,6 +47,8 @@ def compare(
 
 def _common_planes(reference: VideoReader, clip: VideoReader) -> str:
     theirs, own = reference.info.layout, clip.info.layout
+    if _one_is_rgb(reference, clip):
+        theirs, own = theirs.demosaiced, own.demosaiced
     layouts = f"is {own}, but {reference.name} is {theirs}"
     if (own.colour == "rgb") != (theirs.colour == "rgb"):
         raise VdenoiseError(f"the colour differs: it {layouts}", clip.name)
@@ -61,6 +65,15 @@ def _common_planes(reference: VideoReader, clip: VideoReader) -> str:
 def _pairs(
     reference: VideoReader, clip: VideoReader, depth: int
 ) -> Iterator[tuple[Picture, Picture]]:
+    def comparable(picture: Picture, reader: VideoReader) -> Picture:
+        info = reader.info
+        picture = change_depth(picture, info, depth)
+        if info.layout.mosaic and _one_is_rgb(reference, clip):
+            from vdenoise.video.ffmpeg.av_frames import demosaic  # y4m need not wait for PyAV.
+
+            return demosaic(picture[0], replace(info.layout, bit_depth=depth))
+        return picture
+
     pairs = zip_longest(reference, clip)
     for number, (theirs, own) in enumerate(pairs):
         if theirs is None or own is None:
@@ -73,7 +86,8 @@ def _pairs(
             where = f" at frame {number}" * bool(number)
             cause = f"the size differs{where}: it is {size}, but {reference.name} is {other_size}"
             raise VdenoiseError(cause, clip.name)
-        yield (
-            change_depth(theirs.picture, reference.info, depth),
-            change_depth(own.picture, clip.info, depth),
-        )
+        yield comparable(theirs.picture, reference), comparable(own.picture, clip)
+
+
+def _one_is_rgb(*readers: VideoReader) -> bool:
+    return any(each.info.layout.colour == "rgb" for each in readers)

@@ -2,15 +2,16 @@
 
 import logging
 import os
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from typing import Any
 
 from vdenoise.core.errors import UsageError, VdenoiseError
 from vdenoise.core.frame import TimedPicture
 from vdenoise.core.keywords import takes_settings
 from vdenoise.core.workers import Workers
+from vdenoise.jobs.filters import filter_for
 from vdenoise.jobs.io.output import Name, atomic_output
 from vdenoise.jobs.noise_history import NoiseHistory
 from vdenoise.jobs.part import Part
@@ -21,12 +22,15 @@ from vdenoise.noise.profile_file import PLANE_NAMES, NoiseProfile
 from vdenoise.quality.display import Display, check_png_name
 from vdenoise.quality.noise_plot import Curves, check_can_plot, plot_noise
 from vdenoise.stages.measure import Measure
+from vdenoise.stages.stage import FrameRecord
 from vdenoise.stream.arrays import UserFrame, read_arrays
+from vdenoise.stream.filters import PipelineFor
 from vdenoise.stream.pipeline import Pipeline
 from vdenoise.stream.samples.levels import noise_gain
 from vdenoise.stream.settings import Threads
-from vdenoise.stream.summary import MeanNoise
+from vdenoise.stream.summary import MeanNoise, NoiseSummary
 from vdenoise.video.damage import Damage, describe
+from vdenoise.video.info import Splices, VideoInfo
 
 log = logging.getLogger("vdenoise")
 
@@ -51,16 +55,20 @@ class NoiseEstimate:
     """Empty unless asked for."""
     damage: tuple[str, ...]
     _profile: NoiseProfile = field(repr=False, compare=False)
-    _history: NoiseHistory = field(repr=False, compare=False)
+    _history: NoiseHistory | None = field(repr=False, compare=False)
+    clips: dict[str, Sigmas] = field(default_factory=dict)
+    """Of a stack with several: the noise of each channel, slice and series, by its name."""
 
     def save_profile(self, path: Name, *, overwrite: bool = False) -> None:
         """Write the JSON that `noise_profile=` and `--noise-profile` read."""
+        self._check_one_clip("profile", path)
         with atomic_output(path, overwrite=overwrite) as draft:
             draft.write_text(self._profile.as_json(), "utf-8")
 
     def save_plot(self, path: Name, *, title: str = "", overwrite: bool = False) -> None:
         """Draw the noise against brightness and frequency as a PNG. Needs `vdenoise[plot]`."""
         check_can_plot(path)
+        self._check_one_clip("plot", path)
         curves = {
             name: Curves(
                 each.sigma,
@@ -76,8 +84,16 @@ class NoiseEstimate:
     def save_map(self, path: Name, *, title: str = "", overwrite: bool = False) -> None:
         """Draw where in the picture, and when, the noise is, as a PNG."""
         check_png_name(path, "map")
+        self._check_one_clip("map", path)
+        if self._history is None:
+            raise UsageError("a map is drawn only of unsigned samples of up to 16 bits", path)
         with atomic_output(path, overwrite=overwrite) as draft:
             draft.write_bytes(self._history.as_png(title))
+
+    def _check_one_clip(self, what: str, path: Name) -> None:
+        if self.clips:
+            cause = f"a {what} is of one clip, and this stack has {len(self.clips)}"
+            raise UsageError(cause, path)
 
 
 @takes_settings(Part.declared() | Threads.declared())
@@ -121,8 +137,11 @@ def estimate_noise(
         clip = read_arrays(source, bit_depth, interlaced=part.field_order in ("tff", "bff"))
         if clip is None:
             raise UsageError("there are no frames to measure")
-        on_frame = keep if per_frame else None
-        estimate = _estimate([clip.pictures], Display(clip.layout), estimator, threads, on_frame)
+        with Workers(threads) as workers:
+            frames = clip.run(_measuring(estimator), workers, may_bend=False)
+            estimate = _estimate(
+                frames, Display(clip.layout), estimator, keep if per_frame else None
+            )
     return replace(estimate, per_frame=tuple(found))
 
 
@@ -131,11 +150,15 @@ def estimate_file(
 ) -> NoiseEstimate:
     """With `on_frame`, measure every frame and report each as soon as it is known."""
     # Looking for jumps of the clock would mean reading the whole file.
-    with part.open(os.fspath(source), splices=None if on_frame else {}) as reader:
+    splices: Splices | None = None if on_frame else {}
+    with (
+        part.open(os.fspath(source), splices, whole=True) as reader,
+        Workers(threads) as workers,
+    ):
 
         def runs() -> Iterator[Iterable[TimedPicture]]:
-            is_long = (reader.info.frame_count or 0) > LONGEST_READ_WHOLE
-            if on_frame or not is_long or not can_sample(reader):
+            is_long = (info.frame_count or 0) > LONGEST_READ_WHOLE
+            if on_frame or not is_long or len(info.clips) > 1 or not can_sample(reader):
                 yield reader
                 damage.update(reader.damage)
                 return
@@ -144,11 +167,14 @@ def estimate_file(
                 yield run
 
         damage: set[Damage] = set()
-        zero = reader.info.start_time
-        display = Display(
-            reader.layout, rotation=reader.info.rotation, mirrored=reader.info.mirrored
-        )
-        estimate = _estimate(runs(), display, estimator, threads, on_frame, zero)
+        info = reader.info
+        display = Display(reader.layout, rotation=info.rotation, mirrored=info.mirrored)
+        measuring = filter_for(_measuring(estimator), reader, reader.layout, may_bend=False)
+        frames = (frame for run in runs() for frame in measuring.run(run, workers))
+        estimate = _estimate(frames, display, estimator, on_frame, info)
+        for name, sigmas in estimate.clips.items():
+            figures = " ".join(f"{each:.3g}" for each in sigmas.values())
+            log.info("%s: %s: %s", reader.name, name, figures)
         if not estimate.frames:
             raise VdenoiseError("no frame can be found by seeking; try --duration 5", reader.name)
     if lines := describe(damage):
@@ -156,28 +182,35 @@ def estimate_file(
     return replace(estimate, damage=tuple(lines))
 
 
+def _measuring(estimator: str) -> PipelineFor:
+    return lambda layout: Pipeline(layout, (Measure(estimator),))
+
+
 def _estimate(
-    runs: Iterable[Iterable[TimedPicture]],
+    frames: Iterable[FrameRecord],
     display: Display,
     name: str,
-    threads: int | None,
     on_frame: OnFrame | None,
-    zero: Fraction = Fraction(0),
+    info: VideoInfo | None = None,
 ) -> NoiseEstimate:
-    layout, history = display.layout, NoiseHistory(display)
-    pipeline, mean, count = Pipeline(layout, (Measure(name),)), MeanNoise(), 0
-    with Workers(threads) as workers:
-        for run in runs:
-            for frame in pipeline.run(run, workers):
-                noise = tuple(plane.scaled(1 / noise_gain(layout)) for plane in frame.noise)
-                time = float(frame.stored.time - zero)
-                if on_frame:
-                    on_frame(count, time, _sigmas(noise))
-                history.add(time, frame.stored.picture, noise)
-                mean.add(noise)
-                count += 1
+    layout, mean, count = display.layout, MeanNoise(), 0
+    has_clips = info is not None and len(info.clips) > 1
+    history = NoiseHistory(display) if layout.fits_video and not has_clips else None
+    by_clip: dict[str, NoiseSummary] = defaultdict(NoiseSummary)
+    for frame in frames:
+        noise = tuple(plane.scaled(1 / noise_gain(layout)) for plane in frame.noise)
+        time = float(frame.stored.time - (info.start_time if info else 0))
+        if on_frame:
+            on_frame(count, time, _sigmas(noise))
+        if history:
+            history.add(time, frame.stored.picture, noise)
+        if info and has_clips:
+            by_clip[info.clip_at(frame.stored.time).name].add(frame.noise, layout)
+        mean.add(noise)
+        count += 1
     profile = NoiseProfile(layout.colour, mean.model())
-    return NoiseEstimate(_sigmas(profile.planes), name, count, (), (), profile, history)
+    clips = {clip: summary.sigma for clip, summary in by_clip.items()}
+    return NoiseEstimate(_sigmas(profile.planes), name, count, (), (), profile, history, clips)
 
 
 def _sigmas(noise: NoiseModel) -> Sigmas:

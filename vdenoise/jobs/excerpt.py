@@ -10,7 +10,7 @@ from vdenoise.core.times import clock_text
 from vdenoise.core.workers import Workers
 from vdenoise.jobs.sampling import can_sample, stretches
 from vdenoise.noise.estimators.mad import median_sigma
-from vdenoise.stream.pipeline import Pipeline
+from vdenoise.stream.filters import Filter
 from vdenoise.stream.samples.levels import to_levels
 from vdenoise.stream.shots.thumbnails import thumbnail
 from vdenoise.video.read.reader import VideoReader
@@ -46,7 +46,7 @@ class Excerpt:
 
 
 def read_excerpt(
-    reader: VideoReader, start: Fraction | None, pipeline: Pipeline, largest: Size
+    reader: VideoReader, start: Fraction | None, pipeline: Filter, largest: Size
 ) -> Excerpt:
     """Read around `start`, or around a telling frame. Of a large frame, take the middle."""
     info, moment = reader.info, _moment(reader, start, largest)

@@ -15,6 +15,7 @@ from vdenoise.core.keywords import takes_settings
 from vdenoise.core.layout import Layout
 from vdenoise.core.text_file import plain_key
 from vdenoise.core.workers import Workers
+from vdenoise.jobs.filters import denoiser_for
 from vdenoise.jobs.io.output import Name
 from vdenoise.jobs.io.rewrite import OpenJob, Written, open_job, stream_through
 from vdenoise.jobs.memory import check_memory, memory_limit
@@ -22,7 +23,7 @@ from vdenoise.jobs.options import Options
 from vdenoise.jobs.progress import Progress, no_progress
 from vdenoise.jobs.segments.state import state_folder
 from vdenoise.jobs.settings_used import Used, log_settings, record_of, settings_used
-from vdenoise.stream.pipeline import Pipeline
+from vdenoise.stream.filters import Filter
 from vdenoise.stream.summary import NoiseSummary
 from vdenoise.video.names import is_stream, size_of
 
@@ -80,7 +81,7 @@ def run_job(
     ) as job:
         used = settings_used(options, job.plan)
         log_settings(used)
-        pipeline = Pipeline.of(options.settings, job.layout)
+        pipeline = denoiser_for(options.settings, job.reader, job.layout)
         memory = pipeline.memory(job.reader.info.width, job.reader.info.height)
         if options.scheduler in (None, "local"):
             check_memory(memory, job.reader.name)
@@ -126,7 +127,7 @@ def _refuse_pipes(source: str, target: str, options: Options) -> None:
 
 
 def _in_one_stream(
-    job: OpenJob, pipeline: Pipeline, threads: int | None, summary: NoiseSummary, progress: Progress
+    job: OpenJob, pipeline: Filter, threads: int | None, summary: NoiseSummary, progress: Progress
 ) -> Written:
     with Workers(threads) as workers:
 
@@ -140,7 +141,7 @@ def _in_one_stream(
 
 def _in_segments(
     job: OpenJob,
-    pipeline: Pipeline,
+    pipeline: Filter,
     options: Options,
     summary: NoiseSummary,
     progress: Progress,

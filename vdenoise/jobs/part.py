@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _RATES = (Fraction(1, 1000), 1000)
 _FIELD_ORDERS = ("auto", "progressive", "tff", "bff")
+_TIME_AXES = ("T", "Z")
 
 
 def _parse_rate(name: str, given: Fraction | float | str) -> Fraction:
@@ -30,6 +31,12 @@ def _parse_rate(name: str, given: Fraction | float | str) -> Fraction:
 def _parse_field_order(name: str, given: Any) -> str | None:
     order: str = one_of(_FIELD_ORDERS)(name, given)
     return None if order == "auto" else order
+
+
+def _parse_time_axis(name: str, given: Any) -> str:
+    if (axis := str(given).upper()) not in _TIME_AXES:
+        raise UsageError(f"{name} must be T or Z, not {given!r}")
+    return axis
 
 
 @dataclass(frozen=True)
@@ -53,14 +60,33 @@ class Part(Settings):
     frame_rate: Fraction | None = setting(
         None, "Frames a second of images.", "R", check=_parse_rate, unset="25"
     )
+    time_axis: str | None = setting(
+        None,
+        "The axis of a stack to filter along: T or Z.",
+        "T|Z",
+        check=_parse_time_axis,
+        unset="T, or else Z",
+        words=_TIME_AXES,
+    )
 
     def fingerprint(self) -> dict[str, Any]:
         return {flag: text for flag, text in super().fingerprint().items() if text != "0"}
 
-    def open(self, source: str, splices: "Splices | None" = None) -> "VideoReader":
-        """Open the input. If its clock may jump, find out where, unless `splices` says so."""
+    @property
+    def is_cut(self) -> bool:
+        return bool(self.start or self.duration)
+
+    def open(
+        self, source: str, splices: "Splices | None" = None, *, whole: bool = False
+    ) -> "VideoReader":
+        """Open the input. If its clock may jump, find out where, unless `splices` says so.
+
+        A stack that is wanted `whole` gives all its clips in turn; else it must be a single one.
+        """
         from vdenoise.video.read.opening import open_video  # Not needed for --help.
 
         if self.frame_rate and not is_image(source):
             raise UsageError("--frame-rate is for images; a video states its own", source)
-        return open_video(source, **vars(self), splices="find" if splices is None else splices)
+        return open_video(
+            source, **vars(self), whole=whole, splices="find" if splices is None else splices
+        )

@@ -13,6 +13,7 @@ from vdenoise.core.layout import Layout
 from vdenoise.core.times import clock_text
 from vdenoise.core.workers import Workers
 from vdenoise.jobs.excerpt import read_excerpt
+from vdenoise.jobs.filters import denoiser_for
 from vdenoise.jobs.io.output import atomic_output
 from vdenoise.jobs.noise_history import luma_and_noise
 from vdenoise.jobs.options import Options
@@ -21,7 +22,6 @@ from vdenoise.noise.model import NoiseModel
 from vdenoise.quality.display import Display
 from vdenoise.quality.noise_map import heat, scale_top
 from vdenoise.quality.preview import NoiseView, Variant, preview_page, preview_png
-from vdenoise.stream.pipeline import Pipeline
 from vdenoise.stream.samples.levels import noise_gain
 from vdenoise.stream.settings import MAX_STRENGTH, FilterSettings
 from vdenoise.stream.summary import NoiseSummary
@@ -58,9 +58,11 @@ def write_preview(
         atomic_output(target, [source], overwrite=options.overwrite) as draft,
         Workers(options.threads) as workers,
     ):
+        reader.check_like_video("preview")
         strengths = _strengths(settings) if is_page else [settings.plane_strengths[0]]
         pipelines = [
-            Pipeline.of(replace(settings, strength=each), reader.layout) for each in strengths
+            denoiser_for(replace(settings, strength=each), reader, reader.layout)
+            for each in strengths
         ]
         excerpt = read_excerpt(
             reader, start, pipelines[-1], LARGEST_ON_PAGE if is_page else LARGEST

@@ -1,8 +1,9 @@
 """Denoising for Python callers who hold their frames as arrays."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import chain
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,20 @@ from vdenoise.core.frame import Array, Picture, TimedPicture, subsampling
 from vdenoise.core.keywords import takes_settings
 from vdenoise.core.layout import Layout
 from vdenoise.core.workers import Workers
+from vdenoise.stages.stage import FrameRecord
+from vdenoise.stream.filters import PipelineFor
 from vdenoise.stream.pipeline import Pipeline
+from vdenoise.stream.samples.survey import frames_to_survey, survey
+from vdenoise.stream.samples.window import Window
 from vdenoise.stream.settings import FilterSettings, Threads
+from vdenoise.stream.windowed import Windowed
 
 UserFrame = Array | Sequence[Array]
 
-_FLOAT_UNIT = 255 * 256
-"""Floats travel as 16-bit samples, with 1.0 at level 255."""
+_FRAMES_SURVEYED = 32
+"""Of frames that can be read only once."""
+_MOST_OUTSIDE = 0.02
+"""If a greater share of such a frame leaves the window, a new one is chosen."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,36 @@ class ArrayClip:
     layout: Layout
     pictures: Iterator[TimedPicture]
     first: UserFrame
+    at_hand: Array | Sequence[UserFrame] | None
+    """All frames, if they can be read in any order."""
+
+    def run(
+        self, pipeline_for: PipelineFor, workers: Workers, *, may_bend: bool
+    ) -> Iterator[FrameRecord]:
+        layout = self.layout
+        if layout.fits_video and (layout.bit_depth == 8 or layout.colour == "yuv"):
+            yield from pipeline_for(layout).run(self.pictures, workers)
+            return
+        waiting: list[TimedPicture] = []
+        while waiting := [*waiting, *islice(self.pictures, _FRAMES_SURVEYED)]:
+            known = [each.picture for each in waiting] if self.at_hand is None else self.at_hand
+            pairs = ([_planes(known[n]) for n in pair] for pair in frames_to_survey(len(known)))
+            window = survey(pairs, layout, may_bend=may_bend)
+            samples = sum(plane.size for plane in layout.without_alpha(waiting[0].picture))
+            windowed = Windowed.of(pipeline_for, layout, window, samples)
+            yield from windowed.run(self._while_inside(window, waiting), workers)
+
+    def _while_inside(self, window: Window, waiting: list[TimedPicture]) -> Iterator[TimedPicture]:
+        """Empty `waiting`, go on with the clip, and leave there a frame that does not fit."""
+        while waiting:
+            yield waiting.pop(0)
+        if self.at_hand is None and not window.is_noisy:
+            return
+        for frame in self.pictures:
+            if self.at_hand is None and _share_outside(window, frame.picture[0]) > _MOST_OUTSIDE:
+                waiting.append(frame)
+                return
+            yield frame
 
 
 @takes_settings(FilterSettings.declared() | Threads.declared())
@@ -41,7 +79,7 @@ def denoise_frames(
     Args:
         frames: Each is a grey array (rows, columns); an array (rows, columns, channels) of grey,
             grey and alpha, RGB or RGBA; or a tuple of Y, U and V planes, whose chroma may be
-            subsampled. Samples are uint8, uint16, or floats from 0 to 1.
+            subsampled. Samples are integers of up to 32 bits, or floats, at any offset and scale.
         bit_depth: How many bits of uint16 are in use. Default: all.
         interlaced: Whether each frame holds two fields.
         {settings}
@@ -60,7 +98,8 @@ def denoise_frames(
     def results() -> Iterator[UserFrame]:
         if clip := read_arrays(frames, bit_depth, interlaced):
             with Workers(threads) as workers:
-                for frame in Pipeline.of(settings, clip.layout).run(clip.pictures, workers):
+                pipeline_for = partial(Pipeline.of, settings)
+                for frame in clip.run(pipeline_for, workers, may_bend=settings.measures_noise):
                     yield _like(clip.first, frame.stored.picture)
 
     return results()
@@ -83,7 +122,12 @@ def read_arrays(
                 raise UsageError(f"frame {index} differs from the first in its type or its planes")
             yield TimedPicture(tuple(_stored(plane, layout.bit_depth) for plane in _planes(frame)))
 
-    return ArrayClip(layout, pictures(), first)
+    at_hand = frames if isinstance(frames, np.ndarray | Sequence) else None
+    return ArrayClip(layout, pictures(), first, at_hand)
+
+
+def _share_outside(window: Window, plane: Array) -> float:
+    return float(np.mean(window.excess(plane[::3, ::3]) != 0))
 
 
 def _planes(frame: UserFrame) -> Picture:
@@ -115,15 +159,17 @@ def _layout(planes: Picture, interleaved: bool, bit_depth: int | None, interlace
     dtype = planes[0].dtype
     if any(plane.dtype != dtype for plane in planes):
         raise UsageError("the planes of a frame must have one type")
-    if dtype.kind != "f" and (dtype.kind != "u" or dtype.itemsize > 2):
-        raise UsageError(f"samples must be uint8, uint16 or floats from 0 to 1, not {dtype}")
-    full_depth = min(8 * dtype.itemsize, 16)
-    if bit_depth not in (None, *range(16 if dtype.kind == "f" else 8, full_depth + 1)):
+    layout = Layout.holding(
+        dtype, "grey" if len(planes) < 3 else "rgb" if interleaved else "yuv", len(planes) in (2, 4)
+    )
+    if layout is None:
+        raise UsageError(f"samples must be floats, or integers of up to 32 bits, not {dtype}")
+    depths = range(8, layout.bit_depth + 1) if layout.fits_video else (16, layout.bit_depth)
+    if bit_depth not in (None, *depths):
         raise UsageError(f"{dtype} samples cannot have a bit_depth of {bit_depth!r}")
-    return Layout(
-        "grey" if len(planes) < 3 else "rgb" if interleaved else "yuv",
-        bit_depth or full_depth,
-        alpha=len(planes) in (2, 4),
+    return replace(
+        layout,
+        bit_depth=bit_depth if bit_depth and layout.fits_video else layout.bit_depth,
         subsampling=subsampling(planes[0].shape, planes[1].shape) if len(planes) > 2 else (1, 1),
         interlaced=interlaced,
     )
@@ -131,11 +177,6 @@ def _layout(planes: Picture, interleaved: bool, bit_depth: int | None, interlace
 
 def _stored(plane: Array, bit_depth: int) -> Array:
     """Return a copy, because a caller may fill one array again for each frame."""
-    if plane.dtype.kind == "f":
-        # Added noise may overshoot, but values of 0 to 255 would be clipped to white in silence.
-        if not (np.abs(plane) <= 4).all():
-            raise UsageError("float samples must be finite and run from 0 to 1")
-        return np.rint(np.clip(plane, 0, 1, dtype=np.float32) * _FLOAT_UNIT).astype(np.uint16)
     if bit_depth < 8 * plane.itemsize and plane.max() >> bit_depth:
         raise UsageError(f"a sample of {plane.max()} does not fit a bit_depth of {bit_depth}")
     return np.array(plane, plane.dtype.newbyteorder("="), order="C")
@@ -143,8 +184,6 @@ def _stored(plane: Array, bit_depth: int) -> Array:
 
 def _like(model: UserFrame, picture: Picture) -> UserFrame:
     dtype = _planes(model)[0].dtype
-    if dtype.kind == "f":
-        picture = tuple(np.minimum(plane / _FLOAT_UNIT, 1) for plane in picture)
     planes = tuple(plane.astype(dtype, copy=False) for plane in picture)
     if not isinstance(model, np.ndarray):
         return planes

@@ -1,8 +1,11 @@
 """What a file says about itself, and the frames that come out of it."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
+from itertools import accumulate
 from typing import Literal, NamedTuple
 
 from vdenoise.core.errors import VdenoiseError
@@ -98,6 +101,17 @@ class Track:
 
 
 @dataclass(frozen=True)
+class Clip:
+    """Frames of a stack that follow each other in time: one channel, slice or series."""
+
+    name: str
+    layout: Layout
+    width: int
+    height: int
+    length: int
+
+
+@dataclass(frozen=True)
 class VideoInfo:
     width: int
     height: int
@@ -129,10 +143,26 @@ class VideoInfo:
     """What rides along with the coded pictures, such as closed captions, in words."""
     warnings: tuple[str, ...] = ()
     """What is lost or assumed already in reading."""
+    notices: tuple[str, ...] = ()
+    """What was decided in reading, at no loss."""
     frames_before_key: int = 0
     """The frames at the start that cannot be decoded, as when a broadcast was tuned in to."""
     image_numbers: tuple[int, ...] = ()
     splices: Splices = field(default_factory=dict)
+    clips: tuple[Clip, ...] = ()
+    """Of TIFF, EXR and SER files. Their frames come clip after clip."""
+    is_whole: bool = False
+    """Whether the frames are as the file stores them, so that a copy of it can take them back."""
+
+    def clip_at(self, time: Fraction) -> Clip:
+        return self.clips[bisect_right(self._clip_stops, round(time * self.rate))]
+
+    def layout_at(self, time: Fraction) -> Layout:
+        return self.clip_at(time).layout if len(self.clips) > 1 else self.layout
+
+    @cached_property
+    def _clip_stops(self) -> list[int]:
+        return list(accumulate(clip.length for clip in self.clips))
 
     @property
     def has_loose_clock(self) -> bool:

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Self
 
 PIPE = "-"
-STACK_EXTENSIONS = (".tif", ".tiff")
-IMAGE_EXTENSIONS = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".dpx", *STACK_EXTENSIONS)
+STACK_EXTENSIONS = (".tif", ".tiff", ".btf", ".tf8")
+EXR, SER = ".exr", ".ser"
+IMAGE_EXTENSIONS = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".dpx", EXR, *STACK_EXTENSIONS)
 
 _NUMBER = re.compile(r"(?<!%)((?:%%)*)%(0?\d{1,2})?d")
 
@@ -28,6 +29,13 @@ def has_number(name: str) -> bool:
 def is_sequence(name: str) -> bool:
     """Whether the name is a pattern such as `%04d.png`, and not a file that is called so."""
     return is_image(name) and has_number(name) and not os.path.lexists(name)
+
+
+def are_one_kind_of_stack(first: str, second: str) -> bool:
+    """Whether both are TIFF, EXR or SER, and both numbered or neither."""
+    kinds = {extension(first), extension(second)}
+    is_one_kind = kinds <= {*STACK_EXTENSIONS} or kinds in ({EXR}, {SER})
+    return is_one_kind and is_sequence(first) == is_sequence(second)
 
 
 def is_stream(name: str) -> bool:

@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+SER_MAGIC = b"LUCAM-RECORDER"
+
 _TRANSPORT_PACKET = 188
 _FEW_PACKETS = 32
 

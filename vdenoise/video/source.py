@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from vdenoise.core.frame import TimedPicture
+from vdenoise.core.frame import Picture, TimedPicture
 from vdenoise.video.damage import Damage
 from vdenoise.video.info import FieldOrder, VideoInfo
 
@@ -33,6 +33,10 @@ class Source(ABC):
         """Yield the times that frames should have from `first` on. None means: no telling."""
         rate = self.info.rate
         return (index / rate for index in range(round(first * rate), self.info.frame_count or 0))
+
+    def picture(self, index: int) -> Picture | None:
+        """Return any frame of `info.clips`, or None if it cannot be read."""
+        return None
 
     def override_fields(self, order: FieldOrder) -> None:
         self.info = replace(self.info, field_order=order)

@@ -15,11 +15,11 @@ from vdenoise.core.layout import Layout
 from vdenoise.jobs.io.output import Draft, Name, check_target, draft_of, shown_name
 from vdenoise.jobs.io.overlap import read_ahead, write_behind
 from vdenoise.jobs.part import Part
-from vdenoise.jobs.progress import Progress, no_progress
+from vdenoise.jobs.progress import Progress
 from vdenoise.video.damage import Damage, describe
 from vdenoise.video.formats import y4m
 from vdenoise.video.info import VideoInfo
-from vdenoise.video.names import PIPE, is_stream
+from vdenoise.video.names import EXR, PIPE, are_one_kind_of_stack, extension, is_sequence, is_stream
 from vdenoise.video.read.opening import open_video
 from vdenoise.video.read.reader import VideoReader
 from vdenoise.video.write.containers import container_for
@@ -88,6 +88,8 @@ class OpenJob:
     def _as_written(self) -> VideoInfo:
         if self.draft is None:
             return y4m.parse_header(y4m.header(self.plan.stored), self.plan.name)
+        if self.plan.source.is_whole:
+            return self.plan.stored
         try:
             with open_video(self.draft.path) as written:
                 return written.info
@@ -121,22 +123,35 @@ def open_job(
     if keep_dates and (is_stream(source) or is_stream(target)):
         raise UsageError("--keep-dates is for files; a pipe has no date")
     with ExitStack() as stack:
-        reader = stack.enter_context(part.open(source))
+        reader = stack.enter_context(_open_source(source, target, encoding, part))
         check_target(target, [source], overwrite=overwrite)
         if holds_one_frame(target, container) and (reader.info.frame_count or 0) > 1:
             hint = f"use a pattern such as %04d{Path(target).suffix}, or a .tif stack"
             raise UsageError(f"holds only one frame; {hint}", target)
         name = shown_name(target)
         plan = plan_output(reader, name, container, encoding, threads=threads, quick=quick)
-        plan = replace(plan, record=record)
+        plan = replace(plan, record=record, time_axis=part.time_axis)
         draft = None
         if not is_stream(target):
             draft = stack.enter_context(draft_of(target, overwrite=overwrite))
             if keep_dates:
                 draft = replace(draft, dated_like=source)
+        for notice in reader.info.notices:
+            log.info("%s: %s", reader.name, notice)
         for warning in plan.warnings:
             log.warning("%s: %s", name, warning)
         yield OpenJob(reader, plan, target, draft, from_pipe=is_stream(source))
+
+
+def _open_source(source: str, target: str, encoding: Encoding, part: Part) -> VideoReader:
+    """A stack is opened whole if the output can be a copy of it, with other samples."""
+    if are_one_kind_of_stack(source, target) and (is_sequence(source) or not part.is_cut):
+        reader = part.open(source, whole=True)
+        depths = {clip.layout.bit_depth for clip in reader.info.clips}
+        if not encoding.bit_depth or depths == {encoding.bit_depth} or extension(source) == EXR:
+            return reader
+        reader.close()
+    return part.open(source)
 
 
 def at_working_depth(
@@ -167,20 +182,3 @@ def stream_through(job: OpenJob, change: Change, progress: Progress) -> Written:
         raise
     written.damage, written.warnings = reader.damage, reader.warnings + writer.warnings
     return job.conclude(written)
-
-
-def rewrite_file(
-    source: Name,
-    target: Name,
-    change: Change,
-    encoding: Encoding | None = None,
-    part: Part | None = None,
-    *,
-    overwrite: bool = False,
-    progress: Progress = no_progress,
-) -> Written:
-    """Write `source` as `target`, with the pictures that `change` gives: one for each, lazily."""
-    with open_job(
-        source, target, encoding or Encoding(), part or Part(), overwrite=overwrite
-    ) as job:
-        return stream_through(job, change, progress)

@@ -11,7 +11,7 @@ from vdenoise.jobs.progress import Progress
 from vdenoise.jobs.segments.receipts import Receipt
 from vdenoise.jobs.segments.run import SegmentJob, run_segments
 from vdenoise.jobs.segments.state import State, open_state, segment_length, state_folder
-from vdenoise.stream.pipeline import Pipeline
+from vdenoise.stream.filters import Filter
 from vdenoise.stream.summary import NoiseSummary
 from vdenoise.video.write.pieces import join, rehearse
 
@@ -23,7 +23,7 @@ MakeSegments = Callable[[SegmentJob, State, OpenJob, Progress], None]
 
 def run_in_segments(
     job: OpenJob,
-    pipeline: Pipeline,
+    pipeline: Filter,
     options: Options,
     make: MakeSegments,
     slots: int | None,

@@ -16,7 +16,7 @@ from vdenoise.jobs.io.rewrite import at_working_depth
 from vdenoise.jobs.part import Part
 from vdenoise.jobs.segments.receipts import Bookmark, Receipt, checksum_of
 from vdenoise.stages.stage import FrameRecord
-from vdenoise.stream.pipeline import Pipeline
+from vdenoise.stream.filters import Filter
 from vdenoise.stream.summary import NoiseSummary
 from vdenoise.video.damage import Damage
 from vdenoise.video.read.reader import Landmark, VideoReader
@@ -34,7 +34,7 @@ class SegmentJob:
     length: int
     part: Part
     threads: int | None
-    pipeline: Pipeline
+    pipeline: Filter
     plan: OutputPlan
 
     def frames_of(self, first: int, stop: int | None) -> range:
@@ -47,7 +47,8 @@ class SegmentJob:
         return self.needs(number).start
 
     def open(self) -> VideoReader:
-        return self.part.open(self.source, self.plan.source.splices)
+        info = self.plan.source
+        return self.part.open(self.source, info.splices, whole=info.is_whole)
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,8 @@ def to_picture(
     workers: Workers,
 ) -> Picture:
     """Round `result`. Each plane takes its share of the change; a share of 0 is exact."""
+    if layout.sample_type == "float":
+        return _unrounded(result, original, layout, shares, workers)
     size, peak = layout.level_size, layout.peak
     # The deviations next to black and next to white. At the very ends clipping hides a part.
     sigmas = size * np.array([plane.sigma * plane.by_brightness[[1, -2]] for plane in noise])
@@ -84,6 +86,21 @@ def to_picture(
 
     by_strips(round_strip, result, workers)
     return picture
+
+
+def _unrounded(
+    result: Planes, original: Picture, layout: Layout, shares: Sequence[float], workers: Workers
+) -> Picture:
+    """Floats have no steps to hide, and no ends that could have clipped their noise."""
+    if layout.colour == "rgb":
+        result = _to_rgb(result, original, layout.level_size, np.sign(shares), workers)
+        shares = [max(shares)] * 3
+    size = np.float32(layout.level_size)
+    planes = (
+        new * size if share == 1 else old + np.float32(share) * (new * size - old)
+        for new, old, share in zip(result, original, shares, strict=False)
+    )
+    return (*planes, *original[len(result) :])
 
 
 def _to_rgb(

@@ -30,13 +30,13 @@ _CAREFUL = (
     | Interpolation.FULL_CHR_H_INT
     | Interpolation.FULL_CHR_H_INP
 )
+_BAYER = re.compile(r"bayer_(\w{4})(8|16)(le|be)?")
 _COARSEST_ROWS = 4
 """The most rows that a chroma sample covers."""
 _NOT_HELD = {
     "f16|f32": "floating-point samples are reduced to 16 bits, and any outside 0 to 1 are clipped",
     "(gray|gbra?p)32|rgb96|rgba128": "32-bit samples are reduced to 16 bits",
     "^xyz": "XYZ pictures are converted to RGB, which holds fewer colours",
-    "^bayer": "the Bayer mosaic is converted to RGB",
 }
 
 
@@ -58,8 +58,9 @@ def layout_of(pixel_format: str) -> Layout | None:
         return None
     if format.has_palette:
         return Layout("rgb")
-    depth = 16 if format.is_bayer and "16" in pixel_format else max(part.bits for part in parts)
-    depth, alpha = min(max(depth, 8), 16), len(parts) in (2, 4)
+    if bayer := _BAYER.fullmatch(pixel_format):
+        return Layout("grey", int(bayer[2]), mosaic=bayer[1])
+    depth, alpha = min(max(8, *(part.bits for part in parts)), 16), len(parts) in (2, 4)
     if len(parts) < 3:
         return known_to_ffmpeg(Layout("grey", depth, alpha))
     if format.is_rgb or pixel_format.startswith("xyz"):
@@ -79,6 +80,9 @@ def to_picture(frame: av.VideoFrame, layout: Layout) -> Picture:
     if frame.format.has_palette:
         colours = _look_up(frame)
         return tuple(colours[..., channel] for channel in (2, 1, 0, 3)[: 3 + layout.alpha])
+    if layout.mosaic:
+        stored = layout.dtype.newbyteorder(">" if frame.format.is_big_endian else "<")
+        return (_view(frame.planes[0], stored, frame.width).astype(layout.dtype),)
     if planar_layout(frame.format.name) != layout:
         own_range = 2 if frame.format.name.startswith("yuvj") else frame.color_range
         frame = frame.reformat(
@@ -89,6 +93,16 @@ def to_picture(frame: av.VideoFrame, layout: Layout) -> Picture:
             threads=1,
         )
     return from_ffmpeg_order(layout, _planes(frame, layout))
+
+
+def demosaic(mosaic: Array, layout: Layout) -> Picture:
+    height, width = mosaic.shape
+    # FFmpeg works on whole squares of four sites.
+    even = np.pad(mosaic, ((0, height % 2), (0, width % 2)), "reflect")
+    name = f"bayer_{layout.mosaic}{'8' if layout.bit_depth == 8 else '16le'}"
+    frame = av.VideoFrame(even.shape[1], even.shape[0], name)
+    _view(frame.planes[0], layout.dtype, frame.width)[...] = even
+    return tuple(plane[:height, :width] for plane in to_picture(frame, layout.demosaiced))
 
 
 def read_still(path: str) -> tuple[Picture, Layout]:

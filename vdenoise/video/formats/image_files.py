@@ -3,14 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-import imageio.v3 as iio
 import numpy as np
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import Array, Picture
 from vdenoise.core.layout import Layout
 from vdenoise.video.info import check_size
-from vdenoise.video.names import STACK_EXTENSIONS, extension
+from vdenoise.video.names import extension
 from vdenoise.video.pixel_formats import ffmpeg_name
 
 _GREY, _RGB = Layout("grey"), Layout("rgb")
@@ -46,14 +45,14 @@ def from_array(samples: Array, name: str) -> tuple[Picture, Layout]:
     """Take rows of grey values, or of channels."""
     if samples.dtype == bool:
         samples = samples.astype(np.uint8) * np.uint8(255)
-    if samples.dtype.kind != "u" or samples.itemsize > 2:
-        cause = f"its samples are {samples.dtype.name}; only unsigned 8 and 16 bits are supported"
-        raise VdenoiseError(cause, name)
     channels = samples[..., np.newaxis] if samples.ndim == 2 else samples
     if channels.ndim != 3 or channels.shape[2] > 4:
         raise VdenoiseError(f"not a grey or RGB image: its shape is {samples.shape}", name)
     count = channels.shape[2]
-    layout = Layout("grey" if count < 3 else "rgb", 8 * samples.itemsize, count in (2, 4))
+    layout = Layout.holding(samples.dtype, "grey" if count < 3 else "rgb", count in (2, 4))
+    if layout is None:
+        cause = f"its samples are {samples.dtype.name}, and not floats or integers of up to 32 bits"
+        raise VdenoiseError(cause, name)
     return tuple(np.moveaxis(channels.astype(layout.dtype, copy=False), 2, 0)), layout
 
 
@@ -62,7 +61,9 @@ def to_array(picture: Picture) -> Array:
 
 
 def read_image(path: Path) -> tuple[Picture, Layout]:
-    """Read anything but TIFF."""
+    """Read anything but TIFF and EXR."""
+    import imageio.v3 as iio  # Stacks need not wait for it.
+
     name = str(path)
     with path.open("rb") as file:
         header = file.read(26)
@@ -89,11 +90,11 @@ def read_with_ffmpeg(name: str) -> tuple[Picture, Layout]:
 
 
 def write_image(path: Path, picture: Picture, layout: Layout) -> None:
+    """Write anything but TIFF and EXR."""
+    import imageio.v3 as iio
+
     suffix = extension(path.name)
-    if suffix in STACK_EXTENSIONS:
-        with path.open("wb") as file:
-            iio.imwrite(file, to_array(picture), plugin="tifffile", **tiff_options(layout))
-    elif layout.bit_depth > 8 or suffix == ".dpx":
+    if layout.bit_depth > 8 or suffix == ".dpx":
         path.write_bytes(_encode_with_ffmpeg(picture, layout, suffix.removeprefix(".")))
     else:
         options: dict[str, Any] = _JPEG if suffix in (".jpg", ".jpeg") else {}
@@ -102,15 +103,6 @@ def write_image(path: Path, picture: Picture, layout: Layout) -> None:
             "<bytes>", image, plugin="pillow", extension=suffix, is_batch=False, **options
         )
         path.write_bytes(data)
-
-
-def tiff_options(layout: Layout) -> dict[str, Any]:
-    return {
-        "photometric": "rgb" if layout.colour == "rgb" else "minisblack",
-        "planarconfig": "contig" if layout.colour == "rgb" or layout.alpha else None,
-        "extrasamples": ["unassalpha"] if layout.alpha else None,
-        "metadata": None,
-    }
 
 
 def _encode_with_ffmpeg(picture: Picture, layout: Layout, codec: str) -> bytes:

@@ -1,99 +1,106 @@
-"""Numbered images and multi-page TIFF stacks as clips."""
+"""Numbered images and stacks as clips."""
 
 import logging
 import math
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
-from typing import Protocol
+
+import numpy as np
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import Picture, TimedPicture
 from vdenoise.core.layout import Layout
 from vdenoise.video.damage import Damage
-from vdenoise.video.formats.image_files import (
-    read_image,
-)
-from vdenoise.video.formats.tiff import TiffPages
-from vdenoise.video.info import DEFAULT_RATE, Colour, VideoInfo
-from vdenoise.video.names import STACK_EXTENSIONS, Sequence, extension, is_sequence
+from vdenoise.video.formats.exr import ExrFiles
+from vdenoise.video.formats.image_files import read_image
+from vdenoise.video.formats.pages import Pages, Stack
+from vdenoise.video.formats.ser import SerFile
+from vdenoise.video.formats.tiff.numbered import NumberedTiffs, one_image
+from vdenoise.video.formats.tiff.stack import open_tiff
+from vdenoise.video.info import DEFAULT_RATE, Clip, Colour, VideoInfo
+from vdenoise.video.names import EXR, SER, STACK_EXTENSIONS, Sequence, extension, is_sequence
 from vdenoise.video.signatures import is_animation
 from vdenoise.video.source import Source
 
 log = logging.getLogger("vdenoise")
 
 
-class _Pages(Protocol):
-    cut_short: bool
-
-    def __len__(self) -> int: ...
-
-    def read(self, index: int) -> tuple[Picture, Layout]: ...
-
-    def close(self) -> None: ...
-
-
-class _Files:
-    cut_short = False
-
+class _Files(Pages):
     def __init__(self, paths: list[Path]) -> None:
         self._paths = paths
+        self.is_measured = extension(paths[0].name) in STACK_EXTENSIONS
 
     def __len__(self) -> int:
         return len(self._paths)
 
     def read(self, index: int) -> tuple[Picture, Layout]:
         path = self._paths[index]
-        if extension(path.name) not in STACK_EXTENSIONS:
+        if not self.is_measured:
             if is_animation(path):
                 raise VdenoiseError("an animation cannot be one image of a sequence", path)
             return read_image(path)
-        pages = TiffPages(path)
-        try:
-            if len(pages) > 1:
-                raise VdenoiseError("a stack cannot be one image of a sequence", path)
+        with one_image(path, whole=False) as pages:
+            self.warnings = pages.warnings
             return pages.read(0)
-        finally:
-            pages.close()
-
-    def close(self) -> None:
-        pass
 
 
 class ImageSource(Source):
-    def __init__(self, pages: _Pages, numbers: list[int], rate: Fraction, name: str) -> None:
-        self._pages, self._numbers, self._name = pages, numbers, name
+    def __init__(
+        self, pages: Pages, numbers: list[int], rate: Fraction, name: str, *, whole: bool
+    ) -> None:
+        self._pages, self._name = pages, name
         self.damage = []
         first = next(filter(None, map(self._read, range(len(pages)))), None)
         if first is None:
             raise VdenoiseError("not an image, or too damaged to open", name)
         picture, layout = first
         height, width = picture[0].shape
+        clips = (Clip("", layout, width, height, len(pages)),) * pages.is_measured
+        is_whole, warnings = whole and isinstance(pages, Stack), pages.warnings
+        if isinstance(pages, Stack):
+            clips, warnings = pages.clips, warnings if whole else pages.lost_in_conversion
         self.info = VideoInfo(
             width,
             height,
-            layout,
+            clips[0].layout if clips else layout,
             rate,
             time_base=1 / rate,
             frame_count=len(pages),
             duration=len(pages) / rate,
             colour=Colour(range="pc"),
+            warnings=warnings,
+            notices=pages.notices,
             image_numbers=tuple(numbers),
+            clips=clips,
+            is_whole=is_whole,
         )
 
     def frames(self, since: Fraction | None) -> Iterator[TimedPicture]:
-        rate, count = self.info.rate, len(self._pages)
-        for index in range(min(math.floor((since or 0) * rate), count), count):
+        info, count = self.info, len(self._pages)
+        for index in range(min(math.floor((since or 0) * info.rate), count), count):
+            time = index / info.rate
+            layout = info.layout_at(time)
             if (image := self._read(index)) is None:
-                start, stop = float(index / rate), float((index + 1) / rate)
-                self.damage.append(Damage("picture", start, stop, frames_lost=1))
-            elif image[1] != self.info.layout:
-                kinds = f"{image[1]}, but the first is {self.info.layout}"
-                raise VdenoiseError(f"image {self._numbers[index]} is {kinds}", self._name)
+                stop = float(time + 1 / info.rate)
+                self.damage.append(Damage("picture", float(time), stop, frames_lost=1))
+                if info.is_whole:  # The frames after it must keep their places.
+                    clip = info.clip_at(time)
+                    shapes = layout.shapes(clip.width, clip.height)
+                    yield TimedPicture(tuple(np.zeros(each, layout.dtype) for each in shapes), time)
+            elif image[1] != layout:
+                number = info.image_numbers[index % len(info.image_numbers)]
+                kinds = f"{image[1]}, but the first is {layout}"
+                raise VdenoiseError(f"image {number} is {kinds}", self._name)
             else:
-                yield TimedPicture(image[0], index / rate)
+                yield TimedPicture(image[0], time)
         if self._pages.cut_short:
-            self.damage.append(Damage("end", float(count / rate), float(count / rate)))
+            self.damage.append(Damage("end", float(count / info.rate), float(count / info.rate)))
+
+    def picture(self, index: int) -> Picture | None:
+        image = self._read(index)
+        is_good = image and image[1] == self.info.layout_at(index / self.info.rate)
+        return image[0] if image and is_good else None
 
     def close(self) -> None:
         self._pages.close()
@@ -104,27 +111,36 @@ class ImageSource(Source):
         except (VdenoiseError, MemoryError, PermissionError):
             raise
         except Exception as error:  # Image libraries raise every kind of exception on bad data.
-            log.debug("image %d: %s", self._numbers[index], error)
+            log.debug("frame %d: %s", index, error)
             return None
 
 
-def open_images(name: str, rate: Fraction | None) -> ImageSource | None:
-    """Return None for an animation, which has timestamps and so is a video."""
-    pages: _Pages
-    if is_sequence(name):
-        files = Sequence.of(name).files()
-        if not files:
-            raise VdenoiseError("no image has a name of this pattern", name)
-        pages, numbers = _Files(list(files.values())), list(files)
-    elif extension(name) in STACK_EXTENSIONS:
-        pages = TiffPages(Path(name))
-        numbers = list(range(1, len(pages) + 1))
-    elif is_animation(Path(name)):
-        return None
-    else:
-        pages, numbers = _Files([Path(name)]), [1]
+def open_pages(name: str, time_axis: str | None, *, whole: bool) -> tuple[Pages, list[int]]:
+    """Return the pictures, and the numbers that they have as images."""
+    kind = extension(name)
+    files = Sequence.of(name).files() if is_sequence(name) else {1: Path(name)}
+    if not files:
+        raise VdenoiseError("no image has a name of this pattern", name)
+    if kind == EXR:
+        return ExrFiles(files, name), list(files)
+    if kind == SER:
+        return SerFile(Path(name)), []
+    if kind in STACK_EXTENSIONS and not is_sequence(name):
+        pages = open_tiff(Path(name), time_axis, whole=whole)
+        return pages, list(range(1, len(pages) + 1))
+    if kind in STACK_EXTENSIONS and whole:
+        with one_image(next(iter(files.values())), whole=True) as first:
+            if isinstance(first, Stack):
+                return NumberedTiffs(files, first), list(files)
+    return _Files(list(files.values())), list(files)
+
+
+def open_images(
+    name: str, rate: Fraction | None, time_axis: str | None, *, whole: bool
+) -> ImageSource:
+    pages, numbers = open_pages(name, time_axis, whole=whole)
     try:
-        return ImageSource(pages, numbers, rate or DEFAULT_RATE, name)
+        return ImageSource(pages, numbers, rate or DEFAULT_RATE, name, whole=whole)
     except BaseException:
         pages.close()
         raise

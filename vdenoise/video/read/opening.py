@@ -12,8 +12,10 @@ from vdenoise.core.times import Time, parse_time
 from vdenoise.video.formats import y4m
 from vdenoise.video.info import FieldOrder, Splices
 from vdenoise.video.names import (
+    EXR,
     IMAGE_EXTENSIONS,
     PIPE,
+    SER,
     Sequence,
     extension,
     has_number,
@@ -21,6 +23,7 @@ from vdenoise.video.names import (
     is_sequence,
 )
 from vdenoise.video.read.reader import VideoReader
+from vdenoise.video.signatures import SER_MAGIC, is_animation
 from vdenoise.video.source import Source
 
 
@@ -31,11 +34,14 @@ def open_video(
     duration: Time | None = None,
     field_order: FieldOrder | None = None,
     frame_rate: Fraction | None = None,
+    time_axis: str | None = None,
+    whole: bool = False,
     splices: Splices | Literal["find"] | None = None,
 ) -> VideoReader:
     """Open a file, or `-` for standard input, and decode as far as the first wanted frame.
 
     `field_order` overrides the file's own. `frame_rate` is for images, which state none.
+    A stack that is wanted `whole` gives all its clips in turn; else it must be a single one.
     To "find" the `splices` of a broadcast or disc stream takes a quick pass through it.
     """
     name = os.fspath(path)
@@ -45,7 +51,7 @@ def open_video(
     if duration == 0:
         raise UsageError("duration must be more than 0")
     try:
-        source = _open_plain(name, shown, frame_rate)
+        source = _open_plain(name, shown, frame_rate, time_axis, whole=whole)
         if source is None:
             from vdenoise.video.read.coded import CodedSource  # y4m need not wait for PyAV.
 
@@ -55,6 +61,9 @@ def open_video(
     except OSError as error:
         raise VdenoiseError(f"cannot be read: {error.strerror}", shown) from error
     try:
+        if (start or duration) and len(source.info.clips) > 1:
+            clips = f"{len(source.info.clips)} channels, slices or series"
+            raise UsageError(f"--start and --duration cannot cut a stack of {clips}", shown)
         if field_order:
             source.override_fields(field_order)
         return VideoReader(source, shown, start, duration)
@@ -70,7 +79,9 @@ def _why_missing(name: str) -> str:
     return "no such file"
 
 
-def _open_plain(name: str, shown: str, frame_rate: Fraction | None) -> Source | None:
+def _open_plain(
+    name: str, shown: str, frame_rate: Fraction | None, time_axis: str | None, *, whole: bool
+) -> Source | None:
     """Open what needs no FFmpeg."""
     if name == PIPE:
         if sys.stdin is None or sys.stdin.isatty():
@@ -86,11 +97,16 @@ def _open_plain(name: str, shown: str, frame_rate: Fraction | None) -> Source | 
         if not status.st_size:
             raise VdenoiseError("the file is empty", name)
         with FileIO(name) as file:
-            is_y4m = file.read(len(y4m.MAGIC)) == y4m.MAGIC
-        if is_y4m:
+            start = file.read(len(SER_MAGIC))
+        if start.startswith(y4m.MAGIC):
             return y4m.Y4mSource(FileIO(name), name)
-    if not is_image(name):
-        return None
+        is_ser = extension(name) == SER and start == SER_MAGIC
+        # An animation has timestamps, and FFmpeg can turn one EXR image into any other kind.
+        is_video = (
+            not is_image(name) or is_animation(name) or (extension(name) == EXR and not whole)
+        )
+        if is_video and not is_ser:
+            return None
     from vdenoise.video.formats.images import open_images  # Videos need not wait for imageio.
 
-    return open_images(name, frame_rate)
+    return open_images(name, frame_rate, time_axis, whole=whole)

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from vdenoise.core.errors import UsageError, VdenoiseError
-from vdenoise.core.frame import TimedPicture
+from vdenoise.core.frame import Picture, TimedPicture
 from vdenoise.core.layout import Layout
 from vdenoise.core.times import clock_text
 from vdenoise.video.damage import Damage
@@ -99,6 +99,18 @@ class VideoReader:
 
     def __iter__(self) -> Iterator[TimedPicture]:
         return self._until_stop(self._frames)
+
+    def check_like_video(self, command: str) -> None:
+        """Refuse samples that no video holds, and series that differ in theirs."""
+        layouts = dict.fromkeys(clip.layout for clip in self.info.clips)
+        if len(layouts) > 1 or not self.info.layout.fits_video:
+            own = " and ".join(map(str, layouts))
+            cause = f"{command} takes unsigned samples of one kind and up to 16 bits, not {own}"
+            raise VdenoiseError(cause, self.name)
+
+    def picture(self, index: int) -> Picture | None:
+        """Return any frame of `info.clips`, or None if it cannot be read."""
+        return self._source.picture(index)
 
     def frames_near(self, offset: Fraction) -> Iterator[TimedPicture]:
         """Yield frames from the key frame at or before so many seconds into the file.

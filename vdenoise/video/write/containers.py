@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from vdenoise.core.errors import UsageError, unknown
-from vdenoise.video.names import IMAGE_EXTENSIONS, extension, is_stream
+from vdenoise.video.names import IMAGE_EXTENSIONS, SER, extension, is_stream
 
 Timing = Literal["free", "grid", "gapless", "none"]
 """Frames have any times, lie on multiples of a period, fill all those, or have no times."""
@@ -46,6 +46,7 @@ _ANY_PCM = (*_PCM, "pcm_s32le", "pcm_f32le", "pcm_f64le")
 
 Y4M = Container("y4m", timing="none")
 IMAGES = Container("images", timing="none")
+SER_VIDEO = Container("ser", timing="none")
 _MP4 = Container(
     "mp4",
     (*_H26X, "libvpx-vp9", "mpeg4"),
@@ -164,6 +165,7 @@ CONTAINERS = {
     ".dv": _DV,
     ".gif": Container("gif", ("gif",)),
     ".y4m": Y4M,
+    SER: SER_VIDEO,
     **dict.fromkeys(IMAGE_EXTENSIONS, IMAGES),
 }
 

@@ -43,6 +43,12 @@ class Converter:
 
     def __call__(self, picture: Picture) -> Picture:
         layout, target = self._source.layout, self._stored.layout
+        if self._source.is_whole or not layout.fits_video:
+            return picture
+        if layout.mosaic and not target.mosaic:
+            from vdenoise.video.ffmpeg.av_frames import demosaic  # y4m need not wait for PyAV.
+
+            picture, layout = demosaic(picture[0], layout), layout.demosaiced
         height, width = picture[0].shape
         size = (width, height) if self._any_size else (self._stored.width, self._stored.height)
         if size != (width, height):

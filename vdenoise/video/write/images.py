@@ -1,12 +1,16 @@
-"""Writing numbered images and TIFF stacks."""
+"""Writing numbered images, new TIFF stacks, and copies of stacks."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import imageio.v3 as iio
+import tifffile
 
-from vdenoise.core.errors import UsageError
+from vdenoise.core.errors import UsageError, VdenoiseError
 from vdenoise.core.frame import TimedPicture
-from vdenoise.video.formats.image_files import tiff_options, to_array, write_image
+from vdenoise.video.formats.image_files import to_array, write_image
+from vdenoise.video.formats.images import open_pages
+from vdenoise.video.formats.pages import Stack
+from vdenoise.video.formats.tiff.file import page_options
 from vdenoise.video.names import STACK_EXTENSIONS, Sequence, extension, is_sequence
 from vdenoise.video.write.plan import OutputPlan
 
@@ -30,7 +34,12 @@ class _ImageSink:
         elif self._count > 1:
             hint = f"use a pattern such as %04d{extension(self._plan.name)}, or a .tif stack"
             raise UsageError(f"holds only one frame; {hint}", self._plan.name)
-        write_image(path, frame.picture, self._plan.stored.layout)
+        layout = self._plan.stored.layout
+        if extension(path.name) in STACK_EXTENSIONS:
+            with path.open("wb") as file:
+                tifffile.imwrite(file, to_array(frame.picture), **page_options(layout))
+        else:
+            write_image(path, frame.picture, layout)
 
     def finish(self) -> None:
         pass
@@ -45,8 +54,8 @@ class _StackSink:
         frame_bytes = info.layout.samples(info.width, info.height) * info.layout.dtype.itemsize
         big = not info.frame_count or info.frame_count * frame_bytes > _CLASSIC_TIFF_BYTES
         self._file = path.open("wb")
-        self._stack = iio.imopen(self._file, "w", plugin="tifffile", bigtiff=big)  # type: ignore[call-overload]
-        self._options = tiff_options(info.layout)
+        self._stack = tifffile.TiffWriter(self._file, bigtiff=big)
+        self._options = page_options(info.layout)
 
     def write(self, frame: TimedPicture) -> None:
         self._stack.write(to_array(frame.picture), **self._options)
@@ -57,6 +66,30 @@ class _StackSink:
 
     def abort(self) -> None:
         pass
+
+
+class CopySink:
+    """Writes the source again, with each frame in the place that it came from."""
+
+    def __init__(self, plan: OutputPlan, path: Path) -> None:
+        self._stack, _ = open_pages(plan.source_path, plan.time_axis, whole=True)
+        if not isinstance(self._stack, Stack) or self._stack.clips != plan.source.clips:
+            self._stack.close()
+            raise VdenoiseError("the file has changed since the job began", plan.source_path)
+        self._rate = plan.source.rate
+        self._copying = ThreadPoolExecutor(1, "vdenoise-copy")
+        self._copy = self._copying.submit(self._stack.copy, path)  # The filter need not wait.
+
+    def write(self, frame: TimedPicture) -> None:
+        self._copy.result().write(round(frame.time * self._rate), frame.picture)
+
+    def finish(self) -> None:
+        self._copy.result().finish()
+        self.abort()
+
+    def abort(self) -> None:
+        self._copying.shutdown()
+        self._stack.close()
 
 
 def image_sink(plan: OutputPlan, path: Path) -> _ImageSink | _StackSink:

@@ -30,7 +30,7 @@ _AUDIBLE = Fraction(3, 50)
 def losses(plan: OutputPlan, written: VideoInfo) -> list[str]:
     """Name what the plan meant to keep and the file lacks. The plan warns of the rest itself."""
     meant = plan.stored
-    if plan.source.layout.colour == "rgb":  # Then the matrix is the one that players assume.
+    if plan.source.layout.demosaiced.colour == "rgb":  # The matrix is the one that players assume.
         meant = replace(meant, colour=replace(meant.colour, matrix=UNSPECIFIED))
     found = [*_of_pictures(meant, written), *_of_tracks(plan, written)]
     if plan.encoder and not plan.encoding.ffmpeg_args and _holds_less(written, meant):

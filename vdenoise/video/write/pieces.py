@@ -15,8 +15,8 @@ import numpy as np
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import TimedPicture
-from vdenoise.core.layout import Layout
 from vdenoise.video.formats.y4m import write_all
+from vdenoise.video.info import VideoInfo
 from vdenoise.video.write.plan import OutputPlan
 from vdenoise.video.write.writer import VideoWriter, open_writer, write_errors
 
@@ -104,7 +104,7 @@ def join(plan: OutputPlan, pieces: Sequence[Path], path: Path, scratch: Path) ->
 
         join_pieces(plan, pieces, path, scratch)
         return []
-    frames = (frame for piece in pieces for frame in _raw_frames(piece, plan.source.layout))
+    frames = (frame for piece in pieces for frame in _raw_frames(piece, plan.source))
     return _write_all(open_writer(plan, path, scratch), frames)
 
 
@@ -119,11 +119,13 @@ def _write_all(writer: VideoWriter | RawPiece, frames: Iterable[TimedPicture]) -
     return writer.warnings
 
 
-def _raw_frames(path: Path, layout: Layout) -> Iterator[TimedPicture]:
+def _raw_frames(path: Path, info: VideoInfo) -> Iterator[TimedPicture]:
     with path.open("rb") as file:
         while header := file.read(_FRAME_HEADER.size):
             numerator, denominator, width, height = _FRAME_HEADER.unpack(header)
+            time = Fraction(numerator, denominator)
+            layout = info.layout_at(time)
             planes = [np.empty(shape, layout.dtype) for shape in layout.shapes(width, height)]
             if any(file.readinto(plane.data) < plane.nbytes for plane in planes):
                 raise VdenoiseError("the segment is cut short", path)
-            yield TimedPicture(tuple(planes), Fraction(numerator, denominator))
+            yield TimedPicture(tuple(planes), time)

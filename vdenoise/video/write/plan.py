@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from vdenoise.core.errors import UsageError
 from vdenoise.core.layout import Layout
-from vdenoise.video.formats import y4m
+from vdenoise.video.formats import ser, y4m
 from vdenoise.video.info import VideoInfo
-from vdenoise.video.names import STACK_EXTENSIONS, extension, is_sequence
+from vdenoise.video.names import EXR, SER, STACK_EXTENSIONS, extension, is_sequence
 from vdenoise.video.pixel_formats import known_to_ffmpeg, nearest
 from vdenoise.video.read.reader import VideoReader
-from vdenoise.video.write.containers import IMAGES, Container, Timing
+from vdenoise.video.write.containers import IMAGES, SER_VIDEO, Container, Timing
 from vdenoise.video.write.encoding import SAME_CODEC, Encoding
 from vdenoise.video.write.stored import as_stored, timing_of
 
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("vdenoise")
 
+_NO_CRF = "--crf has no effect on this kind of file"
+_ONLY_FROM_EXR = "EXR is written only from EXR, image for image; use .tif"
 _TRANSPORT_DELAY = Fraction(7, 5)
 """FFmpeg adds this to every timestamp of a transport stream."""
 
@@ -46,6 +48,8 @@ class OutputPlan:
     warnings: tuple[str, ...] = ()
     record: str | None = None
     """How the file was made, for a tag."""
+    time_axis: str | None = None
+    """By which the source was opened."""
 
     @property
     def timing(self) -> Timing:
@@ -62,11 +66,23 @@ def plan_output(
     quick: bool = False,
 ) -> OutputPlan:
     info, origin = reader.info, _origin(reader, container)
+    warnings = list(info.warnings)
+    if info.is_whole or not info.layout.fits_video:
+        _check_exact_output(info, name, encoding)
+        warnings += [_NO_CRF] * (encoding.crf is not None)
+        return OutputPlan(
+            name, container, encoding, reader.name, info, info, origin, warnings=tuple(warnings)
+        )
+    if extension(name) == EXR:
+        raise UsageError(_ONLY_FROM_EXR, name)
+    holds_mosaic = extension(name) in (*STACK_EXTENSIONS, SER)
+    if info.layout.mosaic and not holds_mosaic:
+        warnings.append("the Bayer mosaic is converted to RGB; .ser and .tif keep it")
+        info = replace(info, layout=info.layout.demosaiced)
     wanted = replace(info.layout, bit_depth=encoding.bit_depth or info.layout.bit_depth)
     wanted = known_to_ffmpeg(wanted)
     encoder = None
     tracks: list[Carried] = []
-    warnings = list(info.warnings)
     if info.frames_before_key and reader.start is None:
         count = info.frames_before_key
         warnings.append(f"left out {count} undecodable frames before the first key frame")
@@ -85,7 +101,7 @@ def plan_output(
         if left_out := [str(each) for each in info.other_tracks if "timecode" not in each.tags]:
             warnings.append(f"holds pictures only; left out {', '.join(left_out)}")
         if encoding.crf is not None:
-            warnings.append("--crf has no effect on this kind of file")
+            warnings.append(_NO_CRF)
     if encoding.bit_depth and layout.bit_depth != encoding.bit_depth:
         holder = encoder.name if encoder else "this kind of file"
         raise UsageError(f"{holder} cannot hold {encoding.bit_depth} bits of {info.layout}", name)
@@ -99,7 +115,7 @@ def plan_output(
     if info.is_full_range and info.layout.colour != "rgb" and not stored.is_full_range:
         warnings.append("converted full range to limited, the only one that this file can state")
     # Filtering at the greater depth keeps the fractions that averaging gains.
-    deep = replace(info.layout, bit_depth=max(info.layout.bit_depth, wanted.bit_depth))
+    deep = replace(reader.info.layout, bit_depth=max(info.layout.bit_depth, wanted.bit_depth))
     return OutputPlan(
         name,
         container,
@@ -126,22 +142,36 @@ def _origin(reader: VideoReader, container: Container) -> Fraction:
     return start if info.has_loose_clock else min(start, Fraction(0))
 
 
-def _plain_layout(wanted: Layout, name: str, container: Container, encoding: Encoding) -> Layout:
-    """Choose for y4m and images, which vdenoise writes without an encoder."""
+def _check_exact_output(info: VideoInfo, name: str, encoding: Encoding) -> None:
+    """For a copy of a stack, and for samples that no video holds: neither is ever converted."""
+    if not info.is_whole and extension(name) not in STACK_EXTENSIONS:
+        cause = f"this kind of file cannot hold {info.layout}; use .tif"
+        raise UsageError(_ONLY_FROM_EXR if extension(name) == EXR else cause, name)
+    if encoding.bit_depth not in (None, info.layout.bit_depth):
+        raise UsageError(f"--bit-depth does not apply to {info.layout}, which keeps its type", name)
+    _refuse_encoder_flags(name, encoding)
+
+
+def _refuse_encoder_flags(name: str, encoding: Encoding) -> None:
     # So that one batch can hold videos and these, `same` passes.
     if encoding.codec not in (None, SAME_CODEC) or encoding.ffmpeg_args:
         flag = "--ffmpeg-args" if encoding.ffmpeg_args else "--codec"
         raise UsageError(f"{flag} does not apply to this kind of file", name)
+
+
+def _plain_layout(wanted: Layout, name: str, container: Container, encoding: Encoding) -> Layout:
+    """Choose for y4m, SER and images, which vdenoise writes without an encoder."""
+    _refuse_encoder_flags(name, encoding)
     if container is IMAGES:
         from vdenoise.video.formats.image_files import layouts_for
 
         layout = nearest(wanted, layouts_for(name))
         exact = extension(name) not in (".jpg", ".jpeg")
     else:
-        layout, exact = nearest(wanted, y4m.LAYOUTS), True
+        layout, exact = nearest(wanted, (ser if container is SER_VIDEO else y4m).LAYOUTS), True
     if encoding.lossless and (not exact or _loses(wanted, layout) or wanted.alpha > layout.alpha):
         raise UsageError(f"this kind of file cannot hold {wanted} without loss; use .mkv", name)
-    return layout
+    return replace(layout, mosaic=wanted.mosaic)
 
 
 def holds_one_frame(name: str, container: Container) -> bool:

@@ -27,7 +27,8 @@ def as_stored(
     encoding: Encoding,
 ) -> VideoInfo:
     info = reader.info
-    colour = _stored_colour(info, layout)
+    own = info.layout if layout.mosaic else info.layout.demosaiced
+    colour = _stored_colour(replace(info, layout=own), layout)
     if container is Y4M and layout.colour == "grey":
         colour = info.colour
     elif colour.range == "pc" and layout.colour == "yuv":

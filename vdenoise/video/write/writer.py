@@ -9,8 +9,9 @@ from typing import Protocol
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import TimedPicture
+from vdenoise.video.formats.ser import SerWriter
 from vdenoise.video.formats.y4m import Y4mWriter
-from vdenoise.video.write.containers import IMAGES
+from vdenoise.video.write.containers import IMAGES, SER_VIDEO
 from vdenoise.video.write.convert import Converter
 from vdenoise.video.write.plan import OutputPlan
 
@@ -87,10 +88,12 @@ def open_sink(plan: OutputPlan, path: Path, scratch: Path) -> Sink:
         from vdenoise.video.write.ffmpeg_writer import FfmpegWriter
 
         return FfmpegWriter(plan, encode_and_mux(plan, path, scratch))
-    if plan.container is IMAGES:
-        from vdenoise.video.write.images import image_sink  # y4m need not wait for imageio.
+    if plan.source.is_whole or plan.container is IMAGES:
+        from vdenoise.video.write.images import CopySink, image_sink  # y4m need not wait for these.
 
-        return image_sink(plan, path)
+        return CopySink(plan, path) if plan.source.is_whole else image_sink(plan, path)
+    if plan.container is SER_VIDEO:
+        return SerWriter(path, plan.stored)
     return Y4mWriter(FileIO(path, "w"), plan.stored)
 
 

@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+
+from tests.stacks import cells, error_left, with_noise
+from vdenoise import denoise_frames, estimate_noise
+
+
+def cleaned(frames, **settings):
+    return np.array(list(denoise_frames(frames, **{"preset": "fast", "threads": 1} | settings)))
+
+
+@pytest.mark.parametrize(
+    ("dtype", "offset", "scale"),
+    [
+        ("i1", -60, 90),
+        ("u2", 60000, 90),
+        ("u4", 4e9, 200),
+        ("i4", -1.5e9, 1e9),
+        ("f2", -3, 2),
+        ("f4", 0, 1e-4),
+        ("f4", 1e6, 300),
+        ("f8", -1e12, 1),
+    ],
+)
+def test_any_type_offset_and_scale_gets_cleaner_and_stays_what_it_is(dtype, offset, scale):
+    clean = offset + scale * cells(8)
+    noisy = with_noise(clean, scale / 12, dtype)
+    result = cleaned(noisy)
+    assert result.dtype == noisy.dtype
+    assert error_left(result, noisy, clean) < 0.4
+    assert abs(np.mean(result.astype(float) - noisy)) < scale / 1000
+    assert np.array_equal(cleaned(noisy, strength=0), noisy)
+
+
+def test_what_is_no_number_stays_and_does_not_spread():
+    clean = cells(10)
+    noisy = with_noise(clean, 0.08, "f4")
+    noisy[:, :9, :20], noisy[4], noisy[2, 30, 30], noisy[7, 20, 40] = np.nan, np.nan, np.inf, -1e35
+    result, is_plain = cleaned(noisy), np.abs(noisy) < 9
+    assert np.array_equal(result[~is_plain], noisy[~is_plain], equal_nan=True)
+    assert error_left(result[is_plain], noisy[is_plain], clean[is_plain]) < 0.4
+
+
+def test_a_drawing_without_noise_stays_exact():
+    frames = np.zeros((6, 48, 64), "i2") + np.arange(48, dtype="i2")[:, None]
+    frames[:, 20:28, 20:28] = np.random.default_rng(0).integers(0, 2, (6, 8, 8)) * 50
+    assert np.array_equal(cleaned(frames), frames)
+
+
+def test_constant_frames_stay_exact():
+    noisy = with_noise(cells(8) * 500 + 100, 30, "f4")
+    noisy[3] = 7.3
+    assert np.array_equal(cleaned(noisy)[3], noisy[3])
+    assert np.array_equal(cleaned(noisy[[3] * 4]), noisy[[3] * 4])
+
+
+@pytest.mark.parametrize("photons", [0.3, 5])
+def test_the_light_of_a_few_photons_is_kept_in_every_region(photons):
+    clean = photons * (0.2 + cells(32))
+    noisy = np.random.default_rng(0).poisson(clean).astype("u2")
+    before, after = (
+        each.reshape(32, 3, 16, 4, 16).mean(axis=(0, 2, 4)) for each in (noisy, cleaned(noisy))
+    )
+    assert (np.abs(after - before) < np.sqrt(before / (32 * 256))).all()
+    assert after.mean() == pytest.approx(before.mean(), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "scale", "level"),
+    [("u2", 3000, 256), ("i2", 3000, 256), ("f4", 0.5, 1 / 255), ("f4", 3000, 4096 / 256)],
+)
+def test_sigma_is_measured_and_given_in_the_same_levels(dtype, scale, level):
+    clean = scale * (0.3 + 0.8 * np.minimum(cells(6), 1))
+    noisy = with_noise(clean, scale / 20, dtype)
+    assert estimate_noise(noisy).sigma["y"] == pytest.approx(scale / 20 / level, rel=0.1)
+    assert error_left(cleaned(noisy, sigma=scale / 20 / level), noisy, clean) < 0.4
+    assert error_left(cleaned(noisy, sigma=scale / 200 / level), noisy, clean) > 0.9
+
+
+def test_a_stream_that_leaves_its_first_range_is_still_denoised():
+    clean = cells(48, (32, 32)) + 500 * (np.arange(48) >= 38)[:, None, None]
+    noisy = with_noise(clean, 0.08, "f4")
+    assert error_left(cleaned(iter(noisy))[38:], noisy[38:], clean[38:]) < 0.4
+
+
+def test_a_repair_removes_a_hot_pixel_that_lies_far_outside_the_range():
+    clean = cells(16) * 50 + 100
+    noisy = with_noise(clean, 4, "f4")
+    noisy[:, 20, 31] += 60000
+    assert cleaned(noisy)[:, 20, 31] == pytest.approx(noisy[:, 20, 31], rel=0.001)
+    mended = cleaned(noisy, repair="hot-pixels")
+    assert mended[:, 20, 31] == pytest.approx(clean[:, 20, 31], abs=12)

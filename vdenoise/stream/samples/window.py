@@ -1,0 +1,113 @@
+"""Samples of any type, offset and scale to the range that stages work in, and back.
+
+Only the filter's change makes the way back, and is added to the stored samples. So nothing is
+clipped, and what no filter has moved stays exact.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vdenoise.core.frame import Array, Plane
+from vdenoise.noise.model import FULL_RANGE, PlaneNoise
+from vdenoise.stream.samples.changes import exact_type
+
+TOP = 255 / 256
+"""Level 255, as a float picture holds it."""
+
+_BIAS_SPAN = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A rising line, straight between its knots, from stored `values` to `places` in 0 to `TOP`."""
+
+    values: Array
+    places: Array
+    level_size: float
+    """The stored units in one level of `--sigma`, of reports and of profiles."""
+    level_zero: float
+    is_noisy: bool
+    """False for drawings and labels, in which whatever changes is picture."""
+
+    @property
+    def is_straight(self) -> bool:
+        return len(self.values) == 2
+
+    def excess(self, stored: Array) -> Array:
+        """Return how far each sample lies beyond the ends."""
+        values = np.where(np.isfinite(stored), stored.astype(float), self.values[0])
+        return values - np.clip(values, self.values[0], self.values[-1])
+
+    def place(self, stored: Array) -> Plane:
+        """Values beyond the ends go to the ends. NaN and infinities take a neighbour's place."""
+        if self.is_straight:
+            exact = exact_type(stored).type
+            with np.errstate(over="ignore", invalid="ignore"):
+                places = np.subtract(stored, exact(self.values[0]), dtype=exact)
+                places *= exact(TOP / np.ptp(self.values))
+            np.clip(places, 0, TOP, out=places)
+        else:
+            places = np.interp(stored, self.values, self.places)
+        if stored.dtype.kind == "f" and not (is_number := np.isfinite(stored)).all():
+            places = _filled(places, is_number)
+        return np.ascontiguousarray(places, np.float32)
+
+    def change(self, stored: Array, before: Plane, after: Plane) -> Plane:
+        """Return, in stored units, the change that a filter made to the places of `stored`."""
+        change = after - before
+        if self.is_straight:
+            change *= np.float32(np.ptp(self.values) / TOP)
+        else:
+            change = self._bent_change(before, after).astype(np.float32)
+        if stored.dtype.kind == "f":
+            change[~np.isfinite(stored)] = 0
+        return change
+
+    def noise_inside(self, noise: PlaneNoise) -> PlaneNoise:
+        """Take noise from the levels of `--sigma` to those of the stages."""
+        values = np.array(noise.brightness_range) * self.level_size + self.level_zero
+        gain = FULL_RANGE[1] / np.ptp(self.values)
+        dark, bright = (values - self.values[0]) * gain
+        curve = np.linspace(dark, bright, len(noise.by_brightness))
+        return _on_range(noise.scaled(gain * self.level_size), curve, *FULL_RANGE)
+
+    def noise_outside(self, noise: PlaneNoise, places: Plane) -> PlaneNoise:
+        """Undo `noise_inside`. Where the line bends, only the deviation is kept."""
+        if not self.is_straight:
+            some = places[::4, ::4]
+            deviations = self._slopes(some) / 256 * noise.level(256 * some) / self.level_size
+            return PlaneNoise(noise.sigma * float(np.sqrt(np.mean(deviations**2))))
+        size = np.ptp(self.values) / FULL_RANGE[1]
+        curve = (noise.brightnesses * size + self.values[0] - self.level_zero) / self.level_size
+        low, high = np.clip(curve[[0, -1]], *FULL_RANGE).tolist()
+        outside = noise.scaled(size / self.level_size)
+        return _on_range(outside, curve, *((low, high) if high - low > 1e-3 else FULL_RANGE))
+
+    def _bent_change(self, before: Plane, after: Plane) -> Array:
+        """A mean of places lies below the place of the mean, by what the bend takes on average."""
+        from scipy.ndimage import uniform_filter  # Few clips need it.
+
+        old, new = (np.interp(each, self.places, self.values) for each in (before, after))
+        slopes = self._slopes(after)
+        taken = (after - before) - (new - old) / slopes
+        return new - old + slopes * uniform_filter(taken, _BIAS_SPAN)
+
+    def _slopes(self, places: Plane) -> Array:
+        slopes = np.diff(self.values) / np.diff(self.places)
+        return slopes[np.searchsorted(self.places[1:-1], places)]
+
+
+def _filled(places: Array, is_number: Array) -> Array:
+    from scipy.ndimage import distance_transform_edt
+
+    if not is_number.any():
+        return np.zeros_like(places)
+    nearest = distance_transform_edt(~is_number, return_distances=False, return_indices=True)
+    return places[tuple(nearest)]
+
+
+def _on_range(noise: PlaneNoise, brightnesses: Array, low: float, high: float) -> PlaneNoise:
+    """Given the brightnesses that its curve now stands for, state that from `low` to `high`."""
+    curve = np.interp(np.linspace(low, high, len(brightnesses)), brightnesses, noise.by_brightness)
+    return replace(noise, by_brightness=curve, brightness_range=(low, high), clipped_at_black=False)

@@ -1,0 +1,1 @@
+"""TIFF files: as the clips that their axes describe, or page by page."""

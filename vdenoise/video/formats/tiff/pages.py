@@ -1,0 +1,94 @@
+"""The pages of a TIFF file as the frames of one clip, in the colours that a viewer shows."""
+
+import math
+from typing import Any
+
+import numpy as np
+from tifffile import PHOTOMETRIC
+
+from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.frame import Array, Picture
+from vdenoise.core.layout import Layout
+from vdenoise.video.formats.image_files import from_array
+from vdenoise.video.formats.pages import Pages
+from vdenoise.video.formats.tiff.file import OpenTiff, is_rgb
+from vdenoise.video.formats.tiff.series import stated_lengths
+from vdenoise.video.info import check_size
+
+_AS_STORED = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
+_CONVERTED: dict[int, str] = {
+    PHOTOMETRIC.PALETTE: "its palette's indices became their colours",
+    PHOTOMETRIC.SEPARATED: "converted CMYK to RGB",
+    PHOTOMETRIC.MINISWHITE: "its min-is-white samples became min-is-black",
+}
+_DESCRIBING = {"Orientation": "the orientation", "InterColorProfile": "the ICC profile"}
+
+
+def description_lost(file: OpenTiff) -> tuple[str, ...]:
+    """Warn of what only a copy of the file keeps."""
+    tags = file.first.tags
+    lost = ["the OME-XML"] * file.tiff.is_ome + ["ImageJ's fields"] * bool(file.imagej)
+    lost += ["the pixel size"] * (tags.valueof("XResolution", (1, 1)) not in ((1, 1), (72, 1)))
+    lost += (words for name, words in _DESCRIBING.items() if tags.valueof(name, 1) != 1)
+    return (f"left out {', '.join(lost)}, which only a whole copy as TIFF keeps",) * bool(lost)
+
+
+class TiffPages(Pages):
+    def __init__(self, file: OpenTiff, notices: tuple[str, ...]) -> None:
+        self._file, first = file, file.first
+        # Past 4 GB, ImageJ describes the first page only, and the others follow it.
+        stated = file.imagej.get("images") or math.prod(stated_lengths(file))
+        self._bare = file.page_count == 1 and stated > 1 and first.is_final and not first.is_ome
+        self._count, self.cut_short = file.page_count, file.cut_short
+        if self._bare:
+            held = (file.tiff.filehandle.size - first.dataoffsets[0]) // first.nbytes
+            self._count, self.cut_short = min(stated, held), held < stated
+        converted = [_CONVERTED.get(first.photometric)]
+        if first.bitspersample == 1:
+            converted = ["converted its 1-bit samples to 8 bits"]
+        self.notices, self.warnings = notices, (*filter(None, converted), *description_lost(file))
+
+    def __len__(self) -> int:
+        return self._count
+
+    def read(self, index: int) -> tuple[Picture, Layout]:
+        name = str(self._file.path)
+        page: Any = self._file.tiff.pages[0 if self._bare else index].aspage()
+        check_size(page.imagewidth, page.imagelength, name)
+        if page.imagedepth > 1 or page.samplesperpixel > 4:
+            raise VdenoiseError(f"not a grey or RGB image: its shape is {page.shape}", name)
+        if page.photometric not in _AS_STORED and not is_rgb(page):
+            return from_array(self._read_with_pillow(index), name)
+        if self._bare:
+            offset = page.dataoffsets[0] + index * page.nbytes
+            samples = self._file.read_raw(offset, page.size, page.dtype).reshape(page.shape)
+        else:
+            samples = page.asarray(maxworkers=1)
+        samples = np.moveaxis(samples, 0, -1) if page.axes[0] == "S" else samples
+        return from_array(_as_shown(samples, page), name)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _read_with_pillow(self, index: int) -> Array:
+        from PIL import Image
+
+        with Image.open(self._file.path) as image:
+            image.seek(index)
+            return np.asarray(image.convert("RGB"))
+
+
+def _as_shown(samples: Array, page: Any) -> Array:
+    if page.photometric == PHOTOMETRIC.PALETTE:
+        palette = page.colormap >> (8 if page.colormap.max() > 255 else 0)
+        colours: Array = (palette[0] if (palette == palette[0]).all() else palette.T).astype(
+            np.uint8
+        )
+        return colours[samples.astype(np.intp)]
+    if 1 < page.bitspersample < 8:
+        samples = (samples * (255 / (2**page.bitspersample - 1))).round().astype(np.uint8)
+    if page.photometric == PHOTOMETRIC.MINISWHITE:
+        samples = samples.copy()
+        grey = samples if samples.ndim == 2 else samples[..., 0]
+        grey[...] = -grey if grey.dtype.kind == "f" else ~grey
+    return samples
