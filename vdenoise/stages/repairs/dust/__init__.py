@@ -36,8 +36,7 @@ class RepairDust(Repair):
             if not is_dust.any():
                 return frame
             members, fills = (each[is_dust[own.owners]] for each in (own.members, own.fills))
-            colours = (_colour(stretch, place, number, members) for number in stretch.numbers[1:])
-            planes = [_filled(frame.planes[0], members, fills), *colours]
+            planes = [_filled(frame.planes[0], members, fills), *_colours(stretch, place, members)]
             return frame.repaired(planes, Finding("dust", boxes=own.boxes[is_dust].tolist()))
 
         return stretch.workers.map(dusted, stretch.own)
@@ -57,12 +56,12 @@ def _vectors(stretch: Stretch, place: int) -> dict[int, Array]:
     """
 
     def find() -> list[Array]:
-        found = {other: stretch.vectors(place, other) for other in _witnesses(stretch, place)}
-        usual = {other: middle_of_three(vectors, 2) for other, vectors in found.items()}
-        first, second = ((found[other] - usual[other]) / (other - place) for other in found)
-        both = np.ones((2, 1), np.float32)
-        is_odd = (first - second) ** 2 @ both > _ODD + 0.5 * (first + second) ** 2 @ both
-        return [np.where(is_odd, usual[other], found[other]) for other in found]
+        others = _witnesses(stretch, place)
+        found = np.array([np.moveaxis(stretch.vectors(place, other), 2, 0) for other in others])
+        usual = middle_of_three(found, 2)
+        first, second = ((found[n] - usual[n]) / (others[n] - place) for n in range(2))
+        is_odd = sum((first - second) ** 2 - 0.5 * (first + second) ** 2) > _ODD
+        return [np.stack(each, axis=2) for each in np.where(is_odd, usual, found)]
 
     return dict(zip(_witnesses(stretch, place), stretch.once(place, "vectors", find), strict=True))
 
@@ -78,17 +77,20 @@ def _specks(stretch: Stretch, place: int) -> Specks:
     return stretch.once(place, "specks", find)
 
 
-def _colour(stretch: Stretch, place: int, number: int, members: Array) -> Plane:
-    plane, factors = stretch.plane(place, number), np.array(stretch.factors(number))[:, None]
-    places = np.array(np.divmod(members, stretch.plane(place).shape[1]))
-    fills = np.zeros(len(members), np.float32)
+def _colours(stretch: Stretch, place: int, members: Array) -> list[Plane]:
+    """Fill the planes of colour, which have one size, under some samples of luma."""
+    luma, *planes = stretch.frames[place].planes
+    if not planes:
+        return []
+    shape, factors = planes[0].shape, np.array(stretch.factors(1))[:, None]
+    under = np.ravel_multi_index(np.divmod(members, luma.shape[1]) // factors, shape)
+    under = np.unique(under)
+    places, fills = np.array(np.divmod(under, shape[1])), np.zeros((len(planes), len(under)))
     for other, field in _vectors(stretch, place).items():
-        vectors = field[*places // CELL].T
-        ends = places // factors + np.rint(vectors / factors).astype(np.intp)
-        fills += 0.5 * stretch.plane(other, number).take(
-            np.ravel_multi_index(ends, plane.shape, "clip")
-        )
-    return _filled(plane, np.ravel_multi_index(places // factors, plane.shape), fills)
+        ends = places + np.rint(field[*places * factors // CELL].T / factors).astype(np.intp)
+        sources = np.ravel_multi_index(ends, shape, "clip")
+        fills += 0.5 * np.array([each.take(sources) for each in stretch.frames[other].planes[1:]])
+    return [_filled(plane, under, own) for plane, own in zip(planes, fills, strict=True)]
 
 
 def _filled(plane: Plane, members: Array, fills: Array) -> Plane:

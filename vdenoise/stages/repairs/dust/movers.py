@@ -31,19 +31,13 @@ _SHOWER = 1.5e-3
 """Blobs to a sample. More are rain or snow."""
 
 
-def _tree(specks: Specks) -> "KDTree":
-    from scipy.spatial import KDTree  # Slow to load, and only a blob needs it.
-
-    return KDTree(specks.centres, balanced_tree=False, compact_nodes=False)
-
-
 def are_dust(by_step: Mapping[int, Specks], shape: tuple[int, ...]) -> Array:
     """Judge the blobs of frame 0, given those of the frames around it."""
     own, area = by_step[0], shape[0] * shape[1]
     is_dust = own.odds > _least_odds(by_step)
     if not is_dust.any() or is_dust.sum() > max(_SHOWER * area, _CROWD):
         return np.zeros_like(is_dust)
-    trees = {step: _tree(each) for step, each in by_step.items() if len(each.masses)}
+    trees = {step: each.tree for step, each in by_step.items() if len(each.masses)}
     is_dust[is_dust] = ~_in_crowd(own.centres[is_dust], trees, shape)
     for step in (-1, 1):
         if step in trees and is_dust.any():

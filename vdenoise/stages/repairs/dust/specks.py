@@ -1,6 +1,8 @@
 """Find what shows in one frame and not in the frames beside it."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +14,9 @@ from vdenoise.stages.repairs.dust.cell_median import middle_of_three
 from vdenoise.stages.repairs.dust.looks import Blobs, Witness, examine
 from vdenoise.stages.repairs.dust.survey import survey_cells
 from vdenoise.stages.repairs.stretch import range_of
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
 
 _FINE = 2**19
 _STARTS, _JOINS = 4.0, 1.6
@@ -40,6 +45,12 @@ class Specks:
     fills: Array
     """What the witnesses show there."""
 
+    @cached_property
+    def tree(self) -> "KDTree":
+        from scipy.spatial import KDTree  # Slow to load, and most frames have no need of it.
+
+        return KDTree(self.centres, balanced_tree=False, compact_nodes=False)
+
 
 def find_specks(plane: Plane, others: list[tuple[Plane, Array]]) -> Specks:
     """`others` holds two frames, each with the vectors that lead to it."""
@@ -47,7 +58,7 @@ def find_specks(plane: Plane, others: list[tuple[Plane, Array]]) -> Specks:
     moved = tuple(warp(*each, whole_samples=plane.size > _FINE) for each in others)
     witnesses = list(map(Witness, (still for still, _ in others), moved))
     *means, gaps, peaks = survey_cells(plane, *moved)
-    offsets = [middle_of_three(each, 3) for each in means]
+    offsets = middle_of_three(np.array(means), 3)
     gaps, faintest = middle_of_three(gaps, 1), _FAINTEST * range_of(plane) + 1e-3
     starts = np.maximum(_STARTS * gaps, faintest)
     joins = np.minimum(np.maximum(_JOINS / _STARTS * starts, 0.15 * peaks), starts)

@@ -1,7 +1,6 @@
 """Flicker: light that wobbles over the whole picture, in rolling bands, or in slow patches."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
@@ -44,12 +43,11 @@ class RepairFlicker(Repair):
     def mend(self, stretch: Stretch) -> list[FrameRecord]:
         if len(stretch.frames) < _FEWEST_FRAMES:
             return [stretch.frames[place] for place in stretch.own]
-        stretch.workers.map(
-            lambda task: _step(stretch, *task), product(stretch.places[1:], stretch.numbers)
-        )
-        wobbles = [_wobbles(stretch, number) for number in stretch.numbers]
+        wobbles, faintest = [_wobbles(stretch, 0)], _FAINTEST * stretch.contrast
+        if wobbles[0].levels.max() <= faintest:
+            return [stretch.frames[place] for place in stretch.own]
+        wobbles += (_wobbles(stretch, number) for number in stretch.numbers[1:])
         areas = list(map(stretch.picture_area, stretch.numbers))
-        faintest = _FAINTEST * stretch.contrast
 
         def steadied(place: int) -> FrameRecord:
             frame, row = stretch.frames[place], place - stretch.own.start
@@ -77,7 +75,7 @@ def _step(stretch: Stretch, place: int, number: int) -> Step:
 
 
 def _wobbles(stretch: Stretch, number: int) -> _Wobbles:
-    steps = [_step(stretch, place, number) for place in stretch.places[1:]]
+    steps = stretch.workers.map(lambda place: _step(stretch, place, number), stretch.places[1:])
     (whole, error), *local = (
         Part(np.array([each.change for each in parts]), float(np.median([e.error for e in parts])))
         for parts in zip(*(each[:3] for each in steps), strict=True)

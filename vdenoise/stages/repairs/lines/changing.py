@@ -50,7 +50,8 @@ def may_change(stretch: Stretch, number: int, axis: int) -> bool:
     if len(stretch.frames) < 3:
         return False
     step, inner = partial(_step, stretch, number, axis), stretch.places[1:-1]
-    probes = [at for at in inner if stretch.frames[at].index % _PROBE_EVERY == 1] or [1]
+    period = _PROBE_EVERY * (2 if number or axis else 1)
+    probes = [at for at in inner if stretch.frames[at].index % period == 1] or [1]
     return any(_power(step(at, at - 1), step(at, at + 1)) for at in probes)
 
 

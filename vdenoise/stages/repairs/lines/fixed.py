@@ -33,6 +33,10 @@ def fixed_offsets(means: Array, largest: float) -> Array | None:
     if len(means) < _PARTS or means.shape[1] < _FEWEST_LINES:
         return None
     steps = steps_of(means)
+    signs = np.sign(steps)
+    first, second = (signs[half].sum(axis=0) for half in np.array_split(np.arange(len(steps)), 2))
+    if first @ second <= _AGREEMENT / 2 * np.linalg.norm(first) * np.linalg.norm(second):
+        return None
     middle = median(steps.T)
     deviation = 1.48 * float(median(np.abs(middle)))
     is_edge = np.abs(middle) > _EDGE * deviation
