@@ -48,7 +48,8 @@ def command(
     """Print each clip's name and the deviation of the noise in each plane, between tabs.
 
     Deviations are in 8-bit levels at any bit depth, as --sigma takes them. A long file is sampled
-    in a few places. A bad clip does not stop the rest.
+    in a few places. Flaws that --repair would mend are named on standard error. A bad clip does not
+    stop the rest.
     """
     take_verbosity(options)
     part, threads = Part.take(options), Threads.take(options).threads
@@ -73,7 +74,8 @@ def command(
         on_frame = partial(show_frame, clip) if per_frame else None
         estimate = estimate_file(clip, estimator, part, threads, on_frame)
         if not per_frame:
-            show(clip, estimate.sigma, {}, estimator=estimator, frames=estimate.frames)
+            flaws = {"flaws": estimate.flaws} if estimate.flaws else {}
+            show(clip, estimate.sigma, {}, estimator=estimator, frames=estimate.frames, **flaws)
         if save_profile is not None:
             estimate.save_profile(save_profile, overwrite=overwrite)
         if plot is not None:

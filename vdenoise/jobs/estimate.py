@@ -12,6 +12,7 @@ from vdenoise.core.frame import TimedPicture
 from vdenoise.core.keywords import takes_settings
 from vdenoise.core.workers import Workers
 from vdenoise.jobs.filters import filter_for
+from vdenoise.jobs.flaws import FlawWatch, advice
 from vdenoise.jobs.io.output import Name, atomic_output
 from vdenoise.jobs.noise_history import NoiseHistory
 from vdenoise.jobs.part import Part
@@ -58,6 +59,8 @@ class NoiseEstimate:
     _history: NoiseHistory | None = field(repr=False, compare=False)
     clips: dict[str, Sigmas] = field(default_factory=dict)
     """Of a stack with several: the noise of each channel, slice and series, by its name."""
+    flaws: tuple[str, ...] = ()
+    """The repairs, as `repair=` names them, that the clip seems to need."""
 
     def save_profile(self, path: Name, *, overwrite: bool = False) -> None:
         """Write the JSON that `noise_profile=` and `--noise-profile` read."""
@@ -140,7 +143,7 @@ def estimate_noise(
         with Workers(threads) as workers:
             frames = clip.run(_measuring(estimator), workers, may_bend=False)
             estimate = _estimate(
-                frames, Display(clip.layout), estimator, keep if per_frame else None
+                frames, Display(clip.layout), workers, estimator, keep if per_frame else None
             )
     return replace(estimate, per_frame=tuple(found))
 
@@ -171,10 +174,12 @@ def estimate_file(
         display = Display(reader.layout, rotation=info.rotation, mirrored=info.mirrored)
         measuring = filter_for(_measuring(estimator), reader, reader.layout, may_bend=False)
         frames = (frame for run in runs() for frame in measuring.run(run, workers))
-        estimate = _estimate(frames, display, estimator, on_frame, info)
+        estimate = _estimate(frames, display, workers, estimator, on_frame, info)
         for name, sigmas in estimate.clips.items():
             figures = " ".join(f"{each:.3g}" for each in sigmas.values())
             log.info("%s: %s: %s", reader.name, name, figures)
+        if estimate.flaws:
+            log.info("%s: %s", reader.name, advice(estimate.flaws))
         if not estimate.frames:
             raise VdenoiseError("no frame can be found by seeking; try --duration 5", reader.name)
     if lines := describe(damage):
@@ -189,6 +194,7 @@ def _measuring(estimator: str) -> PipelineFor:
 def _estimate(
     frames: Iterable[FrameRecord],
     display: Display,
+    workers: Workers,
     name: str,
     on_frame: OnFrame | None,
     info: VideoInfo | None = None,
@@ -196,6 +202,7 @@ def _estimate(
     layout, mean, count = display.layout, MeanNoise(), 0
     has_clips = info is not None and len(info.clips) > 1
     history = NoiseHistory(display) if layout.fits_video and not has_clips else None
+    watch = FlawWatch(layout, workers) if history and not layout.mosaic else None
     by_clip: dict[str, NoiseSummary] = defaultdict(NoiseSummary)
     for frame in frames:
         noise = tuple(plane.scaled(1 / noise_gain(layout)) for plane in frame.noise)
@@ -204,13 +211,18 @@ def _estimate(
             on_frame(count, time, _sigmas(noise))
         if history:
             history.add(time, frame.stored.picture, noise)
+        if watch:
+            watch.add(frame)
         if info and has_clips:
             by_clip[info.clip_at(frame.stored.time).name].add(frame.noise, layout)
         mean.add(noise)
         count += 1
     profile = NoiseProfile(layout.colour, mean.model())
     clips = {clip: summary.sigma for clip, summary in by_clip.items()}
-    return NoiseEstimate(_sigmas(profile.planes), name, count, (), (), profile, history, clips)
+    flaws = watch.flaws() if watch else ()
+    return NoiseEstimate(
+        _sigmas(profile.planes), name, count, (), (), profile, history, clips, flaws
+    )
 
 
 def _sigmas(noise: NoiseModel) -> Sigmas:

@@ -12,8 +12,9 @@ from vdenoise.core.frame import Array, Picture
 from vdenoise.core.layout import Layout
 from vdenoise.core.times import clock_text
 from vdenoise.core.workers import Workers
-from vdenoise.jobs.excerpt import read_excerpt
+from vdenoise.jobs.excerpt import Excerpt, read_excerpt
 from vdenoise.jobs.filters import denoiser_for
+from vdenoise.jobs.flaws import TRIED, advice, flaws_in
 from vdenoise.jobs.io.output import atomic_output
 from vdenoise.jobs.noise_history import luma_and_noise
 from vdenoise.jobs.options import Options
@@ -21,7 +22,8 @@ from vdenoise.jobs.settings_used import log_settings, settings_used
 from vdenoise.noise.model import NoiseModel
 from vdenoise.quality.display import Display
 from vdenoise.quality.noise_map import heat, scale_top
-from vdenoise.quality.preview import NoiseView, Variant, preview_page, preview_png
+from vdenoise.quality.preview import Variant, View, preview_page, preview_png
+from vdenoise.quality.repair_marks import mark_repairs
 from vdenoise.stream.samples.levels import noise_gain
 from vdenoise.stream.settings import MAX_STRENGTH, FilterSettings
 from vdenoise.stream.summary import NoiseSummary
@@ -69,13 +71,17 @@ def write_preview(
         )
         chosen, summary = strengths.index(settings.plane_strengths[0]), NoiseSummary()
         shown = [excerpt.shown]
-        view = None
+        views: list[View] = []
         for pipeline in pipelines:
             (frame,) = pipeline.run(excerpt.frames, workers, excerpt.wanted, excerpt.first_index)
             summary.add(frame.noise, reader.layout)
             shown.append(frame.stored)
-            if frame.noise and not view:
-                view = _noise_view(excerpt.shown.picture, frame.noise, _display(reader))
+            if frame.noise and not views:
+                views.append(_noise_view(excerpt.shown.picture, frame.noise, _display(reader)))
+        if settings.repairs:
+            views.append(_repairs_view(excerpt, settings, reader, workers))
+        around = excerpt.frames[max(excerpt.place - TRIED // 2, 0) :][:TRIED]
+        hint = advice(flaws_in(around, reader.layout, workers), settings.repairs)
         before, *afters = (_display(reader).rgb(each.picture) for each in shown)
         noise = " ".join(f"{name} {sigma:.1f}" for name, sigma in summary.sigma.items())
         gain = _brightening(before, reader.layout)
@@ -87,14 +93,14 @@ def write_preview(
             "the middle of the frame" * excerpt.is_cropped,
             f"shown {gain} times as bright" * (gain > 1),
         ]
-        caption = ", ".join(filter(None, notes))
+        caption = "; ".join(filter(None, [", ".join(filter(None, notes)), hint]))
         if is_page:
             variants = list(map(Variant, strengths, afters, map(command_for, strengths)))
             draft.write_bytes(
-                preview_page(Path(reader.name).name, caption, before, variants, chosen, view)
+                preview_page(Path(reader.name).name, caption, before, variants, chosen, views)
             )
         else:
-            draft.write_bytes(preview_png(before, afters[chosen], view))
+            draft.write_bytes(preview_png(before, afters[chosen], views))
     if reader.damage:
         log.warning("%s: %s", reader.name, "; ".join(describe(reader.damage)))
     return Shown(caption, bool(reader.damage))
@@ -106,11 +112,27 @@ def _strengths(settings: FilterSettings) -> list[float]:
     return sorted({given, *(float(f"{each:.2g}") for each in others if each != given)})
 
 
-def _noise_view(picture: Picture, noise: NoiseModel, display: Display) -> NoiseView:
+def _noise_view(picture: Picture, noise: NoiseModel, display: Display) -> View:
     luma, deviations = luma_and_noise(picture, display.layout, noise)
     deviations /= noise_gain(display.layout)
     top = scale_top([deviations[::4, ::4]])
-    return NoiseView(f"Noise, 0 to {top:g}", display.upright(heat(deviations, luma, top)))
+    return View("Noise", f"Noise, 0 to {top:g}", display.upright(heat(deviations, luma, top)))
+
+
+def _repairs_view(
+    excerpt: Excerpt, settings: FilterSettings, reader: VideoReader, workers: Workers
+) -> View:
+    alone = denoiser_for(replace(settings, strength=0, chroma_strength=0), reader, reader.layout)
+    (frame,) = alone.run(excerpt.frames, workers, excerpt.wanted, excerpt.first_index)
+    before, after = (
+        Display(reader.layout).rgb(each.picture) for each in (excerpt.shown, frame.stored)
+    )
+    gain = _brightening(before, reader.layout)
+    boxes = ((each.repair, each.boxes) for each in frame.findings)
+    marks = mark_repairs(gain * before.mean(axis=2), gain * after.mean(axis=2), boxes)
+    found = {each.repair for each in frame.findings}
+    names = ", ".join(each for each in settings.repairs if each in found) or "nothing"
+    return View("Repaired", f"Repaired: {names}", _display(reader).upright(marks))
 
 
 def _brightening(rgb: Array, layout: Layout) -> int:

@@ -1,4 +1,4 @@
-"""Before, after, what was removed and where the noise is: as one picture, or as a page."""
+"""Before, after, what was removed, the noise and the repairs: as one picture, or as a page."""
 
 import base64
 import json
@@ -29,7 +29,10 @@ class Variant:
 
 
 @dataclass(frozen=True)
-class NoiseView:
+class View:
+    """A further picture of the frame."""
+
+    name: str
     label: str
     rgb: Array
 
@@ -39,11 +42,11 @@ def removed_gain(before: Array, after: Array) -> int:
     return next((gain for gain in _GAINS if gain * deviation <= _REMOVED_DEVIATION), 1)
 
 
-def preview_png(before: Array, after: Array, noise: NoiseView | None) -> bytes:
+def preview_png(before: Array, after: Array, views: Sequence[View]) -> bytes:
     """Return the panels at 1:1: in a row, or in a column if they are wide."""
     gain = removed_gain(before, after)
     panels = {"Before": before, "After": after, f"Removed, x{gain}": 128 + gain * (before - after)}
-    panels |= {noise.label: noise.rgb} if noise else {}
+    panels |= {each.label: each.rgb for each in views}
     height, width = before.shape[0] + _LABEL_HEIGHT, max(before.shape[1], _NARROWEST_PANEL)
     across, down = (0, height) if width > max(_WIDEST_IN_A_ROW, height) else (width + _GAP, 0)
     others = len(panels) - 1
@@ -62,7 +65,7 @@ def preview_page(
     before: Array,
     variants: Sequence[Variant],
     chosen: int,
-    noise: NoiseView | None,
+    views: Sequence[View],
 ) -> bytes:
     """Return a page that needs no other file. Its script puts all text in as text."""
     data = {
@@ -71,7 +74,9 @@ def preview_page(
         "before": _data_url(before),
         "gain": removed_gain(before, variants[chosen].rgb),
         "chosen": chosen,
-        "noise": noise and {"label": noise.label, "image": _data_url(noise.rgb)},
+        "views": [
+            {"name": each.name, "label": each.label, "image": _data_url(each.rgb)} for each in views
+        ],
         "variants": [
             {"strength": each.strength, "image": _data_url(each.rgb), "command": each.command}
             for each in variants

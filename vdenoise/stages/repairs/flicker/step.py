@@ -14,7 +14,8 @@ NODES = (5, 7)
 
 _ROUNDS = 3
 _OUTLIER = 3.0
-_DAPPLE = 3.3
+_MISMATCHES, _DAPPLES = (0.02, 0.05), (0.2, 3.6)
+"""By shares of the picture's range."""
 _ALIKE = 3
 """About how many neighbouring cells share their error."""
 
@@ -79,12 +80,25 @@ def fit_step(cells: Array, *, is_local: bool) -> Step:
             patches, left = patches + more, left - down.T @ more @ across * light
     tones = mean + np.array([-1, 1]) * np.sqrt(np.vdot(tilt, light - mean) / total + usual / 4)
     error = float(np.sqrt(_ALIKE * np.vdot(weights, left**2)) / total)
-    # Sun through leaves changes each thing in its own way. Noise gives neighbours nothing in common.
-    shared = (left[1:] * left[:-1])[counts[1:]]
-    dappled = _DAPPLE * max(float(median(shared)), 0) ** 0.5 if shared.size else 0.0
+    dappled = _dapple(left, variance, counts, float(np.ptp(light)))
     return Step(
-        Part(line[0] + line[1] * tones, math.hypot(error, 1.1 * dappled)),
-        Part(bands, math.hypot(error * len(bands) ** 0.5, 0.4 * dappled)),
+        Part(line[0] + line[1] * tones, math.hypot(error, dappled)),
+        Part(bands, math.hypot(error * len(bands) ** 0.5, dappled)),
         Part(patches.ravel(), math.hypot(error * patches.size**0.5, dappled)),
         tones,
     )
+
+
+def _dapple(left: Array, variance: Array, counts: Array, contrast: float) -> float:
+    """Return the change that neighbouring cells share, and that the fit has left.
+
+    Where the frames also match badly, it is the scene's own, as under leaves in the sun, and puts
+    the fit in doubt. Where they match well it is the mottle of a film, which averages out.
+    """
+    shared = (left[1:] * left[:-1])[counts[1:]]
+    if not shared.size:
+        return 0.0
+    ordered = np.sort(variance[counts])
+    mismatch = max(ordered[len(ordered) // 2] - 1.5 * ordered[len(ordered) // 10], 0) ** 0.5
+    share = np.interp(mismatch, np.multiply(_MISMATCHES, contrast), _DAPPLES)
+    return float(share * max(float(median(shared)), 0) ** 0.5)

@@ -11,7 +11,7 @@ from vdenoise.stages.repairs.hot_pixels.points import BLOT_REACH, Points, Surrou
 from vdenoise.stages.repairs.stretch import BLOCK, Repair, Stretch, median
 from vdenoise.stages.stage import Finding, FrameRecord
 
-_FAINTEST = 0.03
+_FAINTEST = 0.04
 """As a share of the picture's range."""
 _LEAST_DRIFT = 6.0
 """The samples by which the camera must move to show that a soft point is not in the scene."""

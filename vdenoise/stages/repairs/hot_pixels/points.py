@@ -76,15 +76,15 @@ def sort_points(mean: Array, noise: float, faintest: float) -> tuple[Points, Poi
 
     values, near, far = mean.take(centres), pairs(1), pairs(2)
     heights, blot_heights = values - _between(*near), values - _between(*pairs(BLOT_REACH))
-    leaks = (np.sign(heights) * (near[0] + near[1] - far[0] - far[1])[:2] / 2).min(axis=0)
-    is_narrow = (leaks < 0.5 * np.abs(heights)) & (np.abs(heights) > least)
+    leaks = np.sort(np.sign(heights) * (near[0] + near[1] - far[0] - far[1])[:2] / 2, axis=0)
+    is_narrow = (leaks[0] < 0.5 * np.abs(heights)) & (np.abs(heights) > least)
     narrow = Points(rows, columns, heights).only(is_narrow)
     # Leave out one at each end, which may be a fault too.
     around = np.sort(ring(is_narrow, 2), axis=1)
     textures = np.maximum(around[:, -2] - around[:, 1] - 3 * noise, 1e-3 * least)
     textures = np.maximum(textures, 0.5 * _crowds(rows, columns, heights)[is_narrow])
     is_sharp = is_narrow.copy()
-    is_sharp[is_narrow] = _are_faults(narrow.heights, leaks[is_narrow] + noise, textures)
+    is_sharp[is_narrow] = _are_faults(narrow.heights, leaks[:, is_narrow], textures, noise)
 
     is_soft = ~is_sharp & np.all(np.sign(blot_heights) * (values - np.vstack(near)) >= 0, axis=0)
     soft, around = Points(rows, columns, blot_heights).only(is_soft), ring(is_soft, BLOT_REACH)
@@ -107,10 +107,15 @@ def _crowds(rows: Array, columns: Array, heights: Array) -> Array:
     )
 
 
-def _are_faults(heights: Array, leaks: Array, textures: Array) -> Array:
-    """Faults fall anywhere, so those in a texture count only as far as plain areas show their like."""
-    sizes = np.abs(heights)
-    is_sure = (sizes > _ABOVE_TEXTURE * textures) & (leaks < _LEAK * sizes)
+def _are_faults(heights: Array, both_leaks: Array, textures: Array, noise: float) -> Array:
+    """Faults fall anywhere, so those in a texture count only as far as plain ground shows others.
+
+    `both_leaks` holds the lesser and the greater, of those down and across.
+    """
+    sizes, leaks = np.abs(heights), both_leaks[0] + noise
+    is_sure = (sizes > _ABOVE_TEXTURE * textures) & (
+        np.maximum(leaks, both_leaks[1] - noise) < _LEAK * sizes
+    )
     is_fault = is_sure.copy()
     for sign in (-1, 1):
         sure = np.sort(sizes[is_sure & (sign * heights > 0)])

@@ -105,10 +105,10 @@ def _measure(stretch: Stretch, place: int, other: int, number: int, axis: int) -
     moved = segment_means(
         warp(stretch.plane(other, number), vectors, factors, cells=cells), axis, starts
     )
-    differences = own - moved
+    differences, contrast = own - moved, float(np.ptp(own))
     middle = median(differences.T)
     squares = (differences - middle) ** 2
-    usual = 2.2 * float(median(squares[:, ::7].ravel())) + 1e-6 * stretch.contrast**2 / 64 + 1e-12
+    usual = 2.2 * float(median(squares[:, ::7].ravel())) + (1e-4 * contrast) ** 2 + 1e-12
     # An edge of the picture shows in both frames, and an offset in one.
     edges = np.zeros_like(own)
     edges[:, 1:] = np.maximum(np.diff(own) * np.diff(moved), 0) * _MISPLACED**2
@@ -128,7 +128,7 @@ def _measure(stretch: Stretch, place: int, other: int, number: int, axis: int) -
     shifts = np.sort(vectors[:, covered])[:, np.arange(1, 10, 2) * len(covered) // 10].T
     sources = lines + shifts.take(lines * factors[axis] // CELL, axis=1)
     is_outside = (sources[2] < -0.5) | (sources[2] > len(lines) - 0.5)
-    variances += is_outside * stretch.contrast**2
+    variances += is_outside * contrast**2
     mean = float(np.average(offsets, weights=1 / (variances + median(variances))))
     return _Step(offsets - mean, mean, variances, sums / totals - mean, sources)
 
