@@ -50,7 +50,7 @@ class ExrFiles(Stack):
         lossy = dict.fromkeys(filter(None, map(_lossy_compression, image.parts)))
         self.warnings = tuple(
             f"stored with ZIP in place of {each}, so that the samples are exact" for each in lossy
-        )
+        ) + ("left out the reduced levels of its tiles",) * any(map(_has_levels, image.parts))
 
     def __len__(self) -> int:
         return len(self.files)
@@ -78,6 +78,8 @@ class _ExrCopy:
             part.channels[name].pixels[...] = plane
         for each in filter(_lossy_compression, image.parts):
             each.header["compression"] = _library(source).ZIP_COMPRESSION
+        for each in filter(_has_levels, image.parts):
+            each.header["tiles"].mode = _library(source).ONE_LEVEL
         if is_sequence(str(path)):
             path = path.with_name(Sequence.of(str(path)).name(number))
         try:
@@ -160,6 +162,10 @@ def _picture(image: Any, path: Path) -> tuple[Picture, Layout]:
     if layout is None or len({plane.shape for plane in planes}) > 1:
         raise VdenoiseError(f"its channels {', '.join(names)} differ in size", path)
     return tuple(plane.astype(layout.dtype) for plane in planes), layout
+
+
+def _has_levels(part: Any) -> bool:
+    return "tiles" in part.header and bool(part.header["tiles"].mode.name != "ONE_LEVEL")
 
 
 def _lossy_compression(part: Any) -> str | None:

@@ -1,6 +1,8 @@
 """Opening a TIFF file, and what its tags say of the samples."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,17 @@ class _Complaints(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         self.heard |= record.levelno >= logging.ERROR
         return False
+
+
+@contextmanager
+def refusing_bad_tags(path: Path) -> Iterator[None]:
+    """Tags that contradict each other make tifffile, and sums on them, fail in every way."""
+    try:
+        yield
+    except (VdenoiseError, OSError, MemoryError):
+        raise
+    except Exception as error:
+        raise VdenoiseError(f"its tags are damaged: {error}", path) from error
 
 
 class OpenTiff:

@@ -41,7 +41,7 @@ class TiffPages(Pages):
         self._bare = file.page_count == 1 and stated > 1 and first.is_final and not first.is_ome
         self._count, self.cut_short = file.page_count, file.cut_short
         if self._bare:
-            held = (file.tiff.filehandle.size - first.dataoffsets[0]) // first.nbytes
+            held = max(file.tiff.filehandle.size - first.dataoffsets[0], 0) // first.nbytes
             self._count, self.cut_short = min(stated, held), held < stated
         converted = [_CONVERTED.get(first.photometric)]
         if first.bitspersample == 1:

@@ -14,7 +14,7 @@ from vdenoise.core.frame import Array, Picture
 from vdenoise.core.layout import Layout
 from vdenoise.video.formats.pages import Copy, Pages, Stack
 from vdenoise.video.formats.tiff.editor import TiffEditor, changes_in_storage, other_ome_files
-from vdenoise.video.formats.tiff.file import OpenTiff, is_rgb, ramp_end
+from vdenoise.video.formats.tiff.file import OpenTiff, is_rgb, ramp_end, refusing_bad_tags
 from vdenoise.video.formats.tiff.lanes import Index, Lane, lanes_of, time_axis_of
 from vdenoise.video.formats.tiff.pages import TiffPages, description_lost
 from vdenoise.video.formats.tiff.series import (
@@ -31,7 +31,7 @@ _PALETTE_PROBES = 5
 
 class TiffStack(Stack):
     def __init__(self, file: OpenTiff, all_series: list[Series], time_axis: str | None) -> None:
-        self._file, self.lanes = file, list[Lane]()
+        self._file, self.path, self.lanes = file, file.path, list[Lane]()
         notices, warnings = list[str](), list[str]()
         for series in all_series:
             if has_frames_as_channels(file, series, expects_time=time_axis == "T"):
@@ -81,7 +81,8 @@ class TiffStack(Stack):
         return tuple(np.ascontiguousarray(self._latest[2][each]) for each in planes), lane.layout
 
     def copy(self, path: Path) -> Copy:
-        return _StackCopy(self, TiffEditor(self._file.path, path))
+        with refusing_bad_tags(self.path):
+            return _StackCopy(self, TiffEditor(self.path, path))
 
     def close(self) -> None:
         self._file.close()
@@ -110,11 +111,13 @@ class _StackCopy:
 
     def finish(self) -> None:
         self._flush()
-        self._editor.close()
+        with refusing_bad_tags(self._stack.path):
+            self._editor.close()
 
     def _flush(self) -> None:
         if self._open:
-            self._editor.write_block(*self._open)
+            with refusing_bad_tags(self._stack.path):
+                self._editor.write_block(*self._open)
 
 
 def _has_palette(series: Series) -> bool:
@@ -141,13 +144,14 @@ def open_tiff(path: Path, time_axis: str | None, *, whole: bool, alone: bool = F
     """Return all clips if they are wanted `whole` and can be copied, and else the only one."""
     file = OpenTiff(path, alone=alone)
     try:
-        all_series = _sound_series(file)
-        # ImageJ's few unnamed channels can go into a video in no other way than as frames.
-        as_frames = not whole and file.imagej and [each.axes[0] for each in all_series] == ["C"]
-        stack = TiffStack(file, all_series, "T" if as_frames else time_axis)
-        if stack.clips and whole:
-            return stack
-        return _as_one_clip(file, stack, all_series)
+        with refusing_bad_tags(path):
+            all_series = _sound_series(file)
+            # ImageJ's few unnamed channels can go into a video in no other way than as frames.
+            as_frames = not whole and file.imagej and [each.axes[0] for each in all_series] == ["C"]
+            stack = TiffStack(file, all_series, "T" if as_frames else time_axis)
+            if stack.clips and whole:
+                return stack
+            return _as_one_clip(file, stack, all_series)
     except BaseException:
         file.close()
         raise
