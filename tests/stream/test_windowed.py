@@ -90,3 +90,15 @@ def test_a_repair_removes_a_hot_pixel_that_lies_far_outside_the_range():
     assert cleaned(noisy)[:, 20, 31] == pytest.approx(noisy[:, 20, 31], rel=0.001)
     mended = cleaned(noisy, repair="hot-pixels")
     assert mended[:, 20, 31] == pytest.approx(clean[:, 20, 31], abs=12)
+
+
+@pytest.mark.parametrize("mark", [-9999, 1e9])
+def test_marks_far_from_the_data_do_not_cost_it_its_precision(mark):
+    clean = 1e-4 * cells(8)
+    noisy = with_noise(clean, 1e-5, "f4")
+    is_marked = np.random.default_rng(0).random(clean.shape) < 0.02
+    is_marked[:, :12, :20] = True
+    noisy[is_marked] = mark
+    result = cleaned(noisy)
+    assert np.array_equal(result[is_marked], noisy[is_marked])
+    assert error_left(*(each[~is_marked] for each in (result, noisy, clean))) < 0.6

@@ -1,5 +1,6 @@
 """A pipeline for data that people measure: of any type, offset and scale, with their light kept."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -52,6 +53,8 @@ class Windowed:
 
         inner = pipeline_for(replace(layout, sample_type="float", bit_depth=32, alpha=False))
         inner = replace(inner, stages=fitted(inner.stages), frame_stages=fitted(inner.frame_stages))
+        if inner.repairs:  # They must see a hot pixel, however hot.
+            window = replace(window, tame_widths=math.inf)
         is_told = any(isinstance(each, AssumeNoise) for each in inner.stages)
         if inner.shares and not (window.is_noisy or is_told):
             inner = replace(inner, stages=(), shares=(), frame_stages=())

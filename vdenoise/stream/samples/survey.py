@@ -13,15 +13,17 @@ from vdenoise.stream.samples.window import TOP, Window
 _PAIRS, _CELLS = 32, 2048
 _MARGIN = 3
 """Deviations between the data and the window's ends, where stages expect noise to be clipped."""
-_HEADROOM = 1.1
+_HEADROOM = 0.1
 _WIDEST = 1024
 """In deviations. Rare values beyond, such as the cores of stars, would crowd the rest together."""
+_FARTHEST = 2**15
+"""In deviations from the bulk. Floats cannot hold both the noise and marks such as -9999."""
 _STEEP, _GENTLE = 8, 2
 """Noise that grows with brightness by more than the first factor is evened out to the second."""
 _FEWEST_CELLS = 40
 _QUIET = 0.15
 """Without noise, no greater share of cells shows any of it: those at edges."""
-_LARGEST = 1e30
+_LARGEST = 1e36
 """Greater magnitudes are marks for missing data, and would overflow."""
 _NEAR_WHITE = 4
 """Floats that mostly stay below this are taken to run from 0 to 1."""
@@ -33,6 +35,9 @@ class _Cells(NamedTuple):
     brightness: Array
     in_space: Array
     in_time: Array
+    middle: Array
+    """The median, which a lone wild sample does not move."""
+    lowest: Array
 
     def deviation(self, chosen: Array) -> float:
         measures = (each[chosen] for each in (self.in_space, self.in_time))
@@ -47,7 +52,7 @@ def frames_to_survey(length: int) -> list[range]:
 
 def survey(pairs: Iterable[Sequence[Picture]], layout: Layout, *, may_bend: bool) -> Window:
     """`pairs` are the pictures that `frames_to_survey` names, as far as they can be read."""
-    low, high, found = math.inf, -math.inf, [np.empty((3, 0))]
+    low, high, found = math.inf, -math.inf, [np.empty((len(_Cells._fields), 0))]
     for pair in filter(None, pairs):
         for first, second in zip(*map(layout.without_alpha, (pair[0], pair[-1])), strict=False):
             for plane in (first, second):
@@ -61,30 +66,38 @@ def survey(pairs: Iterable[Sequence[Picture]], layout: Layout, *, may_bend: bool
     is_noisy = int(np.count_nonzero(cells.in_space + cells.in_time)) > _QUIET * len(cells.in_time)
     if not len(cells.brightness):  # Frames of one row have no cells, and may be noisy.
         is_noisy = low < high
-        cells = _Cells(np.array([low, high]), np.zeros(2), np.zeros(2))
-    darkest, dark, usual, brightest = np.quantile(cells.brightness, [0.001, 0.1, 0.99, 0.999])
-    sigma = cells.deviation(cells.brightness <= dark) or (high - low) / _WIDEST
-    sigma = sigma or max(abs(low), 1) / _WIDEST
+        cells = _Cells(*np.array([[low, high], [0, 0], [0, 0], [low, high], [low, high]]))
+    values, places = _line(cells, low, high, may_bend=may_bend)
+    level_size, level_zero = _levels(layout, np.quantile(np.abs(cells.middle), 0.99))
+    return Window(values, places, level_size, level_zero, is_noisy)
+
+
+def _line(cells: _Cells, low: float, high: float, *, may_bend: bool) -> tuple[Array, Array]:
+    """Return the knots of the window, for samples from `low` to `high`."""
+    darkest, dark, brightest = np.quantile(cells.brightness, [0.001, 0.1, 0.999])
+    bulk_low, bulk_high, highlights = np.quantile(cells.middle, [0.1, 0.9, 0.995])
+    sigmas = (cells.deviation(cells.brightness <= top) for top in (dark, math.inf))
+    sigma = min(filter(None, sigmas), default=((high - low) or max(abs(low), 1)) / _WIDEST)
+    darkest = max(darkest, bulk_low - _WIDEST * sigma / 2)
+    low = min(max(low, darkest - _FARTHEST * sigma), high)
 
     values, slopes = np.array([low, high + sigma]), np.ones(1)
     if may_bend:
         values, slopes = _evening_curve(cells, values, darkest, sigma)
     places = np.concatenate([[0], np.cumsum(np.diff(values) / slopes)])
-    first, last = np.interp([darkest, brightest], values, places)
+    first, *lasts = np.interp([darkest, brightest, highlights, bulk_high], values, places)
+    last = min(np.add(lasts, [0, _WIDEST * sigma / 2, _FARTHEST * sigma]))
     reach = max(_WIDEST * sigma, 2 * (last - first))
     ends = np.array([max(first - reach / 4, 0), min(first + reach, places[-1])])
+
     inner = (places > ends[0]) & (places < ends[1])
     values = np.insert(np.interp(ends, places, values), 1, values[inner])
     places = np.insert(ends, 1, places[inner])
-    for end, room in (
-        (0, -_MARGIN * sigma),
-        (-1, _MARGIN * sigma + (_HEADROOM - 1) * np.ptp(ends)),
-    ):
+    margin = _MARGIN * sigma
+    for end, room in ((0, -margin), (-1, margin + _HEADROOM * np.ptp(ends))):
         slope = np.diff(values)[end] / np.diff(places)[end]
         values[end], places[end] = values[end] + room * slope, places[end] + room
-    places = (places - places[0]) * (TOP / np.ptp(places))
-    level_size, level_zero = _levels(layout, max(abs(dark), abs(usual)))
-    return Window(values, places, level_size, level_zero, is_noisy)
+    return values, (places - places[0]) * (TOP / np.ptp(places))
 
 
 def _extremes(plane: Array) -> tuple[float, float]:
@@ -110,7 +123,9 @@ def _cells(first: Array, second: Array) -> Array:
     corners = corners[:, (np.abs(corners) < _LARGEST).all(axis=0)]
     corners = corners[:, (corners[:4] != corners[0]).any(axis=0)]
     now, then = ((a - b - c + d) / 2 for a, b, c, d in (corners[:4], corners[4:]))
-    return np.array([corners[:4].mean(axis=0), np.abs(now), np.abs(now - then) / math.sqrt(2)])
+    in_time = np.abs(now - then) / math.sqrt(2)
+    ordered = np.sort(corners[:4], axis=0)
+    return np.array([ordered.mean(0), np.abs(now), in_time, ordered[1:3].mean(0), ordered[0]])
 
 
 def _evening_curve(cells: _Cells, ends: Array, black: float, sigma: float) -> tuple[Array, Array]:
@@ -118,7 +133,9 @@ def _evening_curve(cells: _Cells, ends: Array, black: float, sigma: float) -> tu
     octaves = np.arange(4, max(math.log2(max(ends[1] - black, sigma) / sigma), 4))
     values = np.insert(ends, 1, black + sigma * 2.0**octaves)
     bins = np.searchsorted(values[1:-1], cells.brightness)
-    known = np.flatnonzero(np.bincount(bins) >= _FEWEST_CELLS)
+    # A cell that is bright only in part holds an edge or a spike, and tells nothing of the noise.
+    bins[(bins > 0) & (cells.lowest - black < (cells.brightness - black) / 4)] = -1
+    known = np.flatnonzero(np.bincount(bins[bins >= 0]) >= _FEWEST_CELLS)
     if not len(known):
         return ends, np.ones(1)
     growth = np.array([cells.deviation(bins == each) / sigma for each in known])

@@ -16,6 +16,8 @@ TOP = 255 / 256
 """Level 255, as a float picture holds it."""
 
 _BIAS_SPAN = 9
+_FEW = 0.05
+_BESIDE = [(n * y, n * x) for n in range(1, 9) for y, x in ((0, 1), (0, -1), (1, 0), (-1, 0))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,8 @@ class Window:
     level_zero: float
     is_noisy: bool
     """False for drawings and labels, in which whatever changes is picture."""
+    tame_widths: float = 1.0
+    """How far beyond the ends a value still shows to the filter, in widths of the window."""
 
     @property
     def is_straight(self) -> bool:
@@ -40,7 +44,7 @@ class Window:
         return values - np.clip(values, self.values[0], self.values[-1])
 
     def place(self, stored: Array) -> Plane:
-        """Values beyond the ends go to the ends. NaN and infinities take a neighbour's place."""
+        """Values beyond the ends go to the ends. Wild ones and NaN take a neighbour's place."""
         if self.is_straight:
             exact = exact_type(stored).type
             with np.errstate(over="ignore", invalid="ignore"):
@@ -49,8 +53,8 @@ class Window:
             np.clip(places, 0, TOP, out=places)
         else:
             places = np.interp(stored, self.values, self.places)
-        if stored.dtype.kind == "f" and not (is_number := np.isfinite(stored)).all():
-            places = _filled(places, is_number)
+        if (is_wild := self._wild(stored)) is not None:
+            places = _filled(places, is_wild)
         return np.ascontiguousarray(places, np.float32)
 
     def change(self, stored: Array, before: Plane, after: Plane) -> Plane:
@@ -60,8 +64,8 @@ class Window:
             change *= np.float32(np.ptp(self.values) / TOP)
         else:
             change = self._bent_change(before, after).astype(np.float32)
-        if stored.dtype.kind == "f":
-            change[~np.isfinite(stored)] = 0
+        if (is_wild := self._wild(stored)) is not None:
+            change[is_wild] = 0
         return change
 
     def noise_inside(self, noise: PlaneNoise) -> PlaneNoise:
@@ -84,6 +88,14 @@ class Window:
         outside = noise.scaled(size / self.level_size)
         return _on_range(outside, curve, *((low, high) if high - low > 1e-3 else FULL_RANGE))
 
+    def _wild(self, stored: Array) -> Array | None:
+        """Return which samples are no numbers or lie far beyond the ends, if any do."""
+        reach = min(self.tame_widths * np.ptp(self.values), np.finfo(float).max / 2)
+        low, high = self.values[0] - reach, self.values[-1] + reach
+        if low <= stored.min() and stored.max() <= high:
+            return None
+        return ~((stored >= low) & (stored <= high))
+
     def _bent_change(self, before: Plane, after: Plane) -> Array:
         """A mean of places lies below the place of the mean, by what the bend takes on average."""
         from scipy.ndimage import uniform_filter  # Few clips need it.
@@ -98,12 +110,22 @@ class Window:
         return slopes[np.searchsorted(self.places[1:-1], places)]
 
 
-def _filled(places: Array, is_number: Array) -> Array:
+def _filled(places: Array, is_wild: Array) -> Array:
+    """Spots take a sample beside them, which is far quicker than to seek the nearest for all."""
+    (height, width), wild = places.shape, np.flatnonzero(is_wild)
+    if len(wild) == places.size:
+        return np.zeros_like(places)
+    if len(wild) < _FEW * places.size:
+        rows, columns = np.divmod(wild, width)
+        for down, across in _BESIDE:
+            beside = np.clip(rows + down, 0, height - 1), np.clip(columns + across, 0, width - 1)
+            places[rows, columns] = places[beside]
+            rows, columns = rows[is_wild[beside]], columns[is_wild[beside]]
+            if not len(rows):
+                return places
     from scipy.ndimage import distance_transform_edt
 
-    if not is_number.any():
-        return np.zeros_like(places)
-    nearest = distance_transform_edt(~is_number, return_distances=False, return_indices=True)
+    nearest = distance_transform_edt(is_wild, return_distances=False, return_indices=True)
     return places[tuple(nearest)]
 
 
