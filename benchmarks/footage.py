@@ -16,6 +16,7 @@ import numpy as np
 from benchmarks import results
 from benchmarks.clips import load
 from benchmarks.denoisers import PEERS, Denoiser, add_shared_arguments
+from benchmarks.drawn import drawn
 from benchmarks.quality import SEARCH_FRAMES, Pair, climb, denoise, scores
 from benchmarks.recipes import RECIPES
 from vdenoise.core.frame import Array
@@ -59,12 +60,14 @@ def main(arguments: list[str] | None = None) -> None:
     add_shared_arguments(parser)
     parser.add_argument("--recipe", action="append", choices=RECIPES, help="default: all")
     parser.add_argument("--frames", type=int, metavar="N", help="use the first N of each clip")
+    parser.add_argument("--drawn", action="store_true", help="turn the clips into cartoons first")
     options = parser.parse_args(arguments)
 
     clips = [load(path, options.frames) for path in options.clips]
     for path, clip in zip(options.clips, clips, strict=True):
         if len(clip) == 1:
             parser.error(f"{path} is grey; the recipes need colour")
+    clips = list(map(drawn, clips)) if options.drawn else clips
     gains: dict[str, list[list[float]]] = {each.name: [] for each in options.denoisers}
     width = max(map(len, gains))
     print(f"{'':{width + 8}}{'luma':>8}{'chroma':>8}")

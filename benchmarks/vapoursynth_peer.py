@@ -42,6 +42,8 @@ PEERS = {
     "vbm3d": partial(vbm3d, radius=4, step=4, wiener=True),
     "vbm3d-fast": partial(vbm3d, radius=1, step=8, wiener=False),
     "mdegrain3": mdegrain3,
+    "clense": lambda clip, _: core.zsmooth.Clense(clip),
+    "temporal-median": lambda clip, _: core.zsmooth.TemporalMedian(clip, radius=2),
 }
 
 

@@ -6,11 +6,13 @@ import pytest
 from PIL import Image
 
 import vdenoise
-from benchmarks import footage, kernels, plot, quality, results, shares, speed, y4m
+from benchmarks import footage, kernels, plot, quality, repairs, results, shares, speed, y4m
 from benchmarks.denoisers import Cost, Denoiser, parse_denoiser
+from benchmarks.drawn import drawn
 from benchmarks.noise import parse_noise
 from benchmarks.recipes import RECIPES
 from benchmarks.twins import Twin
+from tests.stream.scenery import shot
 from tests.tool_helpers import noisy_clip
 
 
@@ -32,6 +34,18 @@ def test_footage_gives_a_peer_its_best_strength_for_each_kind_of_plane(tmp_path)
     assert own["input"] == peer["input"]
     assert min(*own["gains"], *peer["gains"]) > 1
     assert peer["strengths"][0] < peer["strengths"][1]
+
+
+def test_repairs_are_scored_against_the_clip_without_the_flaw():
+    luma = shot(0, 8, (64, 96))
+    ((alone, repaired, deflickered),) = repairs.measure(luma, ["pulse"], ["deflicker"], None)
+    assert alone < min(repaired, deflickered) - 2
+    assert repaired > -1
+
+
+def test_a_cartoon_holds_its_drawings():
+    luma, *_ = drawn([shot(0, 8, (32, 48), speed=2)])
+    assert [bool(step.any()) for step in np.diff(luma, axis=0)] == [0, 1, 0, 1, 0, 0, 1]
 
 
 def test_noise_recipes_never_change():

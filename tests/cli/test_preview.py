@@ -39,6 +39,8 @@ DRIVER = """<script>ready.then(async () => {
   seen.removed = [spread("after"), $("shown").textContent];
   pick("view", 2);
   seen.noise = $("shown").textContent;
+  pick("view", 3);
+  seen.repaired = $("shown").textContent;
   pick("zoom", 2);
   seen.width = $("stage").offsetWidth;
   $("slider").value = 25;
@@ -137,7 +139,7 @@ def test_refusals_leave_no_file(capsys, tmp_path, monkeypatch, arguments, status
 def test_the_page_works_in_a_browser_with_a_name_full_of_markup(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     noisy_clip(tmp_path / MARKUP, [12])
-    page, flags = tmp_path / "page.html", ["--preset", "fast", "--sigma", "12"]
+    page, flags = tmp_path / "page.html", ["--preset", "fast", "--sigma", "12", "--repair", "dust"]
     unused = ["--ffmpeg-args", "-metadata 'title=</script><b>'"]
     done = vdenoise(capsys, "preview", *flags, *unused, "--start", 0, "--", MARKUP, page)
     assert done.status == 0
@@ -155,6 +157,7 @@ def test_the_page_works_in_a_browser_with_a_name_full_of_markup(capsys, tmp_path
     assert seen["removed"][0] > seen["before"]
     assert seen["removed"][1].startswith("Removed")
     assert seen["noise"].startswith("Noise, 0 to ")
+    assert seen["repaired"] == "Repaired: nothing"
     assert (seen["width"], seen["clip"], seen["dragged"]) == (384, "inset(0px 75% 0px 0px)", "75%")
     assert seen["copied"] == commands[3]
     names = [f"./{MARKUP}", f"./{MARKUP[:-4]}.denoised.y4m"]

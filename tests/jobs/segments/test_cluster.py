@@ -18,6 +18,7 @@ from distributed import Client
 from PIL import Image
 
 import vdenoise
+from benchmarks import y4m
 from tests.media import (
     EVERY_TRACK,
     SOUND,
@@ -35,6 +36,9 @@ from tests.media import (
 from tests.media import vdenoise as command
 from tests.processes import CrashError, crash, receipts, wait_for
 from tests.stream.own_stage import TwoEachWay
+from tests.stream.repairs.bench import flawed
+from tests.stream.scenery import shot
+from tests.tool_helpers import write_clip
 from vdenoise.jobs.segments import cluster, cluster_run, shared_input
 from vdenoise.methods.registry import METHODS
 from vdenoise.stream import pipeline
@@ -359,6 +363,20 @@ def test_every_method_gives_the_same_pixels(method, farm, tape, tmp_path):
     shared = vdenoise.denoise_file(tape, tmp_path / "out.y4m", scheduler=farm.address, **options)
     assert (tmp_path / "out.y4m").read_bytes() == (tmp_path / "plain.y4m").read_bytes()
     assert shared.frames == plain.frames > 128
+
+
+def test_repairs_give_the_same_pixels_resumed_on_a_cluster(farm, tmp_path):
+    farm.staff(1)
+    frames = flawed(0.5 * shot(0, 150, (32, 96)) + 50)
+    clip, options = write_clip(tmp_path / "a.y4m", frames), {"repair": "all", "strength": 0}
+    vdenoise.denoise_file(clip, tmp_path / "plain.y4m", **options)
+    crash(clip, tmp_path / "out.y4m", **options)
+    shared = vdenoise.denoise_file(
+        clip, tmp_path / "out.y4m", scheduler=farm.address, resume=True, **options
+    )
+    assert shared.frames_reused == 128
+    assert (tmp_path / "out.y4m").read_bytes() == (tmp_path / "plain.y4m").read_bytes()
+    assert np.mean(y4m.read(tmp_path / "out.y4m")[0] != frames) > 0.5
 
 
 @pytest.mark.parametrize("extension", [".mp4", ".mkv"])

@@ -3,15 +3,22 @@
 import numpy as np
 
 import vdenoise
+from benchmarks.flaws import FLAWS
 from tests.stream.scenery import noisy, shot
 
 SHAPE, LENGTH = (144, 192), 20
 TIMES = np.arange(LENGTH)[:, None, None]
 ROWS, COLUMNS = np.indices(SHAPE)
+ONE_OF_EACH = ("specks", "hot-pixels", "row-noise", "pulse")
 
 
 def backdrop(speed=1, contrast=0.5):
     return 110 + contrast * (shot(3, LENGTH, SHAPE, speed) - 120)
+
+
+def flawed(clean, names=ONE_OF_EACH):
+    random = np.random.default_rng(1)
+    return noisy(clean + sum(FLAWS[name][1](clean, random) for name in names), 3)
 
 
 def repaired(frames, repair="all"):

@@ -4,8 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vdenoise
-from benchmarks.flaws import FLAWS
-from tests.stream.repairs.bench import backdrop, repaired
+from tests.stream.repairs.bench import ONE_OF_EACH, backdrop, flawed, repaired
 from tests.stream.scenery import noisy, shot
 from vdenoise.core.frame import TimedPicture
 from vdenoise.core.layout import SUBSAMPLINGS, Layout
@@ -14,13 +13,6 @@ from vdenoise.methods.registry import METHODS
 from vdenoise.motion.tiles import field
 from vdenoise.stream.pipeline import Pipeline
 from vdenoise.stream.settings import FilterSettings
-
-ONE_OF_EACH = ("specks", "hot-pixels", "row-noise", "pulse")
-
-
-def flawed(clean, names=ONE_OF_EACH):
-    random = np.random.default_rng(1)
-    return noisy(clean + sum(FLAWS[name][1](clean, random) for name in names), 3)
 
 
 def error(frames, clean):
@@ -45,7 +37,7 @@ def in_colour(luma, layout):
     ("interlaced", "flags"), [(False, {}), (True, {}), (False, {"strength": 1, "preset": "fast"})]
 )
 def test_a_part_has_the_pixels_of_the_whole_at_any_thread_count(interlaced, flags):
-    clean = np.concatenate([shot(0, 150, (48, 96)), shot(1, 21, (48, 96))]) * 0.5 + 50
+    clean = np.concatenate([shot(0, 90, (48, 96)), shot(1, 13, (48, 96))]) * 0.5 + 50
     layout = Layout("yuv", subsampling=(2, 2), interlaced=interlaced)
     pictures = in_colour(flawed(clean, (*ONE_OF_EACH, "scratch")), layout)
     whole = run(pictures, layout, **flags)
@@ -54,7 +46,7 @@ def test_a_part_has_the_pixels_of_the_whole_at_any_thread_count(interlaced, flag
         "lines",
         "flicker",
     }
-    for wanted in (range(61, 66), range(147, 171)):
+    for wanted in (range(17, 22), range(87, 103)):
         part = run(pictures, layout, threads=3, wanted=wanted, **flags)
         for own, expected in zip(part, whole[wanted.start : wanted.stop], strict=True):
             assert all(map(np.array_equal, own.stored.picture, expected.stored.picture))

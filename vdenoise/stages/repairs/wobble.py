@@ -27,7 +27,7 @@ def blips(steps: Array, is_jump: Array, largest: float) -> Array:
     """Return each frame's excess where the light jumps, and comes back at once."""
     excess, sizes = np.zeros((len(steps) + 1, steps.shape[1])), _sizes(steps)
     free = is_jump & (sizes < largest)
-    for start in np.flatnonzero(free):
+    for start in np.flatnonzero(free).tolist():
         for stop in range(start + 1, min(start + _LONGEST_BLIP + 1, len(steps))):
             left = steps[start : stop + 1].sum(axis=0, keepdims=True)
             if free[start] and free[stop] and _sizes(left)[0] < 0.4 * sizes[start]:
@@ -39,8 +39,11 @@ def blips(steps: Array, is_jump: Array, largest: float) -> Array:
 
 def _swings(steps: Array, error: float) -> bool:
     """Tell whether the light turns back again and again, which no fade does."""
-    clear = steps[_sizes(steps) > 2 * error]
-    return np.count_nonzero(np.sum(clear[1:] * clear[:-1], axis=1) < 0) > 1 or steps.shape[1] > 2
+    sizes = _sizes(steps)
+    clear = steps[sizes > 2 * error]
+    # Rolling bands turn a little at a time, so compare steps up to a few apart.
+    turns = (np.sum(clear[lag:] * clear[:-lag], axis=1) < 0 for lag in (1, 3))
+    return bool(np.count_nonzero(next(turns)) > 1 or np.count_nonzero(next(turns)) > 3)
 
 
 def wobble(steps: Array, is_jump: Array, error: float, own: range, most: float) -> Array:

@@ -65,7 +65,7 @@ def grow_blobs(
 
     `limits` holds for each cell the offsets of both differences, the height that starts a blob, and
     that which joins one. Blobs start only in the cells whose flat places `seeds` lists, and at
-    samples that are as high unsoftened. The signs are a plane: 1 is bright, 2 is dark and 0 no blob.
+    samples that are as high unsoftened. The signs are a plane: 1 if bright, 2 if dark, or 0.
     """
     signs = np.zeros(plane.shape, np.uint8)
     members, ends = np.empty(plane.size, np.int32), np.empty(plane.size + 1, np.int32)

@@ -81,7 +81,7 @@ def examine(blobs: Blobs, plane: Plane, witnesses: Sequence[Witness]) -> tuple[A
         np.clip(standing / tops, -1, 1),
     )
     lifts = on_rim(np.mean(differences, axis=0))
-    return np.dot(_WEIGHTS, looks) + _BIAS, lifts
+    return np.array(_WEIGHTS) @ np.array(looks) + _BIAS, lifts
 
 
 def _rim(blobs: Blobs, areas: Array) -> tuple[Array, Array]:

@@ -59,7 +59,7 @@ def _in_crowd(centres: Array, trees: Mapping[int, "KDTree"], shape: tuple[int, .
     others = list(trees.values())
     if sum(tree.n for tree in others) <= _CROWD:
         return np.zeros(len(centres), bool)
-    radius = _CROWD_RADIUS * np.hypot(*shape)
+    radius = _CROWD_RADIUS * np.hypot(shape[0], shape[1])
     parts = np.vstack([tree.data for tree in others]) * _PARTS // shape @ (_PARTS, 1)
     usual = median(np.bincount(parts.astype(np.intp), minlength=_PARTS**2))
     expected = usual * _PARTS**2 * np.pi * radius**2 / (shape[0] * shape[1])

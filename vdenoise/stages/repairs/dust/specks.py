@@ -83,7 +83,7 @@ def find_specks(plane: Plane, others: list[tuple[Plane, Array]]) -> Specks:
     boxes = np.vstack(
         [np.minimum.reduceat(places, firsts, 1), np.maximum.reduceat(places, firsts, 1) + 1]
     )
-    odds -= _AT_BORDER * np.any((boxes[:2] == 0) | (plane.shape == boxes[2:].T).T, axis=0)
+    odds -= _AT_BORDER * np.equal(boxes.T, (0, 0, *plane.shape)).any(axis=1)
     odds[~np.any([_stays_inside(boxes, vectors, plane) for _, vectors in others], axis=0)] = -np.inf
     return Specks(centres.T, sense * masses, boxes.T, odds, owners, members, fills)
 

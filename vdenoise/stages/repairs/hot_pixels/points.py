@@ -16,7 +16,7 @@ _LEAK = 0.14
 _ABOVE_TEXTURE, _BLOT_ABOVE_RING = 5.0, 5.0
 _CROWD, _CROWD_SIDE = 8, 24
 _FEW, _QUOTA, _ALIKE = 4, 4, 0.7
-"""Each sure fault beyond a few admits so many doubtful ones, of at least this share of its height."""
+"""Each sure fault beyond a few admits so many doubtful ones, of this share of its height."""
 _DOWN, _ACROSS = np.transpose(DIRECTIONS)[..., None]
 
 
@@ -57,7 +57,7 @@ class Surroundings:
 
 
 def sort_points(mean: Array, noise: float, faintest: float) -> tuple[Points, Points, Points]:
-    """Return the points that are too sharp for a lens, the soft ones that stand alone, and all soft.
+    """Return the points that are too sharp for a lens, the lone soft ones, and all soft ones.
 
     `mean` is over many frames, and `noise` is what is left in it.
     """
