@@ -214,3 +214,13 @@ def test_context_and_memory_follow_from_the_list_of_stages():
     first, second = (each.needs(range(128, 192)) for each in (one, two))
     assert (first, second) == (range(105, 210), range(103, 212))
     assert two.memory(100, 10) - one.memory(100, 10) == 20 * 1000
+
+
+@pytest.mark.parametrize("layout", [GREY, FIELDS])
+def test_side_data_stays_with_its_frame(layout, seen_by_method):
+    frames = [
+        TimedPicture(tuple(picture), side_data={"number": bytes([number])})
+        for number, picture in enumerate(random_pictures(1))
+    ]
+    results = Pipeline.of(FilterSettings(sigma=5), layout).run(iter(frames), Workers(1))
+    assert [each.stored.side_data for each in results] == [each.side_data for each in frames]

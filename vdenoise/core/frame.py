@@ -1,5 +1,6 @@
 """Pictures as files store them, and frames as the filters see them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -32,6 +33,8 @@ class TimedPicture:
     picture: Picture
     time: Fraction = Fraction(0)
     """Seconds on the file's own clock, which need not start at zero. Always increasing."""
+    side_data: Mapping[str, bytes] = field(default_factory=dict)
+    """What belongs to this frame but is no sample, by kind. Filters pass it on to the writer."""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 from io import FileIO
 from pathlib import Path
@@ -47,7 +48,7 @@ class VideoWriter:
     def write(self, frame: TimedPicture) -> None:
         self._check_spacing(frame.time)
         with write_errors(self._plan.name):
-            self._sink.write(TimedPicture(self._convert(frame.picture), frame.time))
+            self._sink.write(replace(frame, picture=self._convert(frame.picture)))
 
     def finish(self) -> None:
         with write_errors(self._plan.name):
