@@ -48,12 +48,6 @@ def test_a_data_track_is_cut_with_the_picture(flags, seconds, packets, tmp_path,
     assert "warning" not in capsys.readouterr().err
 
 
-def test_a_track_of_an_unknown_format_is_named_by_its_tag(tmp_path, capsys):
-    carry(with_data(tmp_path, b"mebx"), tmp_path / "out.mp4")
-    said = capsys.readouterr().err
-    assert "left out data track 1 (mebx), whose format FFmpeg does not know" in said
-
-
 def test_a_track_that_begins_too_late_to_be_found_is_named(tmp_path, capsys):
     silent = make(tmp_path / "a.ts", "-c:v mpeg2video -q:v 1", size="640x480", seconds=8)
     loud = make(tmp_path / "b.ts", f"-c:v mpeg2video {SOUND}", size="640x480")

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.layout import Layout
+from vdenoise.video.side_data.viewing import Viewing
 
 MAX_SIDE = 16384
 MAX_PIXELS = 16384 * 8704
@@ -84,6 +85,8 @@ class Track:
     is_float: bool = False
     is_known: bool = True
     """If FFmpeg does not know the codec, `codec` is the container's tag for it."""
+    id: int = 0
+    """The container's own number for it."""
 
     @property
     def language(self) -> str | None:
@@ -140,7 +143,8 @@ class VideoInfo:
     chapters: tuple[tuple[Fraction, Fraction], ...] = ()
     timecode: str | None = None
     extras: tuple[str, ...] = ()
-    """What rides along with the coded pictures, such as closed captions, in words."""
+    """The kinds of side data that the file states or its first frame has."""
+    viewing: Viewing = field(default_factory=Viewing)
     warnings: tuple[str, ...] = ()
     """What is lost or assumed already in reading."""
     notices: tuple[str, ...] = ()
@@ -176,7 +180,9 @@ class VideoInfo:
     def is_rebuilt(self, track: Track) -> bool:
         """Whether this is QuickTime's track for timecode or chapters, which a muxer writes anew."""
         titles = bool(self.chapters) and track.tags.get("handler_name") in _CHAPTER_HANDLERS
-        return track.kind == "data" and ("timecode" in track.tags or titles)
+        # FFmpeg also finds a timecode in Sony's track of lens and motion data.
+        is_timecode = "timecode" in track.tags and track.codec != "rtmd"
+        return track.kind == "data" and (is_timecode or titles)
 
 
 def assumed_matrix(info: VideoInfo) -> int:

@@ -66,15 +66,6 @@ def test_a_tag_that_changes_is_named_once(first, second, change, resume, tmp_pat
     assert result.warnings == (f"{change} in mid-stream; the first is stated throughout",)
 
 
-def test_captions_that_begin_late_are_named(tmp_path, capsys):
-    data = make(tmp_path / "plain.h264", "-bf 0").read_bytes()
-    caption = b"\0\0\1\x06\x04\x0e\xb5\x00\x31GA94\x03\xc1\xff\xfc\xc8\xe9\xff\x80"
-    before, mark, after = data.rpartition(b"\0\0\1\x41")
-    (tmp_path / "in.h264").write_bytes(before + caption + mark + after)
-    carry(tmp_path / "in.h264", tmp_path / "out.mp4")
-    assert "could not keep closed captions" in capsys.readouterr().err
-
-
 def tone(path, rate, layout, *options, size="64x48"):
     sound = f"sine=f=1000:d=0.8:r={rate},pan={layout}|" + "|".join(
         f"c{number}=c0"

@@ -22,13 +22,13 @@ from vdenoise.video.info import VideoInfo
 from vdenoise.video.names import EXR, PIPE, are_one_kind_of_stack, extension, is_sequence, is_stream
 from vdenoise.video.read.opening import open_video
 from vdenoise.video.read.reader import VideoReader
+from vdenoise.video.write.amend.finished import amend
 from vdenoise.video.write.containers import container_for
 from vdenoise.video.write.convert import change_depth
-from vdenoise.video.write.crop import keep_crop
 from vdenoise.video.write.encoding import Encoding
 from vdenoise.video.write.losses import losses
-from vdenoise.video.write.plan import OutputPlan, holds_one_frame, plan_output
-from vdenoise.video.write.writer import VideoWriter, open_stream_writer, open_writer
+from vdenoise.video.write.plan import OutputPlan, holds_one_frame, plan_output, refuse_if_essential
+from vdenoise.video.write.writer import VideoWriter, open_stream_writer, open_writer, write_errors
 
 log = logging.getLogger("vdenoise")
 
@@ -74,8 +74,12 @@ class OpenJob:
         """Check the output, put it in its place, and say what was lost."""
         late = list(dict.fromkeys(written.warnings))
         if self.draft:
-            keep_crop(self.plan, self.draft.path)
-        if lost := losses(self.plan, self._as_written()):
+            with write_errors(self.plan.name):
+                late += amend(self.plan, self.draft.path, late)
+        found = self._as_written()
+        if not (found.viewing.dolby_vision and found.viewing.dolby_vision.is_stated):
+            refuse_if_essential(self.plan, "ffmpeg's output could not be given them")
+        if lost := losses(self.plan, found):
             late.append(f"could not keep {', '.join(lost)}")
         if self.draft:
             self.draft.publish(durable=durable)
@@ -131,6 +135,11 @@ def open_job(
         name = shown_name(target)
         plan = plan_output(reader, name, container, encoding, threads=threads, quick=quick)
         plan = replace(plan, record=record, time_axis=part.time_axis)
+        if plan.encoder or plan.source.extras:
+            # y4m and images need not wait for PyAV.
+            from vdenoise.video.write.side_data_plan import with_side_data
+
+            plan = with_side_data(plan, reader)
         draft = None
         if not is_stream(target):
             draft = stack.enter_context(draft_of(target, overwrite=overwrite))

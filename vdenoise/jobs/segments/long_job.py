@@ -39,6 +39,10 @@ def run_in_segments(
         state = open_state(state_folder(job.target), source, options.fingerprint(), length)
     else:
         state = State(draft.scratch, length)
+    if job.plan.encoder and job.plan.units:
+        from vdenoise.jobs.segments import older_pieces  # y4m need not wait for PyAV.
+
+        older_pieces.forget_other_codecs(state, job.plan.encoder.codec)
     segments = SegmentJob(
         state.job,
         str(Path(source).absolute()),
@@ -59,6 +63,8 @@ def run_in_segments(
             state.remove()
         raise
     receipts = [state.done[number] for number in range(state.count or 0)]
+    if job.plan.units:
+        receipts = older_pieces.with_side_data(segments, receipts)
     for receipt in receipts:
         written.frames += receipt.frames
         written.damage += receipt.damage

@@ -2,6 +2,7 @@
 
 import re
 import threading
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
@@ -10,7 +11,7 @@ from typing import Any, cast
 
 import av
 import av.logging
-from av.container import InputContainer
+from av.container import Container, InputContainer
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.video.boxes import broken_box
@@ -85,10 +86,16 @@ def input_flags(path: str, demuxer: str) -> list[str]:
     return [word for key, value in options.items() if value for word in (f"-{key}", value)]
 
 
-def summary_of(container: InputContainer) -> str:
+def summary_of(container: Container) -> str:
     """Return FFmpeg's description of the streams, for what PyAV has no attribute."""
     with ffmpeg_log(av.logging.VERBOSE):
         return str(cast(Any, container).dumps_format())
+
+
+def stream_descriptions(container: Container) -> defaultdict[int, str]:
+    """Return the summary's lines about each stream."""
+    _, *parts = re.split(r"(?m)^ {2,4}Stream #0:(\d+)", summary_of(container))
+    return defaultdict(str, zip(map(int, parts[::2]), parts[1::2], strict=True))
 
 
 def late_tracks(container: InputContainer) -> list[str]:

@@ -1,5 +1,7 @@
 """Single images to pictures and back, with all their bits."""
 
+import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,7 @@ _FFMPEG_FORMATS = {
     "gbrap16le": "rgba64be",
 }
 _JPEG = {"quality": 97, "subsampling": 0}
+_PNG_HEADER_BYTES = 33
 
 
 def layouts_for(name: str) -> list[Layout]:
@@ -82,6 +85,16 @@ def read_image(path: Path) -> tuple[Picture, Layout]:
             return from_array(image.read(index=0, mode=mode.get(facts["mode"]), rotate=True), name)
 
 
+def read_icc_profile(path: Path) -> bytes | None:
+    from PIL import Image
+
+    if extension(path.name) not in (".png", ".jpg", ".jpeg"):
+        return None
+    with suppress(OSError, ValueError, Image.DecompressionBombError), Image.open(path) as image:
+        return image.info.get("icc_profile")
+    return None
+
+
 def read_with_ffmpeg(name: str) -> tuple[Picture, Layout]:
     """For what imageio's default plugin would cut to 8 bits, or cannot read."""
     from vdenoise.video.ffmpeg.av_frames import read_still  # Most images need no PyAV.
@@ -89,20 +102,29 @@ def read_with_ffmpeg(name: str) -> tuple[Picture, Layout]:
     return read_still(name)
 
 
-def write_image(path: Path, picture: Picture, layout: Layout) -> None:
+def write_image(
+    path: Path, picture: Picture, layout: Layout, icc_profile: bytes | None = None
+) -> None:
     """Write anything but TIFF and EXR."""
     import imageio.v3 as iio
 
     suffix = extension(path.name)
     if layout.bit_depth > 8 or suffix == ".dpx":
-        path.write_bytes(_encode_with_ffmpeg(picture, layout, suffix.removeprefix(".")))
+        data = _encode_with_ffmpeg(picture, layout, suffix.removeprefix("."))
     else:
-        options: dict[str, Any] = _JPEG if suffix in (".jpg", ".jpeg") else {}
+        is_jpeg = suffix in (".jpg", ".jpeg")
+        options: dict[str, Any] = _JPEG | {"icc_profile": icc_profile} if is_jpeg else {}
         image = to_array(picture)
         data = iio.imwrite(
             "<bytes>", image, plugin="pillow", extension=suffix, is_batch=False, **options
         )
-        path.write_bytes(data)
+    path.write_bytes(_png_with(data, icc_profile) if icc_profile and suffix == ".png" else data)
+
+
+def _png_with(data: bytes, icc_profile: bytes) -> bytes:
+    content = b"ICC profile\0\0" + zlib.compress(icc_profile)
+    chunk = len(content).to_bytes(4) + b"iCCP" + content + zlib.crc32(b"iCCP" + content).to_bytes(4)
+    return data[:_PNG_HEADER_BYTES] + chunk + data[_PNG_HEADER_BYTES:]
 
 
 def _encode_with_ffmpeg(picture: Picture, layout: Layout, codec: str) -> bytes:

@@ -13,13 +13,14 @@ from vdenoise.core.frame import Picture, TimedPicture
 from vdenoise.core.layout import Layout
 from vdenoise.video.damage import Damage
 from vdenoise.video.formats.exr import ExrFiles
-from vdenoise.video.formats.image_files import read_image
+from vdenoise.video.formats.image_files import read_icc_profile, read_image
 from vdenoise.video.formats.pages import Pages, Stack
 from vdenoise.video.formats.ser import SerFile
 from vdenoise.video.formats.tiff.numbered import NumberedTiffs, one_image
 from vdenoise.video.formats.tiff.stack import open_tiff
 from vdenoise.video.info import DEFAULT_RATE, Clip, Colour, VideoInfo
 from vdenoise.video.names import EXR, SER, STACK_EXTENSIONS, Sequence, extension, is_sequence
+from vdenoise.video.side_data.viewing import Viewing
 from vdenoise.video.signatures import is_animation
 from vdenoise.video.source import Source
 
@@ -28,7 +29,7 @@ log = logging.getLogger("vdenoise")
 
 class _Files(Pages):
     def __init__(self, paths: list[Path]) -> None:
-        self._paths = paths
+        self._paths, self._is_first = paths, True
         self.is_measured = extension(paths[0].name) in STACK_EXTENSIONS
 
     def __len__(self) -> int:
@@ -39,9 +40,12 @@ class _Files(Pages):
         if not self.is_measured:
             if is_animation(path):
                 raise VdenoiseError("an animation cannot be one image of a sequence", path)
-            return read_image(path)
+            image = read_image(path)
+            if self._is_first:
+                self.icc_profile, self._is_first = read_icc_profile(path), False
+            return image
         with one_image(path, whole=False) as pages:
-            self.warnings = pages.warnings
+            self.warnings, self.icc_profile = pages.warnings, pages.icc_profile
             return pages.read(0)
 
 
@@ -60,6 +64,7 @@ class ImageSource(Source):
         is_whole, warnings = whole and isinstance(pages, Stack), pages.warnings
         if isinstance(pages, Stack):
             clips, warnings = pages.clips, warnings if whole else pages.lost_in_conversion
+        viewing = Viewing(icc_profile=pages.icc_profile)
         self.info = VideoInfo(
             width,
             height,
@@ -69,6 +74,8 @@ class ImageSource(Source):
             frame_count=len(pages),
             duration=len(pages) / rate,
             colour=Colour(range="pc"),
+            extras=tuple(viewing.stated),
+            viewing=viewing,
             warnings=warnings,
             notices=pages.notices,
             image_numbers=tuple(numbers),

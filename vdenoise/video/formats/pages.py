@@ -23,6 +23,8 @@ class Pages(ABC):
     """Whether people measure such pictures, so that their light must be kept."""
     warnings: tuple[str, ...] = ()
     notices: tuple[str, ...] = ()
+    icc_profile: bytes | None = None
+    """Known once a picture has been read. A `Stack` keeps its own."""
 
     @abstractmethod
     def __len__(self) -> int: ...

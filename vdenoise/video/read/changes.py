@@ -81,8 +81,11 @@ class Conformer:
         lasts = not is_progressive or self._progressive_run >= _PROGRESSIVE_RUN
         if differs and lasts and self._follows_fields:
             self._note("the field order changes")
+        for kind, value in facts.viewing.stated.items():
+            if first.viewing.stated.get(kind, value) != value:
+                self._note(f"{kind} changes")
         for extra in facts.extras:
-            if extra not in first.extras:
+            if extra not in (*first.extras, *facts.side_data):  # The writer answers for those.
                 self.warnings[f"could not keep {extra}"] = None
 
     def _note(self, change: str, outcome: str = "the first is stated throughout") -> None:

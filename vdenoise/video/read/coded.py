@@ -20,11 +20,14 @@ from vdenoise.video.read.probe import probe
 from vdenoise.video.read.rates import with_likely_rate
 from vdenoise.video.read.splices import find_splices
 from vdenoise.video.read.stretches import survey
+from vdenoise.video.side_data.kinds import CAPTIONS
 from vdenoise.video.signatures import is_animated_webp
 from vdenoise.video.source import Source
 
 _SEEK_MARGINS = (0, 1, 4, 16, 64)
 """Seconds. Some demuxers land after the moment asked for, or between key frames."""
+_CAPTIONS_SETTLE = 1
+"""Seconds. After a seek, the captions of frames that cannot be decoded go to the next that can."""
 
 
 class CodedSource(Source):
@@ -77,9 +80,10 @@ class CodedSource(Source):
             info = replace(info, sample_aspect=new.aspect)
         if new.field_order not in (old.field_order, "progressive") and self._follows_fields:
             info = replace(info, field_order=new.field_order)
-        extras = tuple(dict.fromkeys(old.extras + new.extras))
-        self.info = replace(info, extras=extras)
-        facts = replace(new, orientation=old.orientation, extras=extras)
+        facts = replace(new, orientation=old.orientation, viewing=old.viewing.updated(new.viewing))
+        viewing = info.viewing.updated(new.viewing)
+        extras = tuple(dict.fromkeys((*facts.extras, *viewing.stated)))
+        self.info = replace(info, extras=extras, viewing=viewing)
         if new.field_order == "progressive":
             facts = replace(facts, field_order=old.field_order)
         self._conform_to(facts)
@@ -125,10 +129,11 @@ class CodedSource(Source):
 
     def _conformed(self, decoded: Decoded) -> TimedPicture:
         try:
-            return TimedPicture(self._conform(decoded.frame, decoded.facts), decoded.time)
+            picture = self._conform(decoded.frame, decoded.facts)
         except av.FFmpegError:
             kinds = f"{decoded.frame.format.name} cannot be converted to {self.info.layout}"
             raise VdenoiseError(f"frames in {kinds}", self._path) from None
+        return TimedPicture(picture, decoded.time, decoded.facts.side_data)
 
     def _decode(self, since: Fraction | None) -> Iterator[Decoded]:
         unread, self._unread = self._unread, None
@@ -138,7 +143,8 @@ class CodedSource(Source):
             unread = None
             self._restart(since - margin)
             first = next(self._run.frames, None)
-            if first and first.time <= since:
+            lead = _CAPTIONS_SETTLE if first and CAPTIONS in first.facts.side_data else 0
+            if first and first.time + lead <= since:
                 return chain([first], self._run.frames)
         if unread:
             return chain([unread], self._run.frames)

@@ -14,6 +14,7 @@ from vdenoise.core.errors import VdenoiseError
 from vdenoise.video.damage import Damage
 from vdenoise.video.ffmpeg.av_input import ffmpeg_log, open_input, packets, ratio
 from vdenoise.video.info import LOOSE, MAX_PIXELS, Splices
+from vdenoise.video.read.dolby_vision import RpuReader
 from vdenoise.video.read.ending import missing_end
 from vdenoise.video.read.frame_facts import FrameFacts
 from vdenoise.video.read.probe import main_stream, start_time, usual_rate
@@ -51,6 +52,7 @@ class DecoderRun:
             self.container.close()
             raise
         self._decoder = _decoder_for(self.stream)
+        self._rpus = RpuReader(self.stream)
         self._shifts, self._is_spliced = splices.get(self.stream.index, {}), bool(splices)
         self._time_base = ratio(self.stream.time_base) or Fraction(1)
         self._period = 1 / usual_rate(self.stream)
@@ -108,7 +110,7 @@ class DecoderRun:
                 self._started = True
                 if frame.is_corrupt:
                     self._note("picture", frame.time)
-                facts = FrameFacts.of(frame, self._decoder, self._path)
+                facts = FrameFacts.of(frame, self._decoder, self._path, self._rpus.rpu_of(frame))
                 yield frame, facts, order.next_frame() if order else frame.best_effort_timestamp
             if order:
                 order.forget_all_but(self._decoder.reorder_depth)
@@ -152,6 +154,7 @@ class DecoderRun:
                 self.frames_before_key += not (packet.is_discard or packet.is_keyframe)
             if packet.is_corrupt and number not in self._shifts and number + 1 not in self._shifts:
                 self._note("picture")
+            self._rpus.see(packet)
             yield packet
 
     def _pass_over(self, packet: av.Packet) -> None:

@@ -2,7 +2,8 @@
 
 import math
 import struct
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Self
 
@@ -15,18 +16,8 @@ from vdenoise.core.layout import Layout
 from vdenoise.video.ffmpeg.av_frames import layout_of_frame
 from vdenoise.video.ffmpeg.av_input import ratio
 from vdenoise.video.info import UNSPECIFIED, Colour, FieldOrder, check_size
-
-_EXTRAS = {
-    "A53_CC": "closed captions",
-    "STEREO3D": "the stereoscopic layout",
-    "SPHERICAL": "the 360-degree projection",
-    "ICC_PROFILE": "the ICC profile",
-    "DYNAMIC_HDR_PLUS": "HDR10+ data",
-    "DYNAMIC_HDR_VIVID": "HDR Vivid data",
-    "DOVI_RPU_BUFFER": "Dolby Vision data",
-    "DOVI_METADATA": "Dolby Vision data",
-    "AMBIENT_VIEWING_ENVIRONMENT": "the ambient viewing environment",
-}
+from vdenoise.video.side_data import dolby_vision, hdr10_plus, kinds
+from vdenoise.video.side_data.viewing import Viewing
 
 
 @dataclass(frozen=True)
@@ -37,17 +28,24 @@ class FrameFacts:
     aspect: Fraction | None
     field_order: FieldOrder
     orientation: tuple[float, bool] | None
-    extras: tuple[str, ...]
+    viewing: Viewing
+    has_hdr_vivid: bool
+    side_data: Mapping[str, bytes] = field(compare=False)
+
+    @property
+    def extras(self) -> tuple[str, ...]:
+        return (*self.side_data, *self.viewing.stated, *[kinds.HDR_VIVID] * self.has_hdr_vivid)
 
     @classmethod
-    def of(cls, frame: av.VideoFrame, decoder: av.VideoCodecContext, path: str) -> Self:
+    def of(
+        cls, frame: av.VideoFrame, decoder: av.VideoCodecContext, path: str, rpu: bytes | None
+    ) -> Self:
+        """`rpu` is the frame's Dolby Vision data, where the decoder's will not do."""
         check_size(frame.width, frame.height, path)
         layout = layout_of_frame(frame)
         if layout is None:
             raise VdenoiseError(f"the pixel format {frame.format.name} is not supported", path)
-        # `frame.side_data` would tie the frame in a cycle, which keeps its pixels in memory.
-        attached = SideDataContainer(frame)  # type: ignore[call-arg]
-        side_data = {kind.name: bytes(data) for kind, data in attached.items()}
+        side_data = attached(frame)
         # After a change to limited range, a decoder may keep its full-range format.
         full_range = frame.color_range == 2 if frame.color_range else "yuvj" in frame.format.name
         colour = Colour(
@@ -64,8 +62,27 @@ class FrameFacts:
             ratio(decoder.sample_aspect_ratio),
             _field_order(frame),
             _orientation(side_data.get("DISPLAYMATRIX")),
-            tuple(dict.fromkeys(_EXTRAS[name] for name in side_data if name in _EXTRAS)),
+            Viewing.of(side_data),
+            "DYNAMIC_HDR_VIVID" in side_data,
+            _to_carry(side_data, rpu),
         )
+
+
+def attached(frame: av.VideoFrame) -> dict[str, bytes]:
+    """Return a frame's side data, by FFmpeg's names."""
+    # `frame.side_data` would tie the frame in a cycle, which keeps its pixels in memory.
+    side_data = SideDataContainer(frame)  # type: ignore[call-arg]
+    return {kind.name: bytes(data) for kind, data in side_data.items()}
+
+
+def _to_carry(side_data: Mapping[str, bytes], rpu: bytes | None) -> dict[str, bytes]:
+    in_nal, parsed = side_data.get("DOVI_RPU_BUFFER"), side_data.get("DYNAMIC_HDR_PLUS")
+    found = {
+        kinds.CAPTIONS: side_data.get("A53_CC"),
+        kinds.DOLBY_VISION: rpu or (in_nal and dolby_vision.from_nal_payload(in_nal)),
+        kinds.HDR10_PLUS: parsed and hdr10_plus.to_t35(parsed),
+    }
+    return {kind: data for kind, data in found.items() if data}
 
 
 def _code(stated: int, zero_is_valid: bool = False) -> int:

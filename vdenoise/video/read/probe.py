@@ -1,7 +1,6 @@
 """Everything about a file but its pixels, from its container and its first frame."""
 
 import re
-from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
 
@@ -11,7 +10,7 @@ from av.stream import Disposition, Stream
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.video.ffmpeg.av_frames import cost_of_reading
-from vdenoise.video.ffmpeg.av_input import NOT_A_VIDEO, ratio, summary_of
+from vdenoise.video.ffmpeg.av_input import NOT_A_VIDEO, ratio, stream_descriptions
 from vdenoise.video.info import (
     DEFAULT_RATE,
     LOOSE,
@@ -22,7 +21,10 @@ from vdenoise.video.info import (
     VideoInfo,
     check_size,
 )
-from vdenoise.video.read.frame_facts import FrameFacts
+from vdenoise.video.read.dolby_vision import record_in
+from vdenoise.video.read.frame_facts import FrameFacts, attached
+from vdenoise.video.side_data.dolby_vision import Record
+from vdenoise.video.side_data.kinds import DOLBY_VISION
 
 _FIELD_ORDERS: dict[int, FieldOrder] = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 """FFmpeg's muxers write tb (4) for top first and bt (5) for bottom first, despite the names."""
@@ -64,7 +66,7 @@ def probe(
     rate = usual_rate(stream)
     mean_rate = ratio(stream.average_rate) or rate
     duration = Fraction(container.duration or 0, av.time_base) or None
-    described = _descriptions(container)
+    described = stream_descriptions(container)
     tracks = [_track(each, described[each.index]) for each in container.streams]
     all_tags = (container.metadata, *(track.tags for track in tracks))
     timecodes = (
@@ -75,6 +77,8 @@ def probe(
     field_order = facts.field_order
     if field_order == "progressive":
         field_order = _FIELD_ORDERS.get(stream.codec_context.field_order, field_order)
+    record = record_in(described[stream.index]) or _inferred_record(first, facts, mean_rate)
+    viewing = replace(facts.viewing, dolby_vision=record)
     return VideoInfo(
         first.width,
         first.height,
@@ -101,15 +105,17 @@ def probe(
             if (base := ratio(each["time_base"]))
         ),
         timecode=next(timecodes, None),
-        extras=facts.extras,
+        extras=tuple(dict.fromkeys((*facts.extras, *viewing.stated))),
+        viewing=viewing,
         warnings=tuple(filter(None, [cost_of_reading(first.format.name)])),
     )
 
 
-def _descriptions(container: InputContainer) -> defaultdict[int, str]:
-    """Return FFmpeg's lines about each stream, for what PyAV has no attribute."""
-    _, *parts = re.split(r"(?m)^ {2,4}Stream #0:(\d+)", summary_of(container))
-    return defaultdict(str, zip(map(int, parts[::2]), parts[1::2], strict=True))
+def _inferred_record(first: av.VideoFrame, facts: FrameFacts, rate: Fraction) -> Record | None:
+    """A bare stream has no record, and some muxers drop it."""
+    if DOLBY_VISION not in facts.side_data or not (parsed := attached(first).get("DOVI_METADATA")):
+        return None
+    return Record.inferred(parsed, facts.colour.transfer, first.width, first.height * rate)
 
 
 def start_time(container: InputContainer) -> Fraction:
@@ -144,6 +150,7 @@ def _track(stream: Stream, description: str) -> Track:
         tags=dict(stream.metadata),
         flags=tuple(str(flag.name) for flag in Disposition if stream.disposition & flag),
         start=_start(stream),
+        id=stream.id,
     )
     if not (isinstance(context, av.AudioCodecContext) and context.channels and context.sample_rate):
         return track

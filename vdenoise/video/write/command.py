@@ -12,6 +12,7 @@ from vdenoise.video.ffmpeg import program
 from vdenoise.video.formats import gif
 from vdenoise.video.info import UNSPECIFIED, VideoInfo
 from vdenoise.video.names import extension
+from vdenoise.video.write.amend.matroska import stereo_mode
 from vdenoise.video.write.plan import OutputPlan
 from vdenoise.video.write.stored import within_32_bits
 from vdenoise.video.write.tags import is_about_the_file, needs_free_tags, record_tag
@@ -165,6 +166,10 @@ def _muxing(plan: OutputPlan) -> list[str]:
         for flag, tags in stale:
             for key in filter(is_about_the_file, tags):
                 flags += [flag, f"{key}="]
+    if plan.source.viewing.stereo:  # The source's tag would be wrong wherever this is not set.
+        is_matroska = container.muxer in ("matroska", "webm")
+        mode = is_matroska and stereo_mode(info.viewing.stereo, container.muxer)
+        flags += ["-metadata:s:v:0", f"stereo_mode={mode or ''}"]
     if info.timecode:
         flags += [
             "-metadata:s:v:0" if container.is_quicktime else "-metadata",

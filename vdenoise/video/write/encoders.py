@@ -9,6 +9,7 @@ from vdenoise.video.ffmpeg import program
 from vdenoise.video.ffmpeg.av_frames import layout_of
 from vdenoise.video.info import VideoInfo
 from vdenoise.video.pixel_formats import ffmpeg_name, nearest
+from vdenoise.video.side_data.kinds import DOLBY_VISION, HDR10_PLUS
 from vdenoise.video.write.containers import Container
 from vdenoise.video.write.encoder_options import check_lossless, options_for, quick_options
 from vdenoise.video.write.encoding import SAME_CODEC, Encoding
@@ -130,8 +131,10 @@ def _named(codec: str, available: dict[str, str], *, lossless: bool) -> list[str
 
 
 def _defaults(container: Container, info: VideoInfo, encoding: Encoding) -> list[str]:
-    if encoding.lossless:
-        return list(container.lossless_encoders)
+    has_dynamic_hdr = DOLBY_VISION in info.extras or HDR10_PLUS in info.extras
+    if encoding.lossless or has_dynamic_hdr:
+        names = container.lossless_encoders if encoding.lossless else container.encoders
+        return sorted(names, key=lambda name: not (has_dynamic_hdr and name == "libx265"))
     if (
         info.demuxer == container.muxer
         and encoding.crf is None

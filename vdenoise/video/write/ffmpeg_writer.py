@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from fractions import Fraction
+from itertools import islice
 from pathlib import Path
 
 import av
@@ -17,7 +18,11 @@ from vdenoise.video.write import command
 from vdenoise.video.write.plan import OutputPlan
 from vdenoise.video.write.raw_video import RawVideo
 
+NUT_OPTIONS = {"write_index": "0", "avoid_negative_ts": "disabled", "strict": "unofficial"}
+
 _BUFFER_BYTES = 2**18
+_FIRST_PACKETS = 128
+"""Those of the first frames are among them."""
 _TAKE_NEW_HEADERS = ("h264", "hevc", "mpeg4", "mpeg2video", "mpeg1video")
 
 
@@ -26,9 +31,8 @@ class _NutPipe:
         self._name = name
         self._process = program.Process(arguments, name)
         self._broken = False
-        options = {"write_index": "0", "avoid_negative_ts": "disabled", "strict": "unofficial"}
         self.container = av.open(
-            self, "w", "nut", container_options=options, buffer_size=_BUFFER_BYTES
+            self, "w", "nut", container_options=NUT_OPTIONS, buffer_size=_BUFFER_BYTES
         )
 
     def write(self, data: bytes) -> int:
@@ -60,35 +64,44 @@ class _NutPipe:
         self._process.kill()
 
 
+class Clock:
+    """Gives frames their timestamps. `previous` is the time of the frame before the first."""
+
+    def __init__(self, plan: OutputPlan, previous: Fraction | None) -> None:
+        self._plan, self.time_base = plan, command.time_base(plan)
+        self._last_tick = -1 if previous is None else self._tick(previous)
+
+    def ticks(self, time: Fraction) -> range:
+        """Return the next frame's. Where a file has no gaps, repeats keep the sound in step."""
+        first = self._last_tick + 1
+        self._last_tick = tick = max(self._tick(time), first)
+        return range(first if self._plan.container.timing == "gapless" else tick, tick + 1)
+
+    def _tick(self, time: Fraction) -> int:
+        return round((time - self._plan.origin) / self.time_base)
+
+
 class FfmpegWriter:
     """`previous` is the time of the frame before the first, if this file is a later piece."""
 
     def __init__(
         self, plan: OutputPlan, arguments: Sequence[str], previous: Fraction | None = None
     ) -> None:
-        self._plan, self._time_base = plan, command.time_base(plan)
-        self._last_tick = -1 if previous is None else self._tick(previous)
+        self._plan, self._clock = plan, Clock(plan, previous)
         self.frames_written = 0
         self._pipe = _NutPipe(arguments, plan.name)
-        self._raw = RawVideo(self._pipe.container, plan.stored, self._time_base)
+        self._raw = RawVideo(self._pipe.container, plan.stored, self._clock.time_base)
 
     def write(self, frame: TimedPicture) -> None:
-        tick = max(self._tick(frame.time), self._last_tick + 1)
-        # Where a container has no gaps, repeats keep the sound in step.
-        gapless = self._plan.container.timing == "gapless"
-        for each in range(self._last_tick + 1 if gapless else tick, tick + 1):
+        for each in self._clock.ticks(frame.time):
             self._pipe.send(self._raw.packet(frame.picture, each))
             self.frames_written += 1
-        self._last_tick = tick
 
     def finish(self) -> None:
         self._pipe.finish()
 
     def abort(self) -> None:
         self._pipe.abort()
-
-    def _tick(self, time: Fraction) -> int:
-        return round((time - self._plan.origin) / self._time_base)
 
 
 def count_packets(piece: Path) -> int:
@@ -133,7 +146,8 @@ def _lead_in(piece: Path) -> list[Fraction]:
     """Return the first decoding times as x264 and x265 give them."""
     with open_input(str(piece), "nut") as container:
         held_back = container.streams.video[0].codec_context.reorder_depth
-        times = sorted((each.pts or 0) * each.time_base for each in packets(container) if each)
+        first = islice(filter(None, packets(container)), _FIRST_PACKETS)
+        times = sorted((each.pts or 0) * each.time_base for each in first)
     delay = times[: held_back + 1][-1] - times[0]
     return [time - delay for time in times[:held_back]]
 

@@ -34,12 +34,12 @@ class _ImageSink:
         elif self._count > 1:
             hint = f"use a pattern such as %04d{extension(self._plan.name)}, or a .tif stack"
             raise UsageError(f"holds only one frame; {hint}", self._plan.name)
-        layout = self._plan.stored.layout
+        layout, profile = self._plan.stored.layout, self._plan.stored.viewing.icc_profile
         if extension(path.name) in STACK_EXTENSIONS:
             with path.open("wb") as file:
-                tifffile.imwrite(file, to_array(frame.picture), **page_options(layout))
+                tifffile.imwrite(file, to_array(frame.picture), **page_options(layout, profile))
         else:
-            write_image(path, frame.picture, layout)
+            write_image(path, frame.picture, layout, profile)
 
     def finish(self) -> None:
         pass
@@ -55,7 +55,7 @@ class _StackSink:
         big = not info.frame_count or info.frame_count * frame_bytes > _CLASSIC_TIFF_BYTES
         self._file = path.open("wb")
         self._stack = tifffile.TiffWriter(self._file, bigtiff=big)
-        self._options = page_options(info.layout)
+        self._options = page_options(info.layout, info.viewing.icc_profile)
 
     def write(self, frame: TimedPicture) -> None:
         self._stack.write(to_array(frame.picture), **self._options)

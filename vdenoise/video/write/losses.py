@@ -70,12 +70,18 @@ def _of_pictures(meant: VideoInfo, written: VideoInfo) -> Iterator[str]:
         if before not in (None, UNSPECIFIED, after) and not implied:
             yield words
     yield from (extra for extra in meant.extras if extra not in written.extras)
+    record = written.viewing.dolby_vision
+    if meant.viewing.dolby_vision and record and not record.is_stated:
+        yield "the record that announces Dolby Vision"
 
 
 def _of_tracks(plan: OutputPlan, written: VideoInfo) -> Iterator[str]:
     if not plan.encoder:
         return
-    yield from _of_track(plan.source.track, written.track)
+    video = plan.source.track
+    if plan.source.viewing.stereo:  # FFmpeg shows Matroska's layout as a tag too.
+        video = replace(video, tags={k: v for k, v in video.tags.items() if k != "stereo_mode"})
+    yield from _of_track(video, written.track)
     remaining = [each for each in written.other_tracks if not written.is_rebuilt(each)]
     for carried in plan.tracks:
         track = carried.track

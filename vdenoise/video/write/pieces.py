@@ -18,7 +18,7 @@ from vdenoise.core.frame import TimedPicture
 from vdenoise.video.formats.y4m import write_all
 from vdenoise.video.info import VideoInfo
 from vdenoise.video.write.plan import OutputPlan
-from vdenoise.video.write.writer import VideoWriter, open_writer, write_errors
+from vdenoise.video.write.writer import VideoWriter, open_writer, unplanned, write_errors
 
 _JOINABLE = (
     *("h264", "hevc", "av1", "vp8", "vp9", "mpeg1video", "mpeg2video", "mpeg4"),
@@ -35,12 +35,13 @@ def _is_encoded(plan: OutputPlan) -> bool:
 
 class RawPiece:
     def __init__(self, plan: OutputPlan, path: Path) -> None:
-        self._name = plan.name
+        self._plan, self._name = plan, plan.name
         self.warnings: list[str] = []
         with write_errors(self._name):
             self._file = FileIO(path, "w")
 
     def write(self, frame: TimedPicture) -> None:
+        self.warnings = list(dict.fromkeys(self.warnings) | unplanned(self._plan, frame))
         height, width = frame.picture[0].shape
         time = frame.time.limit_denominator(_FINEST_TIME)
         header = _FRAME_HEADER.pack(*time.as_integer_ratio(), width, height)
@@ -59,12 +60,12 @@ class RawPiece:
 
 class EncodedPiece(VideoWriter):
     def __init__(self, plan: OutputPlan, path: Path, previous: Fraction | None) -> None:
-        from vdenoise.video.write.command import encode_piece
-        from vdenoise.video.write.ffmpeg_writer import FfmpegWriter
+        from vdenoise.video.write.two_steps import PieceWriter
 
         self._path = path
-        self._encoder = FfmpegWriter(plan, encode_piece(plan, path), previous)
-        super().__init__(plan, self._encoder)
+        with write_errors(plan.name):
+            self._encoder = PieceWriter(plan, path, previous)
+        super().__init__(plan, self._encoder, self._encoder.warnings)
 
     def finish(self) -> None:
         from vdenoise.video.write.ffmpeg_writer import count_packets
@@ -88,13 +89,21 @@ def rehearse(plan: OutputPlan, first_time: Fraction, path: Path, scratch: Path) 
     """Join one black frame, so that whatever ffmpeg would refuse at the end is refused now."""
     if plan.encoder is None:
         return
+    brief, frames = black_frames(plan, first_time, 1)
+    piece = scratch / "rehearsal"
+    write_frames(open_piece(brief, piece, None), frames)
+    join(brief, [piece], path, scratch)
+
+
+def black_frames(
+    plan: OutputPlan, first_time: Fraction, count: int
+) -> tuple[OutputPlan, list[TimedPicture]]:
+    """Return the plan cut down to so many frames, and black ones to write by it."""
     info = plan.source
     shapes = info.layout.shapes(info.width, info.height)
-    black = TimedPicture(tuple(np.zeros(shape, info.layout.dtype) for shape in shapes), first_time)
-    brief = replace(plan, length=first_time - plan.origin + 2 / info.rate)
-    piece = scratch / "rehearsal"
-    _write_all(open_piece(brief, piece, None), [black])
-    join(brief, [piece], path, scratch)
+    black = tuple(np.zeros(shape, info.layout.dtype) for shape in shapes)
+    brief = replace(plan, length=first_time - plan.origin + (count + 1) / info.rate)
+    return brief, [TimedPicture(black, first_time + number / info.rate) for number in range(count)]
 
 
 def join(plan: OutputPlan, pieces: Sequence[Path], path: Path, scratch: Path) -> list[str]:
@@ -105,10 +114,10 @@ def join(plan: OutputPlan, pieces: Sequence[Path], path: Path, scratch: Path) ->
         join_pieces(plan, pieces, path, scratch)
         return []
     frames = (frame for piece in pieces for frame in _raw_frames(piece, plan.source))
-    return _write_all(open_writer(plan, path, scratch), frames)
+    return write_frames(open_writer(plan, path, scratch), frames)
 
 
-def _write_all(writer: VideoWriter | RawPiece, frames: Iterable[TimedPicture]) -> list[str]:
+def write_frames(writer: VideoWriter | RawPiece, frames: Iterable[TimedPicture]) -> list[str]:
     try:
         for frame in frames:
             writer.write(frame)

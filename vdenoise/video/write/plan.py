@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from vdenoise.core.errors import UsageError
+from vdenoise.core.errors import UsageError, VdenoiseError
 from vdenoise.core.layout import Layout
 from vdenoise.video.formats import ser, y4m
-from vdenoise.video.info import VideoInfo
+from vdenoise.video.info import Track, VideoInfo
 from vdenoise.video.names import EXR, SER, STACK_EXTENSIONS, extension, is_sequence
 from vdenoise.video.pixel_formats import known_to_ffmpeg, nearest
 from vdenoise.video.read.reader import VideoReader
@@ -45,6 +45,10 @@ class OutputPlan:
     """Where every track is cut off, on the output's clock."""
     encoder: "Encoder | None" = None
     tracks: "tuple[Carried, ...]" = ()
+    data_tracks: tuple[Track, ...] = ()
+    """Those that vdenoise itself moves into the finished file."""
+    units: tuple[str, ...] = ()
+    """The kinds of side data that are put into the encoder's packets."""
     warnings: tuple[str, ...] = ()
     record: str | None = None
     """How the file was made, for a tag."""
@@ -83,18 +87,20 @@ def plan_output(
     wanted = known_to_ffmpeg(wanted)
     encoder = None
     tracks: list[Carried] = []
+    data_tracks: tuple[Track, ...] = ()
     if info.frames_before_key and reader.start is None:
         count = info.frames_before_key
         warnings.append(f"left out {count} undecodable frames before the first key frame")
     if container.encoders:
         # y4m and images need not wait for PyAV.
         from vdenoise.video.write.encoders import choose_encoder
-        from vdenoise.video.write.tracks import plan_tracks
+        from vdenoise.video.write.tracks import movable_tracks, plan_tracks
 
         pictures = replace(info, layout=wanted)
         encoder = choose_encoder(container, pictures, encoding, threads, name, quick=quick)
         layout = encoder.layout
-        tracks, track_warnings = plan_tracks(reader, container, origin)
+        movable = movable_tracks(reader, container, encoding)
+        tracks, data_tracks, track_warnings = plan_tracks(reader, container, origin, movable)
         warnings += track_warnings
     else:
         layout = _plain_layout(wanted, name, container, encoding)
@@ -128,8 +134,25 @@ def plan_output(
         length=None if reader.stop is None else reader.stop - origin,
         encoder=encoder,
         tracks=tuple(tracks),
+        data_tracks=data_tracks,
         warnings=tuple(dict.fromkeys(warnings)),
     )
+
+
+def misplaced(kind: str) -> str:
+    """Return the warning for side data whose frames were not found among the encoder's."""
+    return f"could not keep {kind}: ffmpeg dropped, added or retimed frames"
+
+
+def refuse_if_essential(plan: OutputPlan, obstacle: str) -> None:
+    """To be called when the source's Dolby Vision data cannot be kept."""
+    record = plan.source.viewing.dolby_vision
+    if record and record.is_essential:
+        raise VdenoiseError(
+            f"Dolby Vision profile {record.profile} has wrong colours without its data, and "
+            f"{obstacle}; write it as HEVC, in .mp4, .mov or .mkv",
+            plan.name,
+        )
 
 
 def _origin(reader: VideoReader, container: Container) -> Fraction:

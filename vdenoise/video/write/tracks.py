@@ -1,27 +1,46 @@
 """What becomes of each track besides the video: copied, converted, or left out with a warning."""
 
 from fractions import Fraction
+from pathlib import Path
 
 from vdenoise.video.ffmpeg.av_input import input_flags
+from vdenoise.video.formats.movie.index import open_movie
+from vdenoise.video.formats.movie.samples import read_samples
 from vdenoise.video.info import Track, VideoInfo
 from vdenoise.video.read.reader import VideoReader
 from vdenoise.video.write.carried import Carried, can_copy
 from vdenoise.video.write.containers import Container
+from vdenoise.video.write.encoding import Encoding
 from vdenoise.video.write.sound import SoundPlanner
 
 _TEXT_SUBTITLES = ("subrip", "ass", "ssa", "mov_text", "webvtt", "text", "eia_608", "microdvd")
 _DEMUXERS = {"mp4": "mov", "webm": "matroska", "vob": "mpeg"}
+_CHOOSE_OR_CUT = ("map", "ss", "t", "to", "output_ts_offset")
+"""Flags for all tracks, which would not reach those that ffmpeg does not write."""
+
+
+def movable_tracks(reader: VideoReader, container: Container, encoding: Encoding) -> list[Track]:
+    """Return the data tracks that can go from one movie to another without FFmpeg."""
+    info, own = reader.info, encoding.arguments
+    data = [each for each in info.other_tracks if each.kind == "data" and not info.is_rebuilt(each)]
+    is_ruled_out = "-dn" in own.rest or own.value_of(*_CHOOSE_OR_CUT)
+    if not (data and container.is_quicktime and info.demuxer == "mov") or is_ruled_out:
+        return []
+    with Path(reader.name).open("rb") as file:
+        movie = open_movie(file)
+        return [each for each in data if movie and read_samples(movie, each.id)]
 
 
 def plan_tracks(
-    reader: VideoReader, container: Container, origin: Fraction
-) -> tuple[list[Carried], list[str]]:
-    """Return the tracks to carry, and a warning for each one that loses something."""
+    reader: VideoReader, container: Container, origin: Fraction, movable: list[Track]
+) -> tuple[list[Carried], tuple[Track, ...], list[str]]:
+    """Return the tracks for ffmpeg, those to move, and a warning for each that loses something."""
     path, info = reader.name, reader.info
     source = input_flags(path, info.demuxer) if info.other_tracks else []
     cut = reader.start is not None or reader.stop is not None
     sound = SoundPlanner(path, source, info, container, origin, cut, reader.stop)
     carried: list[Carried] = []
+    moved: list[Track] = []
     warnings: list[str] = []
     for track in info.other_tracks:
         if info.is_rebuilt(track):
@@ -30,12 +49,14 @@ def plan_tracks(
             plan = sound.plan(track) if container.muxer != "dv" or not carried else None
         else:
             plan = _other(source, track, info, container)
-        if plan is None:
+        if plan is None and track in movable:
+            moved.append(track)
+        elif plan is None:
             warnings.append(f"left out {track}, {_why_left_out(track, info, container)}")
         else:
             carried.append(plan)
             warnings += plan.warnings
-    return carried, warnings
+    return carried, tuple(moved), warnings
 
 
 def _why_left_out(track: Track, info: VideoInfo, container: Container) -> str:

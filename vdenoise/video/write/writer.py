@@ -1,6 +1,6 @@
 """Writing any output from its plan."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
@@ -12,6 +12,7 @@ from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import TimedPicture
 from vdenoise.video.formats.ser import SerWriter
 from vdenoise.video.formats.y4m import Y4mWriter
+from vdenoise.video.side_data.kinds import OF_EACH_FRAME
 from vdenoise.video.write.containers import IMAGES, SER_VIDEO
 from vdenoise.video.write.convert import Converter
 from vdenoise.video.write.plan import OutputPlan
@@ -32,10 +33,11 @@ class Sink(Protocol):
 
 
 class VideoWriter:
-    """Fits frames to the plan, and notes what that costs."""
+    """Fits frames to the plan, and notes what that costs. The sink may fill `sink_warnings`."""
 
-    def __init__(self, plan: OutputPlan, sink: Sink) -> None:
-        self._plan, self._sink = plan, sink
+    def __init__(self, plan: OutputPlan, sink: Sink, sink_warnings: Sequence[str] = ()) -> None:
+        self._plan, self._sink, self.sink_warnings = plan, sink, sink_warnings
+        self._late: dict[str, None] = {}
         self._convert = Converter(plan)
         self._previous: Fraction | None = None
         self._uneven, self._drift = False, Fraction(0)
@@ -43,10 +45,11 @@ class VideoWriter:
     @property
     def warnings(self) -> list[str]:
         timing = ["the frames are unevenly spaced, which this kind of file cannot hold"]
-        return [*self._convert.warnings, *timing * self._uneven]
+        return [*self._convert.warnings, *timing * self._uneven, *self._late, *self.sink_warnings]
 
     def write(self, frame: TimedPicture) -> None:
         self._check_spacing(frame.time)
+        self._late |= unplanned(self._plan, frame)
         with write_errors(self._plan.name):
             self._sink.write(replace(frame, picture=self._convert(frame.picture)))
 
@@ -67,6 +70,12 @@ class VideoWriter:
         self._previous = time
 
 
+def unplanned(plan: OutputPlan, frame: TimedPicture) -> dict[str, None]:
+    """Warn of side data that the plan neither carries nor has warned of."""
+    kinds = (each for each in frame.side_data if each not in (*plan.units, *plan.source.extras))
+    return {f"could not keep {kind}": None for kind in kinds if kind in OF_EACH_FRAME}
+
+
 @contextmanager
 def write_errors(name: str) -> Iterator[None]:
     try:
@@ -80,6 +89,11 @@ def write_errors(name: str) -> Iterator[None]:
 def open_writer(plan: OutputPlan, path: Path, scratch: Path) -> VideoWriter:
     """Begin the file at `path`. Numbered images go in the folder of `path`."""
     with write_errors(plan.name):
+        if plan.units:
+            from vdenoise.video.write.two_steps import TwoStepWriter
+
+            sink = TwoStepWriter(plan, path, scratch)
+            return VideoWriter(plan, sink, sink.warnings)
         return VideoWriter(plan, open_sink(plan, path, scratch))
 
 

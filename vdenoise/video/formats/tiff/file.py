@@ -97,7 +97,7 @@ def mosaic_of(page: Any) -> str | None:
     return "".join(_CFA_COLOURS[each] for each in pattern)
 
 
-def page_options(layout: Layout) -> dict[str, Any]:
+def page_options(layout: Layout, icc_profile: bytes | None = None) -> dict[str, Any]:
     """Return tifffile's arguments for a page of a new file."""
     pattern = [_CFA_COLOURS.index(each) for each in layout.mosaic or ""]
     mosaic_tags = [(_CFA_SIZE, "H", 2, (2, 2), False), (_CFA_PATTERN, "B", 4, pattern, False)]
@@ -107,6 +107,7 @@ def page_options(layout: Layout) -> dict[str, Any]:
         "extrasamples": ["unassalpha"] if layout.alpha else None,
         "extratags": mosaic_tags if pattern else [],
         "metadata": None,
+        "iccprofile": icc_profile,
     }
 
 

@@ -21,7 +21,6 @@ _CONVERTED: dict[int, str] = {
     PHOTOMETRIC.SEPARATED: "converted CMYK to RGB",
     PHOTOMETRIC.MINISWHITE: "its min-is-white samples became min-is-black",
 }
-_DESCRIBING = {"Orientation": "the orientation", "InterColorProfile": "the ICC profile"}
 
 
 def description_lost(file: OpenTiff) -> tuple[str, ...]:
@@ -29,13 +28,19 @@ def description_lost(file: OpenTiff) -> tuple[str, ...]:
     tags = file.first.tags
     lost = ["the OME-XML"] * file.tiff.is_ome + ["ImageJ's fields"] * bool(file.imagej)
     lost += ["the pixel size"] * (tags.valueof("XResolution", (1, 1)) not in ((1, 1), (72, 1)))
-    lost += (words for name, words in _DESCRIBING.items() if tags.valueof(name, 1) != 1)
+    lost += ["the orientation"] * (tags.valueof("Orientation", 1) != 1)
     return (f"left out {', '.join(lost)}, which only a whole copy as TIFF keeps",) * bool(lost)
+
+
+def icc_profile_of(file: OpenTiff) -> bytes | None:
+    profile = file.first.tags.valueof("InterColorProfile")
+    return profile if isinstance(profile, bytes) else None
 
 
 class TiffPages(Pages):
     def __init__(self, file: OpenTiff, notices: tuple[str, ...]) -> None:
         self._file, first = file, file.first
+        self.icc_profile = icc_profile_of(file)
         # Past 4 GB, ImageJ describes the first page only, and the others follow it.
         stated = file.imagej.get("images") or math.prod(stated_lengths(file))
         self._bare = file.page_count == 1 and stated > 1 and first.is_final and not first.is_ome

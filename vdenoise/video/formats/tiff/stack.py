@@ -16,7 +16,7 @@ from vdenoise.video.formats.pages import Copy, Pages, Stack
 from vdenoise.video.formats.tiff.editor import TiffEditor, changes_in_storage, other_ome_files
 from vdenoise.video.formats.tiff.file import OpenTiff, is_rgb, ramp_end, refusing_bad_tags
 from vdenoise.video.formats.tiff.lanes import Index, Lane, lanes_of, time_axis_of
-from vdenoise.video.formats.tiff.pages import TiffPages, description_lost
+from vdenoise.video.formats.tiff.pages import TiffPages, description_lost, icc_profile_of
 from vdenoise.video.formats.tiff.series import (
     UNNAMED,
     Series,
@@ -178,7 +178,7 @@ def _as_one_clip(file: OpenTiff, stack: TiffStack, all_series: list[Series]) -> 
     tops = [lane for lane in lanes if "level" not in lane.series.name]
     if len(tops) == 1 and is_plain and len(tops[0].planes) == page.samplesperpixel:
         only = TiffStack(file, [tops[0].series], None)
-        return _OnlyClip(only, stack.notices, description_lost(file))
+        return _OnlyClip(only, stack.notices, file)
     is_described = file.tiff.is_ome and len(all_series) > 1
     if is_described or not all(_is_page_by_page(lane.series) for lane in lanes):
         axes = ", ".join(dict.fromkeys(each.axes for each in all_series))
@@ -199,8 +199,9 @@ def _is_page_by_page(series: Series) -> bool:
 class _OnlyClip(Pages):
     """A stack's frames on their way into another kind of file."""
 
-    def __init__(self, stack: Pages, notices: tuple[str, ...], warnings: tuple[str, ...]) -> None:
-        self._stack, self.notices, self.warnings = stack, notices, warnings
+    def __init__(self, stack: Pages, notices: tuple[str, ...], file: OpenTiff) -> None:
+        self._stack, self.notices = stack, notices
+        self.warnings, self.icc_profile = description_lost(file), icc_profile_of(file)
 
     def __len__(self) -> int:
         return len(self._stack)

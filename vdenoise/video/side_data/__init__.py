@@ -1,0 +1,1 @@
+"""What rides along with coded pictures, and the forms that it takes in streams."""

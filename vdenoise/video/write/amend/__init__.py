@@ -1,0 +1,1 @@
+"""Writing into a finished file what the ffmpeg program cannot be told."""

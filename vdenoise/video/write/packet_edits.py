@@ -1,0 +1,51 @@
+"""Changing the packets of a piece that has been encoded."""
+
+import secrets
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import av
+
+from vdenoise.core.errors import VdenoiseError
+from vdenoise.video.ffmpeg.av_input import open_input, packets
+from vdenoise.video.write import command
+from vdenoise.video.write.ffmpeg_writer import NUT_OPTIONS
+from vdenoise.video.write.plan import OutputPlan
+
+Edit = Callable[[bytes, int, bool], bytes]
+"""Given a packet, the tick of its frame and whether that is a key frame, returns the new packet."""
+
+
+@contextmanager
+def draft_beside(piece: Path) -> Iterator[Path]:
+    """Yield a name that a resumed job knows to clear away."""
+    draft = piece.with_name(f"draft-{secrets.token_hex(4)}")
+    try:
+        yield draft
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def edit_packets(
+    plan: OutputPlan, piece: Path, target: Path, edit: Edit, tags: Mapping[str, str]
+) -> None:
+    """Copy a piece to `target`, with `tags`. The packets come to `edit` in the order of coding."""
+    time_base = command.time_base(plan)
+    try:
+        with (
+            open_input(str(piece), "nut") as source,
+            av.open(f"file:{target}", "w", "nut", container_options=NUT_OPTIONS) as copy,
+        ):
+            copy.metadata.update(tags)
+            stream = copy.add_stream_from_template(source.streams.video[0], opaque=True)
+            for old in filter(None, packets(source)):
+                tick = round((old.pts or 0) * old.time_base / time_base)
+                data = edit(bytes(old), tick, old.is_keyframe)
+                new: av.Packet = av.Packet(len(data))
+                new.update(data)
+                new.stream, new.time_base, new.pts = stream, old.time_base, old.pts
+                new.is_keyframe = old.is_keyframe
+                copy.mux_one(new)
+    except av.FFmpegError as error:
+        raise VdenoiseError(f"cannot be written: {error.strerror}", plan.name) from error

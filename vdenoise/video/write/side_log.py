@@ -1,0 +1,100 @@
+"""Frames' side data, which waits on disk until the encoder has made their packets."""
+
+import pickle
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from fractions import Fraction
+from pathlib import Path
+
+from vdenoise.core.frame import TimedPicture
+from vdenoise.video.ffmpeg.av_input import open_input
+from vdenoise.video.side_data.kinds import AMBIENT, CAPTIONS, OF_EACH_FRAME, STEREO
+from vdenoise.video.side_data.units import with_units
+from vdenoise.video.side_data.viewing import Viewing
+from vdenoise.video.write.ffmpeg_writer import Clock
+from vdenoise.video.write.packet_edits import draft_beside, edit_packets
+from vdenoise.video.write.plan import OutputPlan, misplaced
+
+_TAG = "side_data"
+"""Marks a piece that has it. Earlier releases made pieces without."""
+_MOST_WAITING = 128
+"""No encoder stores a frame this far from its place."""
+
+SideData = Mapping[str, bytes]
+
+
+class _OtherFrames(Exception):
+    """The packets are not those of the frames that were logged."""
+
+
+class SideLog:
+    """`previous` is the time of the frame before the first, if this is a later piece."""
+
+    def __init__(self, plan: OutputPlan, folder: Path, previous: Fraction | None) -> None:
+        self._plan, self._clock = plan, Clock(plan, previous)
+        self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 - it lasts until `put_into`
+        self._count = 0
+        self._seen = {kind: None for kind in plan.units if kind not in OF_EACH_FRAME}
+
+    def add(self, frame: TimedPicture) -> None:
+        own = {kind: data for kind, data in frame.side_data.items() if kind in self._plan.units}
+        self._seen |= dict.fromkeys(own)
+        *repeats, tick = self._clock.ticks(frame.time)
+        for each in repeats:  # They show the same picture, but must not say the same words.
+            self._note(each, {kind: data for kind, data in own.items() if kind != CAPTIONS})
+        self._note(tick, own)
+
+    def put_into(self, piece: Path) -> list[str]:
+        """Give each packet its frame's data, or else leave the piece as it is and warn."""
+        plan, waiting = self._plan, dict[int, SideData]()
+        in_stream = plan.stored.viewing.without(*{AMBIENT, STEREO} - set(plan.units))
+        notes = self._notes()
+
+        def edit(packet: bytes, tick: int, is_key: bool) -> bytes:
+            assert plan.encoder
+            while tick not in waiting:
+                if len(waiting) > _MOST_WAITING or not (note := next(notes, None)):
+                    raise _OtherFrames
+                waiting.update([note])
+            viewing = in_stream if is_key else Viewing()
+            if not (longer := with_units(packet, plan.encoder.codec, waiting.pop(tick), viewing)):
+                raise _OtherFrames
+            return longer
+
+        with self._file, draft_beside(piece) as draft:
+            try:
+                edit_packets(plan, piece, draft, edit, {_TAG: "1"})
+                if waiting:
+                    raise _OtherFrames
+            except _OtherFrames:
+                return list(map(misplaced, self._seen))
+            draft.replace(piece)
+        return []
+
+    def _note(self, tick: int, side_data: SideData) -> None:
+        pickle.dump((tick, side_data), self._file)
+        self._count += 1
+
+    def _notes(self) -> Iterator[tuple[int, SideData]]:
+        self._file.seek(0)
+        return (pickle.load(self._file) for _ in range(self._count))
+
+
+def codec_of(piece: Path) -> str:
+    with open_input(str(piece), "nut") as container:
+        return str(container.streams.video[0].codec_context.codec.canonical_name)
+
+
+def has_side_data(piece: Path) -> bool:
+    with open_input(str(piece), "nut") as container:
+        return _TAG in container.metadata
+
+
+def supply_side_data(
+    plan: OutputPlan, piece: Path, frames: Iterable[TimedPicture], previous: Fraction | None
+) -> list[str]:
+    """Give a piece that was made without it the side data of the source's `frames`."""
+    log = SideLog(plan, piece.parent, previous)
+    for frame in frames:
+        log.add(frame)
+    return log.put_into(piece)

@@ -1,0 +1,84 @@
+"""Finding out, on a few black frames, what would become of side data."""
+
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+from vdenoise.core.errors import VdenoiseError
+from vdenoise.video.ffmpeg import program
+from vdenoise.video.info import UNSPECIFIED
+from vdenoise.video.read.opening import open_video
+from vdenoise.video.side_data.kinds import CAPTIONS
+from vdenoise.video.write.pieces import black_frames, write_frames
+from vdenoise.video.write.plan import OutputPlan
+from vdenoise.video.write.writer import open_writer
+
+_FRAMES = 8
+_NO_CAPTION = b"\xfc\x80\x80"
+_MOVES_THE_PICTURE = re.compile(r"v360|stereo3d|[hv]flip|transpose|rotate")
+"""Filters that may do so at the same size."""
+_NOT_TWICE = ("r", "fpsmax", "fps_mode", "vsync", "ss", "output_ts_offset", "bsf", "enc_time_base")
+"""Flags that retime or edit packets, and that encoding and muxing would each apply."""
+
+
+class Changes(NamedTuple):
+    """What the user's flags do to the pictures."""
+
+    geometry: bool = False
+    colour: bool = False
+
+
+def changes_by_flags(plan: OutputPlan, first_time: Fraction) -> Changes:
+    own, meant = plan.encoding.arguments, plan.stored
+    if not (own.filters or own.rest or own.lists):
+        return Changes()
+    try:
+        with (
+            _trial(replace(plan, tracks=()), first_time, _FRAMES) as (path, _),
+            open_video(path) as result,
+        ):
+            found = result.info
+    except VdenoiseError:
+        return Changes(geometry=True, colour=True)
+    is_resized = (found.width, found.height) != (meant.width, meant.height)
+    codes = (
+        (getattr(meant.colour, name), getattr(found.colour, name))
+        for name in ("matrix", "primaries", "transfer")
+    )
+    return Changes(
+        is_resized or bool(_MOVES_THE_PICTURE.search(own.filters or "")),
+        any(UNSPECIFIED not in (old, new) and old != new for old, new in codes),
+    )
+
+
+def why_no_units(plan: OutputPlan, first_time: Fraction) -> str | None:
+    """Say what keeps side data from its frames, if anything does."""
+    own = plan.encoding.arguments
+    count = _FRAMES if own.filters or own.rest else 1
+    if not program.is_at_least("7.0"):
+        return "that needs ffmpeg 7.0 or later"
+    for flag in _NOT_TWICE:
+        if own.value_of(flag) not in (None, "passthrough"):
+            return f"--ffmpeg-args has -{flag}"
+    try:
+        with _trial(replace(plan, units=(CAPTIONS,)), first_time, count) as (_, warnings):
+            return "--ffmpeg-args changes the frames' times" if warnings else None
+    except VdenoiseError as error:
+        return f"ffmpeg cannot encode and mux this in two steps ({error.cause})"
+
+
+@contextmanager
+def _trial(plan: OutputPlan, first_time: Fraction, count: int) -> Iterator[tuple[Path, list[str]]]:
+    """Yield the file, and the warnings about side data that could not be placed."""
+    brief, frames = black_frames(plan, first_time, count)
+    captioned = (replace(each, side_data={CAPTIONS: _NO_CAPTION}) for each in frames)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "trial")
+        writer = open_writer(brief, path, Path(folder))
+        write_frames(writer, captioned)
+        yield path, list(writer.sink_warnings)
