@@ -25,6 +25,7 @@ _FILTERS = {
     "deflicker": "deflicker",
 }
 _ZSMOOTH = ("clense", "temporal-median")
+_PATIENCE = 600
 _NO_FLAW = ("all", lambda clean, random: 0)
 
 
@@ -46,7 +47,7 @@ def _remedied(frames: Array, peer: str, python: str | None) -> Array:
             )
         else:
             command = [str(python), "-m", "benchmarks.vapoursynth_peer", peer, "0", source, target]
-            subprocess.run(command, check=True, cwd=Path(__file__).parents[1])
+            subprocess.run(command, check=True, timeout=_PATIENCE, cwd=Path(__file__).parents[1])
         return np.array(y4m.read(target)[0])
 
 
