@@ -14,6 +14,9 @@ from vdenoise.video.write.encoding import Encoding
 log = logging.getLogger("vdenoise")
 
 
+_ENCODING = [name for name in Encoding.declared() if name != "synthesize_grain"]
+
+
 @click.command("add-noise")
 @input_argument("source", metavar="IN")
 @click.argument("target", metavar="OUT", type=FILE)
@@ -46,7 +49,7 @@ log = logging.getLogger("vdenoise")
 @click.option(
     "--seed", type=click.IntRange(0), default=0, metavar="N", help="Picks the noise.  [default: 0]"
 )
-@flags([*Part.declared(), *Encoding.declared(), "overwrite"])
+@flags([*Part.declared(), *_ENCODING, "overwrite"])
 def command(source: str, target: str, overwrite: bool, **options: Any) -> int:
     """Write IN as OUT with noise added to every colour plane. The same seed gives the same noise.
 

@@ -27,6 +27,16 @@ SITES = [np.s_[down::2, across::2] for down, across in np.ndindex(2, 2)]
 
 
 @dataclass(frozen=True)
+class Removed:
+    """What a frame was before it was denoised, for a writer that describes the difference."""
+
+    noisy: Picture
+    share: float
+    """How much of the difference a player is to put back."""
+    starts_shot: bool
+
+
+@dataclass(frozen=True)
 class TimedPicture:
     """A frame as a file holds it. It reaches the encoder as it is, but for its samples."""
 
@@ -35,6 +45,7 @@ class TimedPicture:
     """Seconds on the file's own clock, which need not start at zero. Always increasing."""
     side_data: Mapping[str, bytes] = field(default_factory=dict)
     """What belongs to this frame but is no sample, by kind. Filters pass it on to the writer."""
+    removed: Removed | None = None
 
 
 @dataclass(frozen=True)

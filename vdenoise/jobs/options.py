@@ -1,7 +1,7 @@
 """Everything about a denoising job but its two names."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from vdenoise.core.errors import UsageError
@@ -53,6 +53,9 @@ class Options(Threads):
         """Sort settings by name into their groups."""
         rest = dict(values)
         settings, part, encoding = FilterSettings.take(rest), Part.take(rest), Encoding.take(rest)
+        if encoding.synthesize_grain:
+            share = settings.keep_grain if settings.keep_grain or "keep-grain" in origins else 1.0
+            settings = replace(settings, keep_grain=share, synthesizes_grain=True)
         return cls(**rest, settings=settings, part=part, encoding=encoding, origins=origins)
 
     def fingerprint(self) -> dict[str, Any]:

@@ -42,6 +42,7 @@ class FrameRecord:
     field: int | None = None
     """Where the planes are one field: 0 for the even rows, and 1 for the odd."""
     findings: tuple[Finding, ...] = ()
+    starts_shot: bool = False
 
     def repaired(self, planes: Sequence[Plane], finding: Finding) -> Self:
         """Return the record as it is, unless one of the planes is new."""

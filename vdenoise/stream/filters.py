@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from vdenoise.core.frame import SITES, TimedPicture
+from vdenoise.core.frame import SITES, Picture, TimedPicture
 from vdenoise.core.layout import Layout
 from vdenoise.core.window import ALL_FRAMES
 from vdenoise.core.workers import Workers
@@ -67,12 +67,23 @@ class BySite:
 
         branches = [branch for half in fork(pictures) for branch in fork(half)]
         for frames in zip(*map(results, SITES, branches), strict=True):
-            planes = [frame.stored.picture[0] for frame in frames]
-            mosaic = np.empty(np.add(planes[0].shape, planes[3].shape), planes[0].dtype)
-            for site, plane in zip(SITES, planes, strict=True):
-                mosaic[site] = plane
-            stored = replace(frames[0].stored, picture=(mosaic,))
+            first = frames[0].stored
+            removed = first.removed and replace(
+                first.removed,
+                noisy=_mosaic((each.stored.removed or first.removed).noisy for each in frames),
+            )
+            stored = replace(
+                first, picture=_mosaic(each.stored.picture for each in frames), removed=removed
+            )
             yield replace(frames[0], stored=stored, noise=mean_noise(each.noise for each in frames))
+
+
+def _mosaic(by_site: Iterable[Picture]) -> Picture:
+    planes = [picture[0] for picture in by_site]
+    mosaic = np.empty(np.add(planes[0].shape, planes[3].shape), planes[0].dtype)
+    for site, plane in zip(SITES, planes, strict=True):
+        mosaic[site] = plane
+    return (mosaic,)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from vdenoise.core.frame import TimedPicture
+from vdenoise.core.frame import Removed, TimedPicture
 from vdenoise.core.layout import Layout
 from vdenoise.core.window import ALL_FRAMES, widen
 from vdenoise.core.workers import Workers
@@ -42,16 +42,23 @@ class Pipeline:
     """Interlaced video may go through these too, as whole frames, to be blended with the fields."""
     repairs: tuple[Stage, ...] = ()
     """Their result takes the place of the stored samples, so nothing later brings a flaw back."""
+    synthesized: float = 0.0
+    """The share of the removed noise that a player is to put back."""
 
     @classmethod
     def of(cls, settings: FilterSettings, layout: Layout) -> Self:
         strengths = settings.plane_strengths[: layout.colour_planes]
-        shares = tuple(1 - settings.keep_grain if strength else 0.0 for strength in strengths)
+        synthesized = settings.keep_grain * settings.synthesizes_grain
+        shares = tuple(
+            1 - (settings.keep_grain - synthesized) if strength else 0.0 for strength in strengths
+        )
         stages, *for_frames = stages_for(settings, layout)
         repairs = repair_stages(settings.repairs)
         if not any(shares):
             return cls(layout, (), repairs=repairs)
-        return cls(layout, stages, shares, for_frames[0] if for_frames else (), repairs)
+        return cls(
+            layout, stages, shares, for_frames[0] if for_frames else (), repairs, synthesized
+        )
 
     def needs(self, wanted: range) -> range:
         """Return the frames on which the results of `wanted` depend."""
@@ -159,7 +166,10 @@ class Pipeline:
             return frame.stored
         original = frame.stored.picture
         picture = to_picture(frame.planes, original, self.layout, frame.noise, self.shares, workers)
-        return replace(frame.stored, picture=picture)
+        removed = (
+            Removed(original, self.synthesized, frame.starts_shot) if self.synthesized else None
+        )
+        return replace(frame.stored, picture=picture, removed=removed)
 
 
 def _ranges(stages: tuple[Stage, ...], wanted: range) -> list[range]:

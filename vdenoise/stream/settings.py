@@ -88,7 +88,10 @@ class FilterSettings(Settings):
         unset="the same strength",
     )
     keep_grain: float = setting(
-        0.0, "Mix this share of the removed noise back in, from 0 to 1.", "X", check=number(1)
+        0.0,
+        "Mix this share of the removed noise back in, from 0 to 1, or synthesize this share.",
+        "X",
+        check=number(1),
     )
     repair: str | Iterable[str] | None = setting(
         None,
@@ -107,6 +110,8 @@ class FilterSettings(Settings):
     )
 
     profile: "NoiseProfile | None" = field(init=False, default=None, repr=False, compare=False)
+    synthesizes_grain: bool = False
+    """Whether a player will put the kept grain back, so that none is mixed in."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

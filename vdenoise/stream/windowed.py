@@ -127,7 +127,24 @@ class Windowed:
                 for finding in frame.findings:
                     self._mend_excess(stored.picture, changes, finding)
             noise = tuple(window.noise_outside(each, before[0]) for each in frame.noise)
+            if removed := frame.stored.removed:
+                noisy = (
+                    self._mended(stored.picture, before, removed.noisy)
+                    if frame.findings
+                    else stored.picture
+                )
+                stored = replace(stored, removed=replace(removed, noisy=noisy))
             yield _Pending(replace(frame, stored=stored, noise=noise), changes)
+
+    def _mended(self, stored: Picture, before: Picture, after: Picture) -> Picture:
+        """Return unsigned samples as the repairs alone have left them."""
+        planes = (
+            np.clip(np.rint(plane + change), 0, self.layout.peak).astype(plane.dtype)
+            for plane, change in zip(
+                stored, map(self.window.change, stored, before, after), strict=False
+            )
+        )
+        return (*planes, *stored[len(after) :])
 
     def _mend_excess(self, stored: Picture, changes: list[Array], finding: Finding) -> None:
         """A repair sees a hot pixel only as far as the window's end. The rest must go too."""

@@ -140,6 +140,10 @@ def open_job(
             from vdenoise.video.write.side_data_plan import with_side_data
 
             plan = with_side_data(plan, reader)
+        if encoding.synthesize_grain:
+            from vdenoise.video.write.trials import check_grain
+
+            check_grain(plan, reader.first_time)
         draft = None
         if not is_stream(target):
             draft = stack.enter_context(draft_of(target, overwrite=overwrite))

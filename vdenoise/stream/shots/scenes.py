@@ -6,7 +6,7 @@ motion. It also leaves no detail that matches, which rules out jolts and changes
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
@@ -49,8 +49,9 @@ def shots(frames: Iterable[FrameRecord], layout: Layout) -> Iterator[Iterator[Fr
     def numbered_by_shot() -> Iterator[tuple[int, FrameRecord]]:
         number = 0
         for window, centre in sliding_window(glimpses(), CONTEXT, CONTEXT - 1):
-            number += _starts_shot(window, centre)
-            yield number, waiting.popleft()
+            starts = _starts_shot(window, centre)
+            number += starts
+            yield number, replace(waiting.popleft(), starts_shot=starts)
 
     for _, shot in groupby(numbered_by_shot(), lambda pair: pair[0]):
         yield (item for _, item in shot)

@@ -9,7 +9,7 @@ _T35 = b"\4"
 _LONGEST_SIZE = 8
 
 
-class _Unit(NamedTuple):
+class Unit(NamedTuple):
     kind: int
     start: int
     content: int
@@ -17,22 +17,29 @@ class _Unit(NamedTuple):
 
 
 def t35_messages(packet: bytes) -> Iterator[bytes]:
-    for unit in _units(packet):
+    for unit in units(packet):
         if unit.kind == _METADATA and packet.startswith(_T35, unit.content, unit.stop):
             yield packet[unit.content + 1 : unit.stop].rstrip(b"\0").removesuffix(b"\x80")
 
 
 def with_t35_messages(packet: bytes, messages: Iterable[bytes]) -> bytes | None:
     """Put them before the last frame, which is the one shown. Without a frame, return None."""
-    frames = [unit.start for unit in _units(packet) if unit.kind in _FRAME_HEADERS]
+    frames = [unit.start for unit in units(packet) if unit.kind in _FRAME_HEADERS]
     if not frames:
         return None
     header = bytes([_METADATA << 3 | _HAS_SIZE])
-    units = (header + _size(len(each) + 2) + _T35 + each + b"\x80" for each in messages)
-    return b"".join([packet[: frames[-1]], *units, packet[frames[-1] :]])
+    added = (header + _size(len(each) + 2) + _T35 + each + b"\x80" for each in messages)
+    return b"".join([packet[: frames[-1]], *added, packet[frames[-1] :]])
 
 
-def _units(packet: bytes) -> Iterator[_Unit]:
+def with_content(packet: bytes, unit: Unit, content: bytes) -> bytes:
+    """Return a unit of the packet, with other content."""
+    header = packet[unit.start]
+    extension = packet[unit.start + 1 :][: bool(header & _HAS_EXTENSION)]
+    return bytes([header | _HAS_SIZE]) + extension + _size(len(content)) + content
+
+
+def units(packet: bytes) -> Iterator[Unit]:
     """Stop at a unit that is cut short."""
     start = 0
     while start < len(packet):
@@ -47,7 +54,7 @@ def _units(packet: bytes) -> Iterator[_Unit]:
                     break
         if content + size > len(packet):
             return
-        yield _Unit(header >> 3 & 15, start, content, content + size)
+        yield Unit(header >> 3 & 15, start, content, content + size)
         start = content + size
 
 

@@ -93,6 +93,9 @@ class Encoding(Settings):
         rival="lossless",
     )
     lossless: bool = setting(False, "Store the denoised pixels exactly.")
+    synthesize_grain: bool = setting(
+        False, "With AV1: have the player put grain like the source's back on."
+    )
     bit_depth: int | None = setting(
         None,
         f"Bits a sample: {', '.join(map(str, BIT_DEPTHS))}.",

@@ -28,7 +28,12 @@ def draft_beside(piece: Path) -> Iterator[Path]:
 
 
 def edit_packets(
-    plan: OutputPlan, piece: Path, target: Path, edit: Edit, tags: Mapping[str, str]
+    plan: OutputPlan,
+    piece: Path,
+    target: Path,
+    edit: Edit,
+    tags: Mapping[str, str],
+    edit_headers: Callable[[bytes], bytes] | None = None,
 ) -> None:
     """Copy a piece to `target`, with `tags`. The packets come to `edit` in the order of coding."""
     time_base = command.time_base(plan)
@@ -39,6 +44,8 @@ def edit_packets(
         ):
             copy.metadata.update(tags)
             stream = copy.add_stream_from_template(source.streams.video[0], opaque=True)
+            if edit_headers and (headers := source.streams.video[0].codec_context.extradata):
+                stream.codec_context.extradata = edit_headers(headers)
             for old in filter(None, packets(source)):
                 tick = round((old.pts or 0) * old.time_base / time_base)
                 data = edit(bytes(old), tick, old.is_keyframe)

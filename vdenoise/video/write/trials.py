@@ -9,7 +9,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
-from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.errors import UsageError, VdenoiseError
 from vdenoise.video.ffmpeg import program
 from vdenoise.video.info import UNSPECIFIED
 from vdenoise.video.read.opening import open_video
@@ -70,6 +70,14 @@ def why_no_units(plan: OutputPlan, first_time: Fraction) -> str | None:
             return "--ffmpeg-args changes the frames' times" if warnings else None
     except VdenoiseError as error:
         return f"ffmpeg cannot encode and mux this in two steps ({error.cause})"
+
+
+def check_grain(plan: OutputPlan, first_time: Fraction) -> None:
+    """Refuse now what could not be given grain at the end."""
+    if not (plan.encoder and plan.encoder.codec == "av1"):
+        raise UsageError("--synthesize-grain needs --codec av1, in .mkv, .mp4 or .webm", plan.name)
+    if obstacle := why_no_units(plan, first_time):
+        raise UsageError(f"cannot synthesize grain: {obstacle}", plan.name)
 
 
 @contextmanager

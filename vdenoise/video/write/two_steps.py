@@ -6,6 +6,7 @@ from pathlib import Path
 from vdenoise.core.frame import TimedPicture
 from vdenoise.video.write.command import encode_piece
 from vdenoise.video.write.ffmpeg_writer import FfmpegWriter, join_pieces
+from vdenoise.video.write.grain.log import GrainLog
 from vdenoise.video.write.plan import OutputPlan
 from vdenoise.video.write.side_log import SideLog
 
@@ -16,16 +17,21 @@ class PieceWriter(FfmpegWriter):
     def __init__(self, plan: OutputPlan, path: Path, previous: Fraction | None) -> None:
         self._path = path
         self._log = SideLog(plan, path.parent, previous) if plan.units else None
+        self._grain = GrainLog(plan, previous) if plan.encoding.synthesize_grain else None
         self.warnings: list[str] = []
         super().__init__(plan, encode_piece(plan, path), previous)
 
     def write(self, frame: TimedPicture) -> None:
         if self._log:
             self._log.add(frame)
+        if self._grain:
+            self._grain.add(frame)
         super().write(frame)
 
     def finish(self) -> None:
         super().finish()
+        if self._grain:
+            self._grain.put_into(self._path)
         if self._log:
             self.warnings += self._log.put_into(self._path)
 

@@ -89,7 +89,7 @@ def write_errors(name: str) -> Iterator[None]:
 def open_writer(plan: OutputPlan, path: Path, scratch: Path) -> VideoWriter:
     """Begin the file at `path`. Numbered images go in the folder of `path`."""
     with write_errors(plan.name):
-        if plan.units:
+        if plan.units or plan.encoding.synthesize_grain:
             from vdenoise.video.write.two_steps import TwoStepWriter
 
             sink = TwoStepWriter(plan, path, scratch)

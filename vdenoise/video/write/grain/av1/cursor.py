@@ -1,0 +1,34 @@
+"""Reading fields of bits in order."""
+
+
+class Av1Error(ValueError):
+    """The stream is not as AV1 says, or uses what is not followed here."""
+
+
+class Cursor:
+    def __init__(self, data: bytes) -> None:
+        self._data, self.position = data, 0
+
+    def bits(self, count: int) -> int:
+        start, stop = self.position // 8, (self.position + count + 7) // 8
+        if stop > len(self._data):
+            raise Av1Error("a header is cut short")
+        self.position += count
+        return int.from_bytes(self._data[start:stop]) >> (-self.position % 8) & (1 << count) - 1
+
+    def flag(self) -> bool:
+        return bool(self.bits(1))
+
+    def optional(self, count: int) -> int:
+        """Read a flag, and a field if it is set."""
+        return self.bits(count) if self.flag() else 0
+
+    def ones(self, most: int) -> int:
+        """Count the set bits up to a clear one, or up to `most`."""
+        return next((count for count in range(most) if not self.flag()), max(most, 0))
+
+    def below(self, limit: int) -> int:
+        """Read a number under `limit`, of which the lower ones take a bit less."""
+        width = limit.bit_length()
+        value, short = self.bits(width - 1), (1 << width) - limit
+        return value if value < short else 2 * value - short + self.bits(1)

@@ -1,0 +1,62 @@
+"""The grain of a piece: measured while its frames are encoded, and written into it afterwards."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+
+from vdenoise.core.errors import VdenoiseError
+from vdenoise.core.frame import TimedPicture
+from vdenoise.video.ffmpeg.av_input import open_input, packets
+from vdenoise.video.write.convert import Converter
+from vdenoise.video.write.ffmpeg_writer import Clock
+from vdenoise.video.write.grain.av1.cursor import Av1Error
+from vdenoise.video.write.grain.av1.rewriting import GrainWriter, allow_grain, late_showings
+from vdenoise.video.write.grain.parameters import Grain
+from vdenoise.video.write.grain.runs import GrainRuns
+from vdenoise.video.write.packet_edits import draft_beside, edit_packets
+from vdenoise.video.write.plan import OutputPlan
+
+
+class GrainLog:
+    def __init__(self, plan: OutputPlan, previous: Fraction | None) -> None:
+        self._plan, self._clock, self._convert = plan, Clock(plan, previous), Converter(plan)
+        self._runs = GrainRuns(plan.stored.layout)
+
+    def add(self, frame: TimedPicture) -> None:
+        """Its picture is as it will be stored."""
+        tick, removed = self._clock.ticks(frame.time)[-1], frame.removed
+        if removed:
+            noisy = self._convert(removed.noisy)
+            self._runs.add(
+                tick, noisy, frame.picture, removed.share, starts_shot=removed.starts_shot
+            )
+
+    def put_into(self, piece: Path) -> None:
+        runs = self._runs.finish() or [(0, None)]
+
+        def grain_at(tick: int) -> Grain | None:
+            return runs[max(bisect_right(runs, tick, key=lambda run: run[0]) - 1, 0)][1]
+
+        try:
+            writer = GrainWriter(grain_at, late_showings(self._packets(piece)))
+            with draft_beside(piece) as draft:
+                edit_packets(
+                    self._plan,
+                    piece,
+                    draft,
+                    lambda data, tick, _: writer.with_grain(data, tick),
+                    {},
+                    allow_grain,
+                )
+                draft.replace(piece)
+        except Av1Error as problem:
+            raise VdenoiseError(f"cannot be given grain: {problem}", self._plan.name) from None
+
+    def _packets(self, piece: Path) -> Iterator[tuple[bytes, int]]:
+        with open_input(str(piece), "nut") as container:
+            for packet in filter(None, packets(container)):
+                yield (
+                    bytes(packet),
+                    round((packet.pts or 0) * packet.time_base / self._clock.time_base),
+                )
