@@ -38,18 +38,12 @@ def mdegrain3(clip, strength):
     return core.mv.Degrain3(clip, pyramid, *vectors, thsad=limit, thscd1=min(2 * limit, 16320))
 
 
-def on_one_thread():
-    """With more, Clense has been seen to hang. These peers are not timed."""
-    core.num_threads = 1
-    return core.zsmooth
-
-
 PEERS = {
     "vbm3d": partial(vbm3d, radius=4, step=4, wiener=True),
     "vbm3d-fast": partial(vbm3d, radius=1, step=8, wiener=False),
     "mdegrain3": mdegrain3,
-    "clense": lambda clip, _: on_one_thread().Clense(clip),
-    "temporal-median": lambda clip, _: on_one_thread().TemporalMedian(clip, radius=2),
+    "clense": lambda clip, _: core.zsmooth.Clense(clip),
+    "temporal-median": lambda clip, _: core.zsmooth.TemporalMedian(clip, radius=2),
 }
 
 
@@ -69,7 +63,10 @@ def source(planes):
 
 def main(name, strength, noisy, target):
     planes = y4m.read(Path(noisy))
-    frames = PEERS[name](source(planes), float(strength)).frames()
+    clip = PEERS[name](source(planes), float(strength))
+    # Fetching ahead can hang on filters as quick as zsmooth's, which are not timed.
+    is_quick = name in ("clense", "temporal-median")
+    frames = map(clip.get_frame, range(len(clip))) if is_quick else clip.frames()
     y4m.write(Path(target), ([np.asarray(f[i]) for i in range(len(planes))] for f in frames))
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.video.write.grain.parameters import Grain, PlaneGrain
+from vdenoise.video.write.grain.av1.parameters import Grain, PlaneGrain
 from vdenoise.video.write.grain.sums import LEVELS, MOST_LAG, REACH, GrainSums
 
 _WHITE_DEVIATION, _MOST_DEVIATION = 32.0, 44.0
-"""Of AV1's grain before its filter, and the most after it that its limit of 128 does not distort."""
+"""Of AV1's grain before its filter, and the most after it that its limit of 128 allows."""
 _MOST_QUIETING = 3
 _TAP_SHIFTS, _SCALING_SHIFTS = (9, 8, 7, 6), (11, 10, 9, 8)
 _DAMPINGS = (1e-4, 1e-3, 0.003, 0.01, 0.02, 0.04, 0.08, 0.15, 0.3, 0.6, 1.2, 2.5, 10, 1e3)
@@ -45,7 +45,7 @@ def _predictor(covariances: Array, lag: int, damping: float) -> tuple[Array, flo
 
 
 def filter_gain(taps: Array, lag: int) -> float:
-    """Return the deviation that white noise of 1 comes to: the size of the response to one sample."""
+    """Return the deviation that white noise of 1 comes to: the size of the impulse response."""
     from scipy.signal import lfilter
 
     weights = np.append(taps, np.zeros(lag + 1)).reshape(lag + 1, -1)

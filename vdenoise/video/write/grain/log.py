@@ -11,8 +11,8 @@ from vdenoise.video.ffmpeg.av_input import open_input, packets
 from vdenoise.video.write.convert import Converter
 from vdenoise.video.write.ffmpeg_writer import Clock
 from vdenoise.video.write.grain.av1.cursor import Av1Error
+from vdenoise.video.write.grain.av1.parameters import Grain
 from vdenoise.video.write.grain.av1.rewriting import GrainWriter, allow_grain, late_showings
-from vdenoise.video.write.grain.parameters import Grain
 from vdenoise.video.write.grain.runs import GrainRuns
 from vdenoise.video.write.packet_edits import draft_beside, edit_packets
 from vdenoise.video.write.plan import OutputPlan

@@ -7,8 +7,8 @@ import numpy as np
 
 from vdenoise.core.frame import Picture
 from vdenoise.core.layout import Layout
+from vdenoise.video.write.grain.av1.parameters import Grain
 from vdenoise.video.write.grain.fit import fit_grain
-from vdenoise.video.write.grain.parameters import Grain
 from vdenoise.video.write.grain.sums import GrainSums, measure_removed
 
 _LONGEST = 128

@@ -7,8 +7,8 @@ from vdenoise.video.side_data import obu
 from vdenoise.video.side_data.bits import BitWriter
 from vdenoise.video.write.grain.av1.cursor import Av1Error
 from vdenoise.video.write.grain.av1.frame import INTER, Frame, FrameReader
+from vdenoise.video.write.grain.av1.parameters import Fields, Grain
 from vdenoise.video.write.grain.av1.sequence import Sequence, read_sequence
-from vdenoise.video.write.grain.parameters import Fields, Grain
 
 _SEQUENCE_HEADER, _FRAME_HEADER, _FRAME, _REPEATED_HEADER = 1, 3, 6, 7
 _CONFIGURATION_MARK, _CONFIGURATION_BYTES = 0x81, 4
@@ -65,7 +65,7 @@ class GrainWriter:
         self._held: dict[int, Grain | None] = {}
 
     def with_grain(self, packet: bytes, tick: int) -> bytes:
-        allowed, parts, done = allow_grain(packet), [], 0
+        allowed, parts, done = allow_grain(packet), list[bytes](), 0
         for unit, frame, is_coded in self._walk.frames(packet):
             if is_coded:
                 content = packet[unit.content : unit.stop]

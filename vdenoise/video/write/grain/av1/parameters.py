@@ -26,7 +26,7 @@ class Grain:
     tap_shift: int
     scaling_shift: int
     quieting: int
-    """The white grain is halved so many times, so that the filter does not drive it to its limits."""
+    """The white grain is halved so many times, lest the filter drive it to its limits."""
 
     def fields(self, sequence: Sequence) -> Fields:
         """Return all that follows `update_grain`."""
