@@ -35,6 +35,16 @@ from tests.media import (
 )
 from tests.media import vdenoise as command
 from tests.processes import CrashError, crash, receipts, wait_for
+from tests.side_data import (
+    CAPTIONS,
+    DOLBY_VISION,
+    PQ,
+    X265,
+    attached,
+    brightnesses,
+    captions,
+    dressed,
+)
 from tests.stream.own_stage import TwoEachWay
 from tests.stream.repairs.bench import flawed
 from tests.stream.scenery import shot
@@ -117,6 +127,15 @@ def test_a_scheduler_without_workers(farm, tape, tmp_path, monkeypatch, capsys):
     assert command(tape, tmp_path / "out.mkv", "--scheduler", farm.address) == 1
     assert f"has no worker; start one with `dask worker {farm.address}`" in capsys.readouterr().err
     assert listing(tmp_path) == []
+
+
+def test_workers_carry_the_side_data_of_their_own_frames(farm, tmp_path):
+    farm.staff(1)
+    kinds = (CAPTIONS, DOLBY_VISION)
+    source = dressed(tmp_path / "in.mp4", X265, kinds, filters=PQ, size="32x32", seconds=6)
+    result = carry(source, tmp_path / "out.mp4", "--scheduler", farm.address)
+    assert brightnesses(result) == list(range(150))
+    assert attached(result, CAPTIONS) == list(map(captions, range(150)))
 
 
 OPEN_GOPS = "-c:v libx264 -x264-params open-gop=1:keyint=23"

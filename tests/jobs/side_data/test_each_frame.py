@@ -134,6 +134,7 @@ def test_segments_of_a_release_that_left_it_out_get_it(lossless, long_hdr, tmp_p
         ("out.mp4", ("--ffmpeg-args", "-vf fps=50"), EVERY_KIND),
         ("out.mp4", ("--ffmpeg-args", r"-vf select=not(eq(n\\,15))"), EVERY_KIND),
         ("out.mp4", ("--ffmpeg-args", "-map -1:a"), EVERY_KIND),
+        ("out.mp4", ("--ffmpeg-args", "-c:v libx265 -dolbyvision 1 -strict unofficial"), ()),
         ("out.mp4", ("--ffmpeg-args", "-a53cc 0"), (CAPTIONS,)),
         ("out.mp4", ("--bit-depth", 8), (DOLBY_VISION,)),
         ("out.mp4", ("--codec", "h264"), (DOLBY_VISION, HDR10_PLUS)),

@@ -66,6 +66,12 @@ def test_one_of_apples_projections_stays_in_quicktime(tmp_path):
     assert "the 360-degree projection" in warnings(source, tmp_path / "out.mkv")
 
 
+def test_views_in_layers_are_not_claimed_for_the_one_that_is_left(tmp_path):
+    source = clip(tmp_path, box(b"vexu", box(b"eyes", box(b"stri", b"\0\0\0\0\3"))))
+    assert "only the first view is read" in warnings(source, tmp_path / "out.mov")
+    assert first(tmp_path / "out.mov", "STEREO3D") is None
+
+
 @pytest.mark.parametrize(
     ("mode", "name", "codec"),
     [("right_left", "out.mp4", "hevc"), ("row_interleaved_lr", "out.ts", "h264")],

@@ -30,6 +30,8 @@ class Packing(IntEnum):
     QUINCUNX = 5
     ROWS = 6
     COLUMNS = 7
+    APART = 8
+    """Each view is a layer of its own, as in MV-HEVC."""
 
 
 class Projection(IntEnum):

@@ -41,7 +41,7 @@ def encode_and_mux(plan: OutputPlan, path: Path, scratch: Path) -> list[str]:
         *track_flags(plan, scratch),
         *_encoding(plan),
         *_muxing(plan),
-        *plan.encoding.arguments.rest,
+        *_users_flags(plan),
         f"file:{path}",
     ]
 
@@ -51,7 +51,7 @@ def encode_piece(plan: OutputPlan, path: Path) -> list[str]:
     return [
         *_pipe_input(plan.stored, raw=True),
         *_encoding(plan),
-        *plan.encoding.arguments.rest,
+        *_users_flags(plan),
         *("-avoid_negative_ts", "disabled", "-f", "nut", f"file:{path}"),
     ]
 
@@ -82,6 +82,13 @@ def mux_pieces(plan: OutputPlan, path: Path, scratch: Path, lead_in: list[Fracti
         *plan.encoding.arguments.rest,
         *("-c:v:0", "copy", f"file:{path}"),
     ]
+
+
+def _users_flags(plan: OutputPlan) -> list[str]:
+    """The encoder never sees Dolby Vision data, and would fail if it were told to expect it."""
+    own = plan.encoding.arguments
+    is_asked_for = plan.source.viewing.dolby_vision and own.value_of("dolbyvision")
+    return [*own.rest, *(("-dolbyvision:v:0", "0") if is_asked_for else ())]
 
 
 def _pipe_input(info: VideoInfo, *, raw: bool) -> list[str]:

@@ -16,7 +16,7 @@ from vdenoise.video.side_data.kinds import (
     STEREO,
 )
 from vdenoise.video.side_data.units import ARRANGEMENTS, HELD_BY
-from vdenoise.video.side_data.viewing import Projection
+from vdenoise.video.side_data.viewing import Packing, Projection
 from vdenoise.video.write.amend import matroska, mp4
 from vdenoise.video.write.plan import OutputPlan, refuse_if_essential
 from vdenoise.video.write.trials import Changes, changes_by_flags, why_no_units
@@ -65,6 +65,9 @@ def _codec(plan: OutputPlan) -> str:
 
 
 def _obstacle(kind: str, plan: OutputPlan, reader: VideoReader, changes: Changes) -> str | None:
+    stereo = plan.stored.viewing.stereo
+    if kind == STEREO and stereo and stereo.packing == Packing.APART:
+        return "only the first view is read"
     if not (_container_states(kind, plan) or _stream_holds(kind, plan)):
         in_codec = plan.encoder and kind in OF_EACH_FRAME
         return f"{_codec(plan) if in_codec else 'this kind of file'} has no place for that"

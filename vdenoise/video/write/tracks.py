@@ -4,7 +4,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from vdenoise.video.ffmpeg.av_input import input_flags
-from vdenoise.video.formats.movie.index import open_movie
+from vdenoise.video.formats.movie.index import handler_of, open_movie
 from vdenoise.video.formats.movie.samples import read_samples
 from vdenoise.video.info import Track, VideoInfo
 from vdenoise.video.read.reader import VideoReader
@@ -28,7 +28,13 @@ def movable_tracks(reader: VideoReader, container: Container, encoding: Encoding
         return []
     with Path(reader.name).open("rb") as file:
         movie = open_movie(file)
-        return [each for each in data if movie and read_samples(movie, each.id)]
+        tables = ((each, movie and read_samples(movie, each.id)) for each in data)
+        # FFmpeg also calls the titles and thumbnails of chapters data. It knows their formats.
+        return [
+            track
+            for track, samples in tables
+            if samples and (not track.is_known or handler_of(samples.track) == b"meta")
+        ]
 
 
 def plan_tracks(

@@ -25,7 +25,9 @@ _DOLBY_ENTRIES = {b"hvc1": b"dvh1", b"hev1": b"dvhe"}
 
 def describe_video(movie: Movie, info: VideoInfo) -> None:
     """`info` describes the file's first video track."""
-    (entries,) = movie.tracks(b"vide")[0].find(b"mdia", b"minf", b"stbl", b"stsd")
+    if not (tracks := movie.tracks(b"vide")):
+        return
+    (entries,) = tracks[0].find(b"mdia", b"minf", b"stbl", b"stsd")
     for entry in entries.children(_TABLE_FIELDS):
         own = entry.children(_PICTURE_FIELDS)
         if info.crop:
