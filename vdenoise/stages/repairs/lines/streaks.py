@@ -23,7 +23,7 @@ _AROUND = 12
 """No line this near may be half as strong."""
 _LOOKS = (1, 2, 4, 8)
 _STILL_THERE = 0.4
-_WHOLE = 0.85
+_LONG, _WHOLE = 0.7, 0.85
 _WINDOW = 25
 
 
@@ -104,7 +104,8 @@ def _is_flaw(stretch: Stretch, place: int, axis: int, streak: Streak) -> bool:
         travelled = max(travelled, *travels)
     own = lines_of(stretch, place, axis)
     is_rare = own.ridges.shape[1] <= _MOST_THAT_STAY
-    return travelled < SIDES and is_rare and _lies_on_everything(own.means, streak)
+    is_long = streak.stop - streak.start >= _LONG * len(own.means)
+    return travelled < SIDES and is_rare and is_long and _lies_on_everything(own.means, streak)
 
 
 def _follow(
@@ -117,7 +118,9 @@ def _follow(
     cells = np.clip(streak.line // CELL + np.array([-2, 0, 2]), 0, len(vectors) - 1)
     across, along = np.sort(vectors[cells, streak.start : streak.stop], axis=0)[1].T
     travel = float(median(np.abs(across)))
-    slack = int(1.5 + 0.15 * travel)
+    # Little in a scene is so long and so straight, so less doubt is needed.
+    is_long = streak.stop - streak.start >= _LONG * len(means)
+    slack = int(0.5 + (not is_long) + 0.15 * travel)
     segments = np.arange(streak.start, streak.stop) + np.rint(along / SEGMENT).astype(int)
     lines = streak.line + np.rint(across).astype(int)
     is_inside = (
@@ -134,7 +137,8 @@ def _follow(
     grounds = lines_of(stretch, place, axis).means[streak.start : streak.stop, streak.line + sides]
     changes = grounds[is_inside] - means[segments[is_inside, None], lines[is_inside, None] + sides]
     # Where the ground has changed too, the scene has, and nothing shows that the streak is gone.
-    changed = np.abs(changes - median(changes.ravel())).max(axis=1) / abs(streak.height)
+    changed = np.abs(changes - median(changes.ravel())) / abs(streak.height)
+    changed = changed.min(axis=1) if is_long else changed.max(axis=1)
     return float(np.quantile(np.maximum(shares.max(axis=1), changed), 0.6)), travel
 
 
