@@ -64,7 +64,7 @@ class Bench:
 
     def run(self, frames: int, *flags: str) -> Cost:
         names = [str(self.clip(frames)), str(self.folder / f"out{self.extension}")]
-        return _cost([sys.executable, "-m", "vdenoise", *names, "-y", "-q", *self.flags, *flags])
+        return cost_of([sys.executable, "-m", "vdenoise", *names, "-y", "-q", *self.flags, *flags])
 
     def quickest(self, *runs: tuple[int, list[str]]) -> list[Cost]:
         """Repeat the runs in turn, so that a slow spell of the machine hits them all."""
@@ -72,7 +72,7 @@ class Bench:
         return [min(costs, key=lambda cost: cost.seconds) for costs in zip(*rounds, strict=True)]
 
 
-def _cost(command: list[str]) -> Cost:
+def cost_of(command: list[str]) -> Cost:
     began = time.perf_counter()
     _, status, usage = os.wait4(os.posix_spawn(command[0], command, os.environ), 0)
     if status:

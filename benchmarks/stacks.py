@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from benchmarks.long_jobs import Cost, _cost
+from benchmarks.long_jobs import Cost, cost_of
 
 _FRAMES, _SIDE = 64, 128
 
@@ -28,7 +28,7 @@ class Bench:
 
     def run(self, source: Path) -> Cost:
         names = [str(source), str(source.with_stem("out"))]
-        return _cost([sys.executable, "-m", "vdenoise", *names, "-y", "-q", *self.flags])
+        return cost_of([sys.executable, "-m", "vdenoise", *names, "-y", "-q", *self.flags])
 
     def denoised(self, stack: np.ndarray, axes: str = "TYX") -> np.ndarray:
         tifffile.imwrite(source := self.folder / "in.tif", stack, ome=True, metadata={"axes": axes})

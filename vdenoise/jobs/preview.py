@@ -81,7 +81,8 @@ def write_preview(
         if settings.repairs:
             views.append(_repairs_view(excerpt, settings, reader, workers))
         around = excerpt.frames[max(excerpt.place - TRIED // 2, 0) :][:TRIED]
-        hint = advice(flaws_in(around, reader.layout, workers), settings.repairs)
+        flaws = () if reader.layout.mosaic else flaws_in(around, reader.layout, workers)
+        hint = advice(flaws, settings.repairs)
         before, *afters = (_display(reader).rgb(each.picture) for each in shown)
         noise = " ".join(f"{name} {sigma:.1f}" for name, sigma in summary.sigma.items())
         gain = _brightening(before, reader.layout)

@@ -1,16 +1,12 @@
 """Tell which blobs belong to the scene: those that fly along a path, and those that sparkle."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.stages.repairs.dust.specks import Specks
 from vdenoise.stages.repairs.stretch import median
-
-if TYPE_CHECKING:
-    from scipy.spatial import KDTree
 
 REACH = 2
 """The frames on each side in which a path is looked for."""
@@ -27,22 +23,43 @@ _SLACK, _BEND = 3.0, 0.4
 _PARTS = 3
 _CROWD, _CROWD_RADIUS = 5, 0.08
 """The blobs that make a sparkle, within this share of the picture's diagonal."""
-_SHOWER = 1.5e-3
-"""Blobs to a sample. More are rain or snow."""
+_SHOWER, _MOST = 1.5e-3, 3000
+"""Blobs to a sample, and in all. More are rain or snow."""
 
 
 def are_dust(by_step: Mapping[int, Specks], shape: tuple[int, ...]) -> Array:
     """Judge the blobs of frame 0, given those of the frames around it."""
     own, area = by_step[0], shape[0] * shape[1]
     is_dust = own.odds > _least_odds(by_step)
-    if not is_dust.any() or is_dust.sum() > max(_SHOWER * area, _CROWD):
+    if not is_dust.any() or is_dust.sum() > min(max(_SHOWER * area, _CROWD), _MOST):
         return np.zeros_like(is_dust)
-    trees = {step: each.tree for step, each in by_step.items() if len(each.masses)}
-    is_dust[is_dust] = ~_in_crowd(own.centres[is_dust], trees, shape)
+    by_step = {step: each for step, each in by_step.items() if len(each.masses)}
+    everywhere = np.vstack([each.centres for each in by_step.values()])
+    is_dust[is_dust] = ~_in_crowd(own.centres[is_dust], everywhere, shape)
     for step in (-1, 1):
-        if step in trees and is_dust.any():
-            is_dust[is_dust] = ~_has_moved(own, is_dust, step, by_step, trees, area)
+        if step in by_step and is_dust.any():
+            is_dust[is_dust] = ~_has_moved(is_dust, step, by_step, area)
     return is_dust
+
+
+def _squared_distances(places: Array, others: Array) -> Iterator[Array]:
+    """Yield them for a few of the places at a time, which bounds the memory."""
+    down, across = np.array(others.T, np.float32, order="C")
+    for some in np.array_split(places.astype(np.float32), len(places) * len(others) // 2**16 + 1):
+        yield (some[:, :1] - down) ** 2 + (some[:, 1:] - across) ** 2
+
+
+def _nearest(places: Array, others: Array, count: int) -> tuple[Array, Array]:
+    """Return the distances to the nearest others, and their numbers."""
+    rows = []
+    for squares in _squared_distances(places, others):
+        found = []
+        for _ in range(min(count, len(others))):
+            found.append(squares.argmin(axis=1))
+            squares[np.arange(len(squares)), found[-1]] = np.inf
+        rows.append(np.column_stack(found))
+    numbers = np.vstack(rows)
+    return np.linalg.norm(others[numbers] - places[:, None], axis=2), numbers
 
 
 def _least_odds(by_step: Mapping[int, Specks]) -> float:
@@ -54,34 +71,25 @@ def _least_odds(by_step: Mapping[int, Specks]) -> float:
     )
 
 
-def _in_crowd(centres: Array, trees: Mapping[int, "KDTree"], shape: tuple[int, ...]) -> Array:
+def _in_crowd(centres: Array, everywhere: Array, shape: tuple[int, ...]) -> Array:
     """Glints gather in one place for frames on end, while dust falls anywhere."""
-    others = list(trees.values())
-    if sum(tree.n for tree in others) <= _CROWD:
-        return np.zeros(len(centres), bool)
     radius = _CROWD_RADIUS * np.hypot(shape[0], shape[1])
-    parts = np.vstack([tree.data for tree in others]) * _PARTS // shape @ (_PARTS, 1)
+    parts = everywhere * _PARTS // shape @ (_PARTS, 1)
     usual = median(np.bincount(parts.astype(np.intp), minlength=_PARTS**2))
     expected = usual * _PARTS**2 * np.pi * radius**2 / (shape[0] * shape[1])
-    counts = sum(tree.query_ball_point(centres, radius, return_length=True) for tree in others)
-    return counts > _CROWD + 1.3 * expected + 3 * expected**0.5
+    counts = [np.sum(each <= radius**2, axis=1) for each in _squared_distances(centres, everywhere)]
+    return np.concatenate(counts) > _CROWD + 1.3 * expected + 3 * expected**0.5
 
 
-def _has_moved(
-    own: Specks,
-    chosen: Array,
-    step: int,
-    by_step: Mapping[int, Specks],
-    trees: Mapping[int, "KDTree"],
-    area: int,
-) -> Array:
+def _has_moved(chosen: Array, step: int, by_step: Mapping[int, Specks], area: int) -> Array:
     """Look for a like blob in the next frame: close by, or on a path with one in a third frame."""
-    centres, masses, near = own.centres[chosen], own.masses[chosen, None], by_step[step]
+    own, near = by_step[0], by_step[step]
+    centres, masses = own.centres[chosen], own.masses[chosen, None]
 
     def are_alike(others: Array) -> Array:
         return (others / masses > 1 / _UNLIKE) & (others / masses < _UNLIKE)
 
-    speeds, found = trees[step].query(centres, list(range(1, min(_TRIED, trees[step].n) + 1)))
+    speeds, found = _nearest(centres, near.centres, _TRIED)
     bounds = np.sort(masses * [1 / _UNLIKE, _UNLIKE], axis=1)
     alike = np.maximum(np.diff(np.searchsorted(np.sort(near.masses), bounds), axis=1), 1)
     density = np.pi * alike / area
@@ -90,9 +98,12 @@ def _has_moved(
     sizes = np.sqrt(np.bincount(own.owners)[chosen, None])
     moves = (speeds < _CLOSE * sizes) & (chance < _CHANCE_CLOSE)
     # A ball may bounce, or enter, in this very frame.
-    for far in ({-1, 2 * step} - {step}) & trees.keys():
+    for far in ({-1, 2 * step} - {step}) & by_step.keys():
         ends = centres[:, None] + far / step * (near.centres[found] - centres[:, None])
-        misses, met = trees[far].query(ends)
+        misses, met = (
+            each.reshape(found.shape)
+            for each in _nearest(ends.reshape(-1, 2), by_step[far].centres, 1)
+        )
         most = np.where(misses < _SLACK + _BEND * speeds, _CHANCE_SMOOTH, _CHANCE_JERKY)
         moves |= are_alike(by_step[far].masses[met]) & (chance * density * (misses**2 + 1) < most)
     return np.any(moves & are_alike(near.masses[found]), axis=1)

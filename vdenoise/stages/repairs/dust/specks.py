@@ -1,8 +1,6 @@
 """Find what shows in one frame and not in the frames beside it."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +12,6 @@ from vdenoise.stages.repairs.dust.cell_median import middle_of_three
 from vdenoise.stages.repairs.dust.looks import Blobs, Witness, examine
 from vdenoise.stages.repairs.dust.survey import survey_cells
 from vdenoise.stages.repairs.stretch import range_of
-
-if TYPE_CHECKING:
-    from scipy.spatial import KDTree
 
 _FINE = 2**19
 _STARTS, _JOINS = 4.0, 1.6
@@ -44,12 +39,6 @@ class Specks:
     members: Array
     fills: Array
     """What the witnesses show there."""
-
-    @cached_property
-    def tree(self) -> "KDTree":
-        from scipy.spatial import KDTree  # Slow to load, and most frames have no need of it.
-
-        return KDTree(self.centres, balanced_tree=False, compact_nodes=False)
 
 
 def find_specks(plane: Plane, others: list[tuple[Plane, Array]]) -> Specks:
