@@ -31,7 +31,7 @@ def with_side_data(job: SegmentJob, receipts: list[Receipt]) -> list[Receipt]:
     older = [each for each in receipts if each.piece and not has_side_data(job.folder / each.piece)]
     if not older:
         return receipts
-    log.info("adding side data to %d segments that lack it", len(older))
+    log.info("adding side data to the segments that lack it")
     outdated = {f"could not keep {kind}" for kind in job.plan.units}
     receipts, position = list(receipts), 0
     with job.open() as reader, write_errors(job.plan.name):

@@ -48,10 +48,13 @@ def encode_and_mux(plan: OutputPlan, path: Path, scratch: Path) -> list[str]:
 
 def encode_piece(plan: OutputPlan, path: Path) -> list[str]:
     """Encode the video alone, for `mux_pieces` to take up."""
+    own = _users_flags(plan)
+    while "-map" in own:  # The other tracks are chosen in muxing.
+        del own[own.index("-map") : own.index("-map") + 2]
     return [
         *_pipe_input(plan.stored, raw=True),
         *_encoding(plan),
-        *_users_flags(plan),
+        *own,
         *("-avoid_negative_ts", "disabled", "-f", "nut", f"file:{path}"),
     ]
 

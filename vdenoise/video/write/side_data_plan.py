@@ -73,6 +73,8 @@ def _obstacle(kind: str, plan: OutputPlan, reader: VideoReader, changes: Changes
         return f"{_codec(plan) if in_codec else 'this kind of file'} has no place for that"
     if kind in _SWITCHES and plan.encoding.arguments.value_of(_SWITCHES[kind]) in ("0", "false"):
         return "--ffmpeg-args turns that off"
+    if changes.are_unknown and kind not in (CAPTIONS, AMBIENT):
+        return "a trial of --ffmpeg-args gave no pictures to compare"
     if changes.geometry and kind in (DOLBY_VISION, HDR10_PLUS, STEREO, SPHERE):
         return "--ffmpeg-args changes the pictures' size or shape"
     if changes.colour and kind in (DOLBY_VISION, HDR10_PLUS, ICC_PROFILE):

@@ -22,6 +22,8 @@ _FRAMES = 8
 _NO_CAPTION = b"\xfc\x80\x80"
 _MOVES_THE_PICTURE = re.compile(r"v360|stereo3d|[hv]flip|transpose|rotate")
 """Filters that may do so at the same size."""
+_REORDERS = re.compile(r"reverse|shuffleframes|freezeframes|\brandom(=|,|$)")
+"""Filters that give a frame the time of another."""
 _NOT_TWICE = ("r", "fpsmax", "fps_mode", "vsync", "ss", "output_ts_offset", "bsf", "enc_time_base")
 """Flags that retime or edit packets, and that encoding and muxing would each apply."""
 
@@ -31,6 +33,7 @@ class Changes(NamedTuple):
 
     geometry: bool = False
     colour: bool = False
+    are_unknown: bool = False
 
 
 def changes_by_flags(plan: OutputPlan, first_time: Fraction) -> Changes:
@@ -44,7 +47,7 @@ def changes_by_flags(plan: OutputPlan, first_time: Fraction) -> Changes:
         ):
             found = result.info
     except VdenoiseError:
-        return Changes(geometry=True, colour=True)
+        return Changes(are_unknown=True)
     is_resized = (found.width, found.height) != (meant.width, meant.height)
     codes = (
         (getattr(meant.colour, name), getattr(found.colour, name))
@@ -62,6 +65,8 @@ def why_no_units(plan: OutputPlan, first_time: Fraction) -> str | None:
     count = _FRAMES if own.filters or own.rest else 1
     if not program.is_at_least("7.0"):
         return "that needs ffmpeg 7.0 or later"
+    if _REORDERS.search(own.filters or ""):
+        return "--ffmpeg-args changes the frames' order"
     for flag in _NOT_TWICE:
         if own.value_of(flag) not in (None, "passthrough"):
             return f"--ffmpeg-args has -{flag}"
