@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 
+from vdenoise.core.background import in_background
 from vdenoise.core.frame import Removed, TimedPicture
 from vdenoise.core.layout import Layout
 from vdenoise.core.window import ALL_FRAMES, widen
@@ -28,6 +29,7 @@ from vdenoise.stream.shots.fields import fork, samples_of
 from vdenoise.stream.shots.split import map_shots
 from vdenoise.stream.stage_list import stages_for
 
+_REPAIRED_AHEAD = 8
 _OWN_BYTES_PER_SAMPLE = 35
 """The stored samples of the frames that are on their way."""
 
@@ -100,7 +102,12 @@ class Pipeline:
             return
         with one_blas_thread():
             if self.repairs:
-                frames = self._repair(frames, self._needs_repaired(wanted), workers)
+                repair = partial(self._repair, wanted=self._needs_repaired(wanted), workers=workers)
+                # Repairs spend much time in Python, which the method's kernels can overlap.
+                overlaps = self.stages and workers.count > 1
+                frames = (
+                    in_background(repair, frames, _REPAIRED_AHEAD) if overlaps else repair(frames)
+                )
             if not self.stages:
                 yield from (replace(frame, motion=None) for frame in frames)
                 return
