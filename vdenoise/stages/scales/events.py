@@ -18,6 +18,7 @@ _OF_WHITE_NOISE = (0.14, 0.083, 0.053)
 """The deviation that is left of white noise at each scale."""
 _SPREAD = 6.0
 """An event is wider than the cells in which it is sure."""
+_SHARPENING = 0.5
 _MAD_TO_DEVIATION = 1.4826
 
 
@@ -34,6 +35,8 @@ def restore_events(result: Planes, noisy: Planes, noise: NoiseModel, strength: f
     if not sureness.any():
         return result[0]
     restored = removed * np.minimum(np.maximum(_SPREAD * blurred(sureness), sureness), 1)
+    # Halving and doubling blur the event, which its peak would pay for.
+    restored += _SHARPENING * (restored - blurred(restored))
     return add_doubled(result[0], add_doubled(np.zeros_like(half), restored))
 
 
