@@ -50,10 +50,9 @@ class Pipeline:
     @classmethod
     def of(cls, settings: FilterSettings, layout: Layout) -> Self:
         strengths = settings.plane_strengths[: layout.colour_planes]
-        synthesized = settings.keep_grain * settings.synthesizes_grain
-        shares = tuple(
-            1 - (settings.keep_grain - synthesized) if strength else 0.0 for strength in strengths
-        )
+        kept = settings.keep_grain
+        mixed_in, synthesized = (0.0, kept) if settings.synthesizes_grain else (kept, 0.0)
+        shares = tuple(1 - mixed_in if strength else 0.0 for strength in strengths)
         stages, *for_frames = stages_for(settings, layout)
         repairs = repair_stages(settings.repairs)
         if not any(shares):

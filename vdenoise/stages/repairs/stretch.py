@@ -110,10 +110,15 @@ def range_of(plane: Plane) -> float:
     return float(samples[-1 - outermost]) - float(samples[outermost])
 
 
-def median(values: Array, axis: int = -1) -> Array:
-    """Sorting is several times as fast as NumPy's own median."""
-    ordered, count = np.sort(values, axis), values.shape[axis]
-    return (ordered.take(count // 2, axis) + ordered.take((count - 1) // 2, axis)) * 0.5
+def median(values: Array) -> Array:
+    """Along the last axis. Sorting is several times as fast as NumPy's own median."""
+    ordered, count = np.sort(values), values.shape[-1]
+    return (ordered.take(count // 2, -1) + ordered.take((count - 1) // 2, -1)) * 0.5
+
+
+def as_samples(values: Array, plane: Plane) -> Array:
+    """Return them ready to be stored in the plane, which may hold bytes."""
+    return np.clip(np.rint(values), 0, 255) if plane.itemsize == 1 else values
 
 
 class Repair(Stage):

@@ -18,10 +18,11 @@ class BitWriter:
 
 class BitReader:
     def __init__(self, data: bytes) -> None:
-        self._value, self._left = int.from_bytes(data), 8 * len(data)
+        self._data, self.position = data, 0
 
     def take(self, width: int) -> int:
-        if width > self._left:
+        start, stop = self.position // 8, (self.position + width + 7) // 8
+        if stop > len(self._data):
             raise EOFError
-        self._left -= width
-        return self._value >> self._left & (1 << width) - 1
+        self.position += width
+        return int.from_bytes(self._data[start:stop]) >> (-self.position % 8) & (1 << width) - 1

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import av
+from av.container import InputContainer
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.video.ffmpeg.av_input import open_input, packets
@@ -27,6 +28,13 @@ def draft_beside(piece: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def with_ticks(plan: OutputPlan, piece: InputContainer) -> Iterator[tuple[av.Packet, int]]:
+    """Yield a piece's packets in the order of coding, each with the tick of its frame."""
+    time_base = command.time_base(plan)
+    for packet in filter(None, packets(piece)):
+        yield packet, round((packet.pts or 0) * packet.time_base / time_base)
+
+
 def edit_packets(
     plan: OutputPlan,
     piece: Path,
@@ -36,7 +44,6 @@ def edit_packets(
     edit_headers: Callable[[bytes], bytes] | None = None,
 ) -> None:
     """Copy a piece to `target`, with `tags`. The packets come to `edit` in the order of coding."""
-    time_base = command.time_base(plan)
     try:
         with (
             open_input(str(piece), "nut") as source,
@@ -46,8 +53,7 @@ def edit_packets(
             stream = copy.add_stream_from_template(source.streams.video[0], opaque=True)
             if edit_headers and (headers := source.streams.video[0].codec_context.extradata):
                 stream.codec_context.extradata = edit_headers(headers)
-            for old in filter(None, packets(source)):
-                tick = round((old.pts or 0) * old.time_base / time_base)
+            for old, tick in with_ticks(plan, source):
                 data = edit(bytes(old), tick, old.is_keyframe)
                 new: av.Packet = av.Packet(len(data))
                 new.update(data)

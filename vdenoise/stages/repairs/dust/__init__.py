@@ -9,7 +9,7 @@ from vdenoise.motion.tiles.field import CELL
 from vdenoise.stages.repairs.dust.cell_median import middle_of_three
 from vdenoise.stages.repairs.dust.movers import REACH, are_dust
 from vdenoise.stages.repairs.dust.specks import Specks, find_specks
-from vdenoise.stages.repairs.stretch import Repair, Stretch
+from vdenoise.stages.repairs.stretch import Repair, Stretch, as_samples
 from vdenoise.stages.stage import Finding, FrameRecord
 
 _FEWEST_FRAMES = 3
@@ -95,7 +95,7 @@ def _colours(stretch: Stretch, place: int, members: Array) -> list[Plane]:
 
 def _filled(plane: Plane, members: Array, fills: Array) -> Plane:
     result = plane.copy()
-    result.put(members, np.clip(np.rint(fills), 0, 255) if plane.itemsize == 1 else fills)
+    result.put(members, as_samples(fills, plane))
     return result
 
 

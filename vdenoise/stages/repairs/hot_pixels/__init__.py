@@ -1,6 +1,7 @@
 """Hot and dead pixels: points that keep their place on the sensor, and that no lens has drawn."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from vdenoise.core.frame import Array
 from vdenoise.stages.repairs.hot_pixels.kernels import mean_of
 from vdenoise.stages.repairs.hot_pixels.points import BLOT_REACH, Points, Surroundings, sort_points
-from vdenoise.stages.repairs.stretch import BLOCK, Repair, Stretch, median
+from vdenoise.stages.repairs.stretch import BLOCK, Repair, Stretch, as_samples, median
 from vdenoise.stages.stage import Finding, FrameRecord
 
 _FAINTEST = 0.04
@@ -53,10 +54,7 @@ class RepairHotPixels(Repair):
                 if faults[number].patches:
                     planes[number] = plane.copy()
                 for patch in faults[number].patches:
-                    values = patch.interpolated(plane)
-                    planes[number].put(
-                        patch.centres, np.rint(values) if plane.itemsize == 1 else values
-                    )
+                    planes[number].put(patch.centres, as_samples(patch.interpolated(plane), plane))
             return frame.repaired(planes, finding)
 
         return stretch.workers.map(patched, stretch.own)
@@ -71,7 +69,7 @@ def _drift(stretch: Stretch) -> float:
         grid = vectors[np.ix_(rows, columns)].reshape(2, 6, 2, 6, 2)
         return median(grid.transpose(0, 2, 4, 1, 3).reshape(4, 2, -1))
 
-    steps = [stretch.once(at, "quarters", lambda at=at: quarters(at)) for at in stretch.places[1:]]  # type: ignore[misc]
+    steps = [stretch.once(at, "quarters", partial(quarters, at)) for at in stretch.places[1:]]
     path = np.cumsum([np.zeros((4, 2)), *steps], axis=0)
     ways = path[:, None] - path
     # Only what all quarters agree on counts, so neither a zoom nor vectors lost in noise.

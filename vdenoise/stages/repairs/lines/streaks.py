@@ -9,7 +9,7 @@ from vdenoise.core.frame import Array, Plane
 from vdenoise.motion.tiles.field import CELL
 from vdenoise.stages.repairs.lines.runs import SIDES, longest_runs
 from vdenoise.stages.repairs.segments import SEGMENT, segment_means, segment_starts
-from vdenoise.stages.repairs.stretch import Stretch, median
+from vdenoise.stages.repairs.stretch import Stretch, as_samples, median
 
 _LEAST_SCORE, _LEAST_SHARE = 5, 0.12
 """In segments, and as a share of the line's."""
@@ -104,8 +104,12 @@ def _is_flaw(stretch: Stretch, place: int, axis: int, streak: Streak) -> bool:
         travelled = max(travelled, *travels)
     own = lines_of(stretch, place, axis)
     is_rare = own.ridges.shape[1] <= _MOST_THAT_STAY
-    is_long = streak.stop - streak.start >= _LONG * len(own.means)
+    is_long = _is_long(streak, own.means)
     return travelled < SIDES and is_rare and is_long and _lies_on_everything(own.means, streak)
+
+
+def _is_long(streak: Streak, means: Array) -> bool:
+    return streak.stop - streak.start >= _LONG * len(means)
 
 
 def _follow(
@@ -119,7 +123,7 @@ def _follow(
     across, along = np.sort(vectors[cells, streak.start : streak.stop], axis=0)[1].T
     travel = float(median(np.abs(across)))
     # Little in a scene is so long and so straight, so less doubt is needed.
-    is_long = streak.stop - streak.start >= _LONG * len(means)
+    is_long = _is_long(streak, means)
     slack = int(0.5 + (not is_long) + 0.15 * travel)
     segments = np.arange(streak.start, streak.stop) + np.rint(along / SEGMENT).astype(int)
     lines = streak.line + np.rint(across).astype(int)
@@ -181,8 +185,6 @@ def remove_streak(plane: Plane, axis: int, streak: Streak) -> tuple[int, int, in
     if stop > start:
         padded = np.pad(excess[:, start:stop], ((0, 0), (_WINDOW // 2,) * 2), "symmetric")
         mended = strip[1:-1, start:stop] - median(sliding_window_view(padded, _WINDOW, axis=1))
-        strip[1:-1, start:stop] = (
-            np.clip(np.rint(mended), 0, 255) if plane.itemsize == 1 else mended
-        )
+        strip[1:-1, start:stop] = as_samples(mended, plane)
     first, last = streak.line - SIDES + 1, streak.line + SIDES
     return (start, first, stop, last) if axis else (first, start, last, stop)

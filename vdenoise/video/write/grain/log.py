@@ -1,20 +1,19 @@
 """The grain of a piece: measured while its frames are encoded, and written into it afterwards."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import TimedPicture
-from vdenoise.video.ffmpeg.av_input import open_input, packets
+from vdenoise.video.ffmpeg.av_input import open_input
 from vdenoise.video.write.convert import Converter
 from vdenoise.video.write.ffmpeg_writer import Clock
 from vdenoise.video.write.grain.av1.cursor import Av1Error
 from vdenoise.video.write.grain.av1.parameters import Grain
 from vdenoise.video.write.grain.av1.rewriting import GrainWriter, allow_grain, late_showings
 from vdenoise.video.write.grain.runs import GrainRuns
-from vdenoise.video.write.packet_edits import draft_beside, edit_packets
+from vdenoise.video.write.packet_edits import draft_beside, edit_packets, with_ticks
 from vdenoise.video.write.plan import OutputPlan
 
 
@@ -39,7 +38,10 @@ class GrainLog:
             return runs[max(bisect_right(runs, tick, key=lambda run: run[0]) - 1, 0)][1]
 
         try:
-            writer = GrainWriter(grain_at, late_showings(self._packets(piece)))
+            with open_input(str(piece), "nut") as source:
+                coded = with_ticks(self._plan, source)
+                late = late_showings((bytes(packet), tick) for packet, tick in coded)
+            writer = GrainWriter(grain_at, late)
             with draft_beside(piece) as draft:
                 edit_packets(
                     self._plan,
@@ -52,11 +54,3 @@ class GrainLog:
                 draft.replace(piece)
         except Av1Error as problem:
             raise VdenoiseError(f"cannot be given grain: {problem}", self._plan.name) from None
-
-    def _packets(self, piece: Path) -> Iterator[tuple[bytes, int]]:
-        with open_input(str(piece), "nut") as container:
-            for packet in filter(None, packets(container)):
-                yield (
-                    bytes(packet),
-                    round((packet.pts or 0) * packet.time_base / self._clock.time_base),
-                )

@@ -1,20 +1,18 @@
-"""Reading fields of bits in order."""
+"""The forms in which AV1 codes the fields of its headers."""
+
+from vdenoise.video.side_data.bits import BitReader
 
 
 class Av1Error(ValueError):
     """The stream is not as AV1 says, or uses what is not followed here."""
 
 
-class Cursor:
-    def __init__(self, data: bytes) -> None:
-        self._data, self.position = data, 0
-
+class Cursor(BitReader):
     def bits(self, count: int) -> int:
-        start, stop = self.position // 8, (self.position + count + 7) // 8
-        if stop > len(self._data):
-            raise Av1Error("a header is cut short")
-        self.position += count
-        return int.from_bytes(self._data[start:stop]) >> (-self.position % 8) & (1 << count) - 1
+        try:
+            return self.take(count)
+        except EOFError:
+            raise Av1Error("a header is cut short") from None
 
     def flag(self) -> bool:
         return bool(self.bits(1))
