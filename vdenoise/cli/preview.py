@@ -10,7 +10,7 @@ import click
 from vdenoise.cli.commands import COMMANDS
 from vdenoise.cli.options.flags import FILE, TopicCommand, flags
 from vdenoise.cli.options.inputs import input_argument
-from vdenoise.cli.options.job import config_option, take_job_options, typed_config, was_typed
+from vdenoise.cli.options.job import config_option, take_job_options, typed_configs, was_typed
 from vdenoise.cli.reporting import DAMAGED_INPUT
 from vdenoise.jobs.part import Part
 from vdenoise.stream.settings import FilterSettings
@@ -57,8 +57,7 @@ def _names(source: str) -> list[str]:
 
 
 def _typed_flags(context: click.Context) -> list[str]:
-    config = typed_config(context)
-    words = ["--config", config] if config else []
+    words = [word for name in typed_configs(context) for word in ("--config", name)]
     for option in context.command.params:
         name = str(option.name)
         if name in _OF_THE_PREVIEW or name not in context.params or not was_typed(context, name):

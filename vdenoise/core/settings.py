@@ -37,6 +37,8 @@ class Setting:
     short: str | None = None
     rival: str | None = None
     """The name of a setting that cannot be given together with this one."""
+    repeatable: bool = False
+    """Whether repeated flags add up. The check then gets their values as a sequence."""
 
     def checked(self, value: Any, name: str | None = None) -> Any:
         if value is None and self.default is None:

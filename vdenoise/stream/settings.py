@@ -100,6 +100,7 @@ class FilterSettings(Settings):
         check=parse_repairs,
         unset="none",
         words=(*REPAIRS, "all", "none"),
+        repeatable=True,
     )
     parameters: Mapping[str, Value] = setting(
         {},

@@ -20,8 +20,8 @@ def options(*flags):
         return take_job_options(context.params)
 
 
-def saved(folder, data):
-    path = folder / "mine.toml"
+def saved(folder, data, name="mine.toml"):
+    path = folder / name
     path.write_bytes(data if isinstance(data, bytes) else data.encode())
     return path
 
@@ -114,3 +114,60 @@ def test_names_get_hints_and_yield_to_files_but_not_to_folders(tmp_path, monkeyp
     assert options("--config", "config-v1").settings.preset == "fast"
     Path("CONFIG_V1").write_text('preset = "best"')
     assert options("--config", "CONFIG_V1").settings.preset == "best"
+
+
+@pytest.mark.parametrize(
+    ("flags", "repairs"),
+    [
+        ("--repair dust --repair lines", ["dust", "lines"]),
+        ("--repair flicker,dust --repair dust", ["dust", "flicker"]),
+        ("--repair all --repair none", []),
+        ("--repair dust --repair none --repair lines", ["lines"]),
+        ("--config tape --repair none", []),
+        ("--repair dust --config tape --repair flicker", ["dust", "flicker"]),
+    ],
+)
+def test_repeated_repairs_add_up(flags, repairs):
+    assert sorted(options(*flags.split()).settings.repairs) == repairs
+
+
+def test_a_wrong_repair_is_refused_wherever_it_stands():
+    with pytest.raises(UsageError, match="not 'dirt'"):
+        options("--repair", "dirt", "--repair", "none")
+
+
+def stacked(folder, *texts, flags=()):
+    paths = [saved(folder, text, f"{number}.toml") for number, text in enumerate(texts)]
+    return options(*(word for path in paths for word in ("--config", path)), *flags)
+
+
+def test_configs_add_up_and_each_setting_names_its_own(tmp_path):
+    first = 'strength = 2\npreset = "fast"\nrepair = ["dust"]\nkeep-grain = 0.5'
+    job = stacked(tmp_path, first, "strength = 3\ncrf = 20", flags=("--keep-grain", 0.1))
+    typed = "--strength 3 --preset fast --repair dust --crf 20 --keep-grain 0.1"
+    assert job.fingerprint() == options(*typed.split()).fingerprint()
+    sources = [job.origins[flag][-6:] for flag in ("preset", "strength", "keep-grain")]
+    assert sources == ["0.toml", "1.toml", "d line"]
+
+
+@pytest.mark.parametrize(
+    ("texts", "flags"),
+    [
+        (("lossless = true", "crf = 20"), "--crf 20"),
+        (("crf = 20", "lossless = true"), "--lossless"),
+        (("crf = 20", "lossless = false"), "--crf 20"),
+        (("lossless = true", "lossless = false"), ""),
+        (('noise-profile = "none.json"', "sigma = 4"), "--sigma 4"),
+        (('repair = "dust"', 'repair = "none"'), ""),
+        (('method = "st-gsm"\nset.window = 3', 'method = "seqwt"'), "--method seqwt"),
+        (('method = "st-gsm"\nset.window = 3', "set.window = 5"), "--method st-gsm --set window=5"),
+        (("set.window = 3", 'method = "st-gsm"'), "--method st-gsm --set window=3"),
+    ],
+)
+def test_a_later_config_overrides_what_conflicts_with_it(tmp_path, texts, flags):
+    assert stacked(tmp_path, *texts).fingerprint() == options(*flags.split()).fingerprint()
+
+
+def test_a_fault_in_an_overridden_config_is_still_named(tmp_path):
+    with pytest.raises(UsageError, match=r"0\.toml: strength must be"):
+        stacked(tmp_path, "strength = 99", "strength = 1")

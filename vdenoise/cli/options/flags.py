@@ -66,17 +66,29 @@ def _option(setting: Setting) -> Callable[[Any], Any]:
     details: dict[str, Any] = {"help": setting.help + default, "metavar": setting.metavar}
     if setting.metavar is None:
         return click.option(*names, is_flag=True, **details)
-    if isinstance(setting.default, dict):
-        details["help"] += " Repeatable."
-        return click.option(*names, multiple=True, **details)
-
-    def check(context: click.Context, _option: click.Parameter, text: str | None) -> Any:
-        if text is None or context.resilient_parsing:
-            return setting.default
-        setting.checked(text, f"--{setting.flag}")
-        return text
-
     if setting.words:
         details["shell_complete"] = completer(setting.words)
+    if setting.repeatable or isinstance(setting.default, dict):
+        details |= {"help": f"{setting.help} Repeatable.{default}", "multiple": True}
+    if isinstance(setting.default, dict):
+        return click.option(*names, **details)
+
+    def check(context: click.Context, _option: click.Parameter, given: Any) -> Any:
+        if given in (None, ()) or context.resilient_parsing:
+            return setting.default
+        if setting.repeatable:
+            return _accumulated(setting, given)
+        setting.checked(given, f"--{setting.flag}")
+        return given
+
     kind = click.Path(readable=False) if setting.metavar == "FILE" else str
     return click.option(*names, type=kind, callback=check, **details)
+
+
+def _accumulated(setting: Setting, texts: Iterable[str]) -> tuple[str, ...]:
+    """A value that means the default, as in `--repair none`, discards the earlier ones."""
+    kept: tuple[str, ...] = ()
+    for text in texts:
+        is_default = setting.checked((text,), f"--{setting.flag}") == setting.default
+        kept = (text,) if is_default else (*kept, text)
+    return kept

@@ -1,6 +1,6 @@
 """A job's options, from the flags that were typed and from `--config`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import click
@@ -14,18 +14,18 @@ from vdenoise.jobs.config import Config, load_config, named_configs
 from vdenoise.jobs.options import Options
 from vdenoise.stream.settings import FilterSettings
 
-_CONFIG = "vdenoise.config"
+_CONFIGS, _ORIGINS = "vdenoise.configs", "vdenoise.origins"
 _BY_FLAG = {each.flag: each for each in SETTINGS.values()}
 _RIVALS = (
     *((name, each.rival) for name, each in SETTINGS.items() if each.rival),
     ("quiet", "verbose"),
 )
-"""A flag for one of a pair sets aside a config's value for the other."""
+"""A value for one of a pair overrides an earlier config's value for the other."""
 
 
-def _apply_config(context: click.Context, _: click.Parameter, file_or_name: str | None) -> None:
-    """Make a config's values the defaults. One config serves every command with these flags."""
-    if file_or_name is None or context.resilient_parsing:
+def _apply_configs(context: click.Context, _: click.Parameter, names: tuple[str, ...]) -> None:
+    """Make the configs' values the defaults. A config serves every command with these flags."""
+    if context.resilient_parsing:
         return
     own = {
         flag.removeprefix("--"): option
@@ -33,21 +33,40 @@ def _apply_config(context: click.Context, _: click.Parameter, file_or_name: str 
         for flag in option.opts
         if flag.startswith("--") and flag not in ("--config", "--version")
     }
-    config = context.meta[_CONFIG] = load_config(file_or_name, _BY_FLAG | own)
-    context.default_map = dict(context.default_map or {})
+    configs = [load_config(name, _BY_FLAG | own) for name in names]
+    defaults: dict[str, Any] = {}
+    origins: dict[str, str] = {}
+    for config in configs:
+        values = _checked_values(config, own)
+        for pair in _RIVALS:
+            for given, other in (pair, pair[::-1]):
+                if values.get(given, False) is not False:
+                    defaults.pop(other, None)
+                    origins.pop(other, None)
+        defaults |= values
+        origins |= dict.fromkeys(values, f"config {config.name}")
+    context.default_map = {**(context.default_map or {}), **defaults}
+    context.meta[_CONFIGS], context.meta[_ORIGINS] = configs, origins
+
+
+def _checked_values(config: Config, own: Mapping[str, click.Parameter]) -> dict[str, Any]:
+    """Check all of a config's values, and return those for this command's options, by name."""
+    values = {}
     for flag in config.values.keys() - {"set"}:
         text, setting = _as_text(flag, config), _BY_FLAG.get(flag)
+        value: Any = (text,) if setting and setting.repeatable else text
         try:
             if setting and setting.metavar:
-                setting.checked(text)
+                setting.checked(value)
             else:
-                (own[flag].type if flag in own else click.BOOL).convert(text, None, None)
+                value = (own[flag].type if flag in own else click.BOOL).convert(text, None, None)
         except click.BadParameter as error:
             raise UsageError(f"{flag}: {error.message}", config.path) from None
         except UsageError as error:
             raise UsageError(error.cause, config.path) from None
         if flag in own:
-            context.default_map[str(own[flag].name)] = text
+            values[str(own[flag].name)] = value
+    return values
 
 
 def _as_text(flag: str, config: Config) -> str:
@@ -65,22 +84,18 @@ config_option = click.option(
     metavar="FILE|NAME",
     is_eager=True,
     expose_value=False,
-    callback=_apply_config,
+    multiple=True,
+    callback=_apply_configs,
     shell_complete=completer(named_configs()),
     help="TOML with these flags' names as keys, or a named config: "
-    f"{', '.join(named_configs())}. Flags win.",
+    f"{', '.join(named_configs())}. Repeatable. Later configs win, and flags win over all.",
 )
 
 
 def take_job_options(values: dict[str, Any]) -> Options:
     context = click.get_current_context()
-    config: Config | None = context.meta.get(_CONFIG)
-    from_config = f"config {config.name}" if config else ""
-    origins = {
-        name: "command line" if was_typed(context, name) else from_config
-        for name in values
-        if was_typed(context, name) or name in (context.default_map or {})
-    }
+    typed_names = [name for name in values if was_typed(context, name)]
+    origins = context.meta[_ORIGINS] | dict.fromkeys(typed_names, "command line")
     for pair in _RIVALS:
         for typed, other in (pair, pair[::-1]):
             if other in values and was_typed(context, typed) and not was_typed(context, other):
@@ -88,16 +103,24 @@ def take_job_options(values: dict[str, Any]) -> Options:
                 origins.pop(other, None)
     take_verbosity(values)
     by_flag = {each.flag: origins[name] for name, each in SETTINGS.items() if name in origins}
-    saved = _config_parameters(config, values["method"].lower()) if config else {}
+    method = own_method = values["method"].lower()
+    parameters: dict[str, Any] = {}
+    for config in context.meta[_CONFIGS]:
+        if "method" in config.values:
+            own_method = _as_text("method", config).lower()
+        saved = _config_parameters(config, own_method)
+        # Parameters belong to their method, which a later config or a flag may have replaced.
+        if own_method == method:
+            parameters |= saved
+            by_flag |= {f"set.{key}": f"config {config.name}" for key in saved}
     given = _pairs(values["parameters"])
-    by_flag |= {f"set.{key}": from_config for key in saved}
     by_flag |= {f"set.{key}": "command line" for key in given}
-    return Options.of(values | {"parameters": saved | given}, by_flag)
+    return Options.of(values | {"parameters": parameters | given}, by_flag)
 
 
-def typed_config(context: click.Context) -> str | None:
-    """Return the value of --config."""
-    return context.meta[_CONFIG].name if _CONFIG in context.meta else None
+def typed_configs(context: click.Context) -> list[str]:
+    """Return the values of --config."""
+    return [config.name for config in context.meta[_CONFIGS]]
 
 
 def was_typed(context: click.Context, name: str) -> bool:
@@ -107,22 +130,20 @@ def was_typed(context: click.Context, name: str) -> bool:
 def _config_parameters(config: Config, method: str) -> dict[str, Any]:
     """Check the config's parameters by themselves, so that an error can name the file."""
     given = config.values.get("set", {})
-    own_method = _as_text("method", config).lower() if "method" in config.values else method
     try:
         if isinstance(given, dict):
             parameters = {plain_key(key): value for key, value in given.items()}
         else:
             parameters = _pairs(map(str, given if isinstance(given, list) else [given]))
-        known = rules(FilterSettings(own_method).method_parameters())
+        known = rules(FilterSettings(method).method_parameters())
         # TOML puts every line after a table's heading into that table.
         for key in parameters.keys() - known:
             if key.replace("_", "-") in (*_BY_FLAG, "quiet", "verbose"):
                 raise UsageError(f"{key} must stand above [set], which holds parameters only")
-        FilterSettings(own_method, parameters=parameters)
+        FilterSettings(method, parameters=parameters)
     except UsageError as error:
         raise UsageError(error.cause, config.path) from None
-    # Parameters belong to their method, which a flag may have replaced.
-    return parameters if own_method == method else {}
+    return parameters
 
 
 def _pairs(texts: Iterable[str]) -> dict[str, Any]:
