@@ -98,3 +98,12 @@ def test_the_fast_preset_leaves_an_encoder_that_the_user_tunes(flags, tmp_path):
     source = make(tmp_path / "in.y4m", seconds=0.2)
     quick = carry(source, tmp_path / "quick.mp4", "--preset", "fast", *flags)
     assert b" me=hex " in quick.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("size", "pixel_format"),
+    [("2x2", "yuv411p"), ("7x7", "yuv411p"), ("2x70", "yuv420p"), ("1x4", "gray")],
+)
+def test_ffv1_holds_frames_too_small_to_slice(size, pixel_format, tmp_path):
+    source = make(tmp_path / "in.y4m", f"-pix_fmt {pixel_format}", size=size, seconds=0.08)
+    assert pixels(carry(source, tmp_path / "out.mkv", "--lossless")) == pixels(source)

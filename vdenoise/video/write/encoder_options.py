@@ -72,6 +72,8 @@ def options_for(
         options["x265-params"] = _x265_parameters(options.get("x265-params"), info, threads)
     if name == "ffv1" and min(info.width, info.height) >= 64:
         options["level"] = "3"  # Slices, for threads and checksums.
+    elif name == "ffv1" and min(info.width, info.height) < 16:
+        options["slices"] = "1"  # FFmpeg fails if it cannot split the chroma planes into slices.
     if container.muxer == "avi" and name.startswith("libx264"):
         options["bf"] = "0"  # AVI cannot say that frames are stored out of order.
     if info.field_order != "progressive" and name.startswith(_CODE_FIELDS):
