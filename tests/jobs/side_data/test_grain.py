@@ -1,3 +1,7 @@
+import zlib
+from fractions import Fraction
+from itertools import count
+
 import av
 import numpy as np
 import pytest
@@ -12,6 +16,11 @@ from tests.media import vdenoise as command
 from tests.processes import crash
 from tests.stream.scenery import shot
 from tests.tool_helpers import write_clip
+from vdenoise.core.frame import Removed, TimedPicture
+from vdenoise.jobs.io.rewrite import open_job, stream_through
+from vdenoise.jobs.part import Part
+from vdenoise.jobs.progress import no_progress
+from vdenoise.video.write.encoding import Encoding
 
 FLAGS = {"codec": "av1", "crf": 30, "preset": "fast", "synthesize_grain": True, "threads": 1}
 QUICK = "-preset 10"
@@ -163,3 +172,46 @@ def test_an_encoder_that_adds_its_own_grain_is_refused_before_any_work(tmp_path)
     clip, flags = grainy(tmp_path / "a.y4m", [8], length=2), "-svtav1-params film-grain=8"
     with pytest.raises(vdenoise.UsageError, match="grain of its own"):
         vdenoise.denoise_file(clip, tmp_path / "b.mkv", ffmpeg_args=flags, **FLAGS)
+
+
+def synthesized(folder, pixel_format, ticks, clean, sigmas):
+    """Return the player's grain, in AV1's planes, for `clean` planes that lost white noise."""
+    source, random = folder / "in.mkv", np.random.default_rng(0)
+    with av.open(source, "w") as file:
+        stream = file.add_stream("ffv1", 25, width=96, height=64, pix_fmt=pixel_format)
+        stream.codec_context.time_base = Fraction(1, 1000)
+        for tick in ticks:
+            frame = av.VideoFrame(96, 64, pixel_format)
+            frame.pts, frame.time_base = tick, Fraction(1, 1000)
+            file.mux(stream.encode(frame))
+        file.mux(stream.encode())
+
+    def denoised(frames, _layout):
+        for frame in frames:
+            noisy = np.rint(random.normal(clean, sigmas)).astype(np.uint8)
+            removed = Removed(noisy=tuple(noisy), share=1.0, starts_shot=False)
+            yield TimedPicture(tuple(clean), frame.time, removed=removed)
+
+    encoding = Encoding(codec="libaom-av1", synthesize_grain=True, ffmpeg_args="-cpu-used 8")
+    with open_job(source, folder / "out.mkv", encoding, Part(), overwrite=False) as job:
+        stream_through(job, denoised, no_progress)
+    return np.array(grain_of(folder / "out.mkv"))
+
+
+def test_no_frame_gets_a_seed_that_leaves_a_plane_without_grain(tmp_path):
+    ticks = [
+        next(tick for tick in count(1) if zlib.crc32(str(tick).encode()) & 0xFFFF == seed)
+        for seed in (0, 0xB524, 0x49D8)
+    ]
+    clean = np.full((3, 64, 96), 120, np.uint8)
+    grain = synthesized(tmp_path, "yuv444p", sorted([0, *ticks]), clean, 8)
+    assert grain.std(axis=(2, 3)) == pytest.approx(np.full((3, 4), 8), rel=0.15)
+
+
+def test_each_rgb_channel_gets_its_own_grain_by_its_own_value(tmp_path):
+    clean = np.full((3, 64, 96), 120, np.uint8)
+    clean[0, :, 48:] = 200
+    sigmas = np.array([12, 2, 6])[:, None, None] * np.where(clean == 200, 0.3, 1)
+    green, blue, red = synthesized(tmp_path, "bgr0", [0, 40, 80], clean, sigmas)
+    found = [red[..., :44].std(), red[..., 52:].std(), green.std(), blue.std()]
+    assert found == pytest.approx([12, 3.6, 2, 6], rel=0.15)

@@ -1,5 +1,6 @@
 """Gather frames into runs that share one grain: a shot, or a part of it."""
 
+from dataclasses import replace
 from functools import reduce
 from operator import add
 
@@ -60,5 +61,7 @@ class GrainRuns:
     def _fit(self) -> None:
         if self._run:
             rounding = 1 / (12 * self._layout.level_size**2)
-            self._fitted.append((self._run[0], fit_grain(self._run[1], self._share, rounding)))
+            grain = fit_grain(self._run[1], self._share, rounding)
+            is_rgb = self._layout.colour == "rgb"
+            self._fitted.append((self._run[0], grain and replace(grain, is_rgb=is_rgb)))
             self._run = None

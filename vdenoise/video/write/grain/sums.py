@@ -6,6 +6,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Picture, subsampling
 from vdenoise.core.layout import Layout
+from vdenoise.video.pixel_formats import in_ffmpeg_order
 
 LEVELS = 256
 MOST_LAG = 3
@@ -16,11 +17,11 @@ _PATCH, _PATCHES = 32, 40
 
 @dataclass(frozen=True)
 class GrainSums:
-    """The arrays go by plane, in 8-bit levels."""
+    """The arrays go by plane, in AV1's order (Y, U, V or G, B, R), in 8-bit levels."""
 
     counts: Array
     energies: Array
-    """This and the counts go by the luma of the result."""
+    """This and the counts go by the luma of the result, or in RGB by the plane's own value."""
     covariances: Array
     """By the shift down and across, from -REACH to REACH."""
 
@@ -41,6 +42,8 @@ def measure_removed(noisy: Picture, clean: Picture, layout: Layout, seed: int) -
     """Look at patches that `seed` scatters over the frame."""
     places = np.random.default_rng(seed).random((2, _PATCHES, 1))
     counts, energies, covariances = [], [], []
+    if is_rgb := layout.colour == "rgb":
+        noisy, clean = in_ffmpeg_order(layout, noisy), in_ffmpeg_order(layout, clean)
     for before, after in zip(layout.without_alpha(noisy), clean, strict=False):
         # Patches that stick out are moved inside, so that the borders get their share.
         rows, columns = (
@@ -53,11 +56,10 @@ def measure_removed(noisy: Picture, clean: Picture, layout: Layout, seed: int) -
             before[rows, columns].astype(np.float32) - after[rows, columns]
         ) / layout.level_size
         down, across = subsampling(clean[0].shape, after.shape)
-        lumas = (
-            (clean[0][rows * down, columns * across] // layout.level_size).astype(np.intp).ravel()
-        )
-        counts.append(np.bincount(lumas, minlength=LEVELS))
-        energies.append(np.bincount(lumas, removed.ravel() ** 2, LEVELS))
+        samples = after[rows, columns] if is_rgb else clean[0][rows * down, columns * across]
+        levels = (samples // layout.level_size).astype(np.intp).ravel()
+        counts.append(np.bincount(levels, minlength=LEVELS))
+        energies.append(np.bincount(levels, removed.ravel() ** 2, LEVELS))
         covariances.append(_covariances(removed))
     return GrainSums(np.array(counts), np.array(energies), np.array(covariances))
 

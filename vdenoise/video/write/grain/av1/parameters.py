@@ -7,8 +7,9 @@ from vdenoise.video.write.grain.av1.sequence import Sequence
 Fields = list[tuple[int, int]]
 """Values, each with its width in bits."""
 
-_BY_LUMA_ALONE = [(128, 8), (192, 8), (256, 9)]
-"""How the scaling of colour mixes luma and colour into its index."""
+_BY_LUMA = [(128, 8), (192, 8), (256, 9)]
+_BY_OWN_SAMPLE = [(192, 8), (128, 8), (256, 9)]
+"""cb_mult, cb_luma_mult and cb_offset, which give the index into a plane's scaling function."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Grain:
     scaling_shift: int
     quieting: int
     """The white grain is halved so many times, lest the filter drive it to its limits."""
+    is_rgb: bool = False
+    """The planes are then G, B and R, and each is scaled by its own samples instead of by luma."""
 
     def fields(self, sequence: Sequence) -> Fields:
         """Return all that follows `update_grain`."""
@@ -41,7 +44,8 @@ class Grain:
         # Colour has a further tap, for the grain of luma.
         taps = (*luma.taps, *(tap for each in colours for tap in (*each.taps, 0)))
         fields += [(tap + 128, 8) for tap in taps]
-        fields += [(self.tap_shift - 6, 2), (self.quieting, 2), *_BY_LUMA_ALONE * len(colours)]
+        fields += [(self.tap_shift - 6, 2), (self.quieting, 2)]
+        fields += (_BY_OWN_SAMPLE if self.is_rgb else _BY_LUMA) * len(colours)
         overlaps, clips_to_video_levels = (1, 1), (0, 1)
         return [*fields, overlaps, clips_to_video_levels]
 

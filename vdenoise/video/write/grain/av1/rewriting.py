@@ -14,6 +14,15 @@ _SEQUENCE_HEADER, _FRAME_HEADER, _FRAME, _REPEATED_HEADER = 1, 3, 6, 7
 _CONFIGURATION_MARK, _CONFIGURATION_BYTES = 0x81, 4
 _MOST_HELD = 256
 """The frames whose grain is remembered. Older references are not borrowed from."""
+_STUCK_SEEDS = (0, 0xB524, 0x49D8)
+"""The generator of Y, Cb and Cr starts from grain_seed XOR one of these (AV1, 7.18.3.3).
+It is a shift register, which never leaves the state 0, so that plane would get no grain."""
+
+
+def grain_seed(tick: int) -> int:
+    """Depend on the frame's time alone, so that a resumed job gets the same grain."""
+    seed = zlib.crc32(str(tick).encode()) & 0xFFFF
+    return seed ^ 0x5555 if seed in _STUCK_SEEDS else seed
 
 
 def allow_grain(headers: bytes) -> bytes:
@@ -85,7 +94,7 @@ class GrainWriter:
         held[frame.number] = grain = self._grain_at(tick)
         if grain is None:
             return [(0, 1)]
-        applies = [(1, 1), (zlib.crc32(str(tick).encode()) & 0xFFFF, 16)]
+        applies = [(1, 1), (grain_seed(tick), 16)]
         if frame.kind != INTER:
             return applies + grain.fields(self._walk.sequence)
         # A frame that it refers to may have said it all already.
