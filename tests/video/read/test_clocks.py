@@ -1,6 +1,7 @@
 """Sound and picture stay in step, and a clip keeps its length, whatever its clocks say."""
 
 import struct
+from itertools import product
 
 import av
 import numpy as np
@@ -18,28 +19,31 @@ from tests.media import (
     times,
     vdenoise,
 )
+from vdenoise.video.read.opening import open_video
 
 BROADCAST = f"-c:v mpeg2video -bf 2 {SOUND} -c:a mp2"
 PICTURE, AUDIO = b"\0\0\1\xe0", b"\0\0\1\xc0"
+PTS, DTS = 9, 14
+"""Their offsets in a PES header."""
 
 
-def restamped(source, target, shifts, stream=PICTURE):
+def restamped(source, target, shifts, stream=PICTURE, fields=(PTS, DTS)):
     """Move the timestamps of a transport stream's packets, given in seconds by their numbers."""
     data, count = bytearray(source.read_bytes()), 0
     for packet in range(0, len(data), 188):
         start = packet + 4 + (data[packet + 4] + 1 if data[packet + 3] & 32 else 0)
         if not (data[packet + 1] & 64 and data[start : start + 4] == stream):
             continue
-        for at in (start + 9, start + 14)[: 2 if data[start + 7] & 64 else 1]:
+        for at in (start + each for each in fields if each == PTS or data[start + 7] & 64):
             high, middle, low = struct.unpack_from(">BHH", data, at)
             ticks = (high >> 1 & 7) << 30 | middle >> 1 << 15 | low >> 1
             ticks += round(90000 * shifts.get(count, 0))
-            fields = (
+            parts = (
                 high & 0xF1 | ticks >> 29 & 14,
                 ticks >> 14 & 0xFFFE | 1,
                 ticks << 1 & 0xFFFE | 1,
             )
-            struct.pack_into(">BHH", data, at, *fields)
+            struct.pack_into(">BHH", data, at, *parts)
         count += 1
     target.write_bytes(data)
     return target
@@ -72,6 +76,42 @@ def test_stray_timestamps_are_put_back_among_their_neighbours(stream, shifts, go
     result = carry(restamped(good, tmp_path / "in.ts", shifts, stream), tmp_path / "out.mkv")
     for found, right in zip(clocks(result), clocks(good), strict=True):
         np.testing.assert_allclose(found, right, atol=0.002)
+
+
+@pytest.fixture(scope="module", params=["-bf 0 -bsf:v setts=pts=PTS:dts=DTS-0.12/TB", "-bf 2"])
+def delayed(request, tmp_path_factory):
+    """In the first, each picture is decoded 120 ms before it is shown, though none is reordered."""
+    options = f"-c:v libx264 {request.param} {SOUND} -c:a mp2 -output_ts_offset 100"
+    return make(tmp_path_factory.mktemp("delayed") / "good.ts", options, size="16x16")
+
+
+def as_read(path):
+    with open_video(path, splices="find") as reader:
+        return np.array([float(frame.time) for frame in reader]), reader.info.start_time
+
+
+@pytest.mark.parametrize("fields", [(PTS,), (DTS,), (PTS, DTS)])
+def test_one_stray_timestamp_costs_at_most_its_own_frame(fields, delayed, tmp_path):
+    right, _ = as_read(delayed)
+    for number, shift in product((0, 1, 14, 29), (-50, -0.12, -0.04, 0.04, 0.4, 500)):
+        source = restamped(delayed, tmp_path / "in.ts", {number: shift}, fields=fields)
+        found, start = as_read(source)
+        assert np.sum(abs(found - right) > 0.002) <= 1, (number, shift)
+        assert found[-1] - start < 2, (number, shift)
+
+
+@pytest.mark.parametrize("numbers", [(10,), (10, 13, 16)])
+def test_early_pts_leave_later_pictures_in_step_with_the_audio(numbers, delayed, tmp_path):
+    source = restamped(delayed, tmp_path / "in.ts", dict.fromkeys(numbers, -0.16), fields=(PTS,))
+    found, right = clocks(carry(source, tmp_path / "out.mkv")), clocks(delayed)
+    np.testing.assert_allclose(found[0], right[0], atol=0.002)
+
+
+@pytest.mark.parametrize("shift", [-50, 0.4, 500])
+def test_a_stray_first_audio_timestamp_is_put_back(shift, good, tmp_path):
+    result = carry(restamped(good, tmp_path / "in.ts", {0: shift}, AUDIO), tmp_path / "out.mkv")
+    np.testing.assert_allclose(clocks(result)[1], clocks(good)[1], atol=0.002)
+    np.testing.assert_allclose(times(result), clocks(good)[0], atol=0.002)
 
 
 @pytest.mark.parametrize(("shift", "at_the_end"), [(-0.2, -0.2), (500, 0), (-60, 0)])

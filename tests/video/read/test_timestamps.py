@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vdenoise.video.read.timestamps import increasing
+from vdenoise.video.read.timestamps import PresentationTimes, increasing
 
 
 def repaired(times):
@@ -33,3 +33,18 @@ def test_a_few_frames_stamped_late_leave_no_drift(count):
     right = list(range(0, 1200, 40))
     given = [time + 5000 * (10 <= number < 10 + count) for number, time in enumerate(right)]
     assert repaired(given) == right
+
+
+@given(st.integers(0, 19), st.integers(-2000, 2000))
+def test_one_stray_among_even_timestamps_moves_no_other_frame(stray, shift):
+    right = list(range(4000, 4800, 40))
+    found = repaired([time + shift * (number == stray) for number, time in enumerate(right)])
+    assert sum(old != new for old, new in zip(right, found, strict=True)) <= 1
+
+
+def test_pts_in_decoding_order_give_way_to_the_dts():
+    """A muxer that ignores B-frames numbers the packets as they come."""
+    jumbled = [0, *(first + step for first in range(1, 28, 3) for step in (1, 2, 0))]
+    times = PresentationTimes()
+    found = repaired([times.next_frame(40 * pts, 40 * dts) for dts, pts in enumerate(jumbled, 1)])
+    assert found[1:] == list(range(80, 40 * 29, 40))

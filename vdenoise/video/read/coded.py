@@ -11,7 +11,7 @@ import av
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import TimedPicture
 from vdenoise.video.ffmpeg.av_input import ANIMATED_WEBP, ffmpeg_log
-from vdenoise.video.info import LOOSE, FieldOrder, Splices
+from vdenoise.video.info import LOOSE, FieldOrder, Splices, VideoInfo
 from vdenoise.video.read.changes import Conformer
 from vdenoise.video.read.decoder import Decoded, DecoderRun
 from vdenoise.video.read.frame_facts import FrameFacts
@@ -106,7 +106,11 @@ class CodedSource(Source):
             cause = ANIMATED_WEBP if is_webp else "no frame of the video can be decoded"
             raise VdenoiseError(cause, self._path)
         with ffmpeg_log(av.logging.ERROR):
-            info = probe(self._run.container, self._run.stream, first.frame, first.facts)
+            info = probe(
+                self._run.container, self._run.stream, first.frame, first.facts, self._splices
+            )
+        if info.has_loose_clock and first.frame.pts != first.time / info.time_base:
+            info = _with_video_start(info, first.time)
         if info.track.start is not None and first.time < info.track.start:
             # FFmpeg goes by the first packet, but camcorders show two later ones before it.
             info = replace(info, track=replace(info.track, start=first.time))
@@ -155,3 +159,10 @@ class CodedSource(Source):
         self._run.close()
         self._run = DecoderRun(self._path, self._splices, near)
         self.damage = self._run.damage
+
+
+def _with_video_start(info: VideoInfo, start: Fraction) -> VideoInfo:
+    """FFmpeg took the start from the first PTS, which proved to be a stray."""
+    audio = (each.start for each in info.other_tracks if each.kind == "audio")
+    earliest = min([start, *(each for each in audio if each is not None)])
+    return replace(info, track=replace(info.track, start=start), start_time=earliest)

@@ -18,7 +18,8 @@ from vdenoise.video.read.dolby_vision import RpuReader
 from vdenoise.video.read.ending import missing_end
 from vdenoise.video.read.frame_facts import FrameFacts
 from vdenoise.video.read.probe import main_stream, start_time, usual_rate
-from vdenoise.video.read.timestamps import FAR_BACK, DecodeOrderTimes, increasing
+from vdenoise.video.read.stretches import LONGEST_GAP
+from vdenoise.video.read.timestamps import FAR_BACK, DecodeOrderTimes, PresentationTimes, increasing
 
 log = logging.getLogger("vdenoise")
 
@@ -56,7 +57,7 @@ class DecoderRun:
         self._shifts, self._is_spliced = splices.get(self.stream.index, {}), bool(splices)
         self._time_base = ratio(self.stream.time_base) or Fraction(1)
         self._period = 1 / usual_rate(self.stream)
-        self._zero = start_time(self.container)
+        self._zero = start_time(self.container, splices)
         self._now = self._reached = float(self._zero)
         self._last_dts = -1
         self._sequence: tuple[int, ...] | None = None
@@ -101,6 +102,7 @@ class DecoderRun:
 
     def _stamped_frames(self) -> Iterator[tuple[av.VideoFrame, FrameFacts, int | None]]:
         order = DecodeOrderTimes() if self.container.format.name == "avi" else None
+        times = PresentationTimes()
         for packet in chain(self._video_packets(), [None]):
             held_back = self._drain_before(packet)
             frames = self._decode(packet)
@@ -111,7 +113,8 @@ class DecoderRun:
                 if frame.is_corrupt:
                     self._note("picture", frame.time)
                 facts = FrameFacts.of(frame, self._decoder, self._path, self._rpus.rpu_of(frame))
-                yield frame, facts, order.next_frame() if order else frame.best_effort_timestamp
+                stamp = order.next_frame() if order else times.next_frame(frame.pts, frame.dts)
+                yield frame, facts, stamp
             if order:
                 order.forget_all_but(self._decoder.reorder_depth)
 
@@ -148,6 +151,8 @@ class DecoderRun:
             if shift:
                 packet.pts = None if packet.pts is None else packet.pts + shift
                 packet.dts = None if packet.dts is None else packet.dts + shift
+            if self._has_impossible_pts(packet, is_first=number == 1):
+                packet.pts = None
             self._follow(packet)
             if not self._started and self._near is None:
                 self._started = packet.is_keyframe
@@ -156,6 +161,13 @@ class DecoderRun:
                 self._note("picture")
             self._rpus.see(packet)
             yield packet
+
+    def _has_impossible_pts(self, packet: av.Packet, *, is_first: bool) -> bool:
+        """An early first frame and a late last one are in order, so only their DTS exposes them."""
+        if self.container.format.name not in LOOSE or packet.pts is None or packet.dts is None:
+            return False
+        delay = (packet.pts - packet.dts) * self._time_base
+        return delay > LONGEST_GAP or (is_first and delay < 0)
 
     def _pass_over(self, packet: av.Packet) -> None:
         is_sound = self.container.streams[packet.stream_index].type == "audio"

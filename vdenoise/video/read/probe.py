@@ -17,6 +17,7 @@ from vdenoise.video.info import (
     Crop,
     FieldOrder,
     SoundForm,
+    Splices,
     Track,
     VideoInfo,
     check_size,
@@ -61,13 +62,17 @@ def usual_rate(stream: av.VideoStream) -> Fraction:
 
 
 def probe(
-    container: InputContainer, stream: av.VideoStream, first: av.VideoFrame, facts: FrameFacts
+    container: InputContainer,
+    stream: av.VideoStream,
+    first: av.VideoFrame,
+    facts: FrameFacts,
+    splices: Splices,
 ) -> VideoInfo:
     rate = usual_rate(stream)
     mean_rate = ratio(stream.average_rate) or rate
     duration = Fraction(container.duration or 0, av.time_base) or None
     described = stream_descriptions(container)
-    tracks = [_track(each, described[each.index]) for each in container.streams]
+    tracks = [_track(each, described[each.index], splices) for each in container.streams]
     all_tags = (container.metadata, *(track.tags for track in tracks))
     timecodes = (
         text for tags in all_tags for key, text in tags.items() if key.lower() == "timecode"
@@ -88,7 +93,7 @@ def probe(
         frame_count=stream.frames or (round(duration * mean_rate) if duration else None),
         duration=duration,
         mean_rate=mean_rate,
-        start_time=start_time(container),
+        start_time=start_time(container, splices),
         sample_aspect=ratio(stream.sample_aspect_ratio),
         field_order=field_order,
         colour=replace(facts.colour, chroma_siting=siting),
@@ -118,16 +123,19 @@ def _inferred_record(first: av.VideoFrame, facts: FrameFacts, rate: Fraction) ->
     return Record.inferred(parsed, facts.colour.transfer, first.width, first.height * rate)
 
 
-def start_time(container: InputContainer) -> Fraction:
+def start_time(container: InputContainer, splices: Splices) -> Fraction:
     """Return the start of the earliest sound or picture. Before zero lies only a lead-in."""
-    starts = (_start(each) for each in container.streams if _kind(each) in ("video", "audio"))
+    streams = (each for each in container.streams if _kind(each) in ("video", "audio"))
+    starts = (_start(each, splices) for each in streams)
     earliest = min((start for start in starts if start is not None), default=Fraction(0))
     return earliest if container.format.name in LOOSE else max(earliest, Fraction(0))
 
 
-def _start(stream: Stream) -> Fraction | None:
-    time_base = ratio(stream.time_base)
-    return None if stream.start_time is None or not time_base else stream.start_time * time_base
+def _start(stream: Stream, splices: Splices) -> Fraction | None:
+    time_base, shift = ratio(stream.time_base), splices.get(stream.index, {}).get(0, 0)
+    if stream.start_time is None or not time_base:
+        return None
+    return (stream.start_time + shift) * time_base
 
 
 def _kind(stream: Stream) -> str:
@@ -136,7 +144,7 @@ def _kind(stream: Stream) -> str:
     return "data" if stream.type == "unknown" else stream.type
 
 
-def _track(stream: Stream, description: str) -> Track:
+def _track(stream: Stream, description: str, splices: Splices) -> Track:
     context = stream.codec_context
     name = context.codec.canonical_name if context else getattr(stream, "name", None)
     # Without a decoder, PyAV has no name for a codec.
@@ -149,7 +157,7 @@ def _track(stream: Stream, description: str) -> Track:
         is_known=bool(name),
         tags=dict(stream.metadata),
         flags=tuple(str(flag.name) for flag in Disposition if stream.disposition & flag),
-        start=_start(stream),
+        start=_start(stream, splices),
         id=stream.id,
     )
     if not (isinstance(context, av.AudioCodecContext) and context.channels and context.sample_rate):

@@ -12,6 +12,8 @@ from vdenoise.video.info import Splices
 from vdenoise.video.read.stretches import LONGEST_GAP, SMALLEST_JUMP, Stream, Stretch
 
 _MOST_STRAYS_IN_A_ROW = 16
+_LONGEST_PES = 0.7
+"""Seconds. MPEG-2 systems require a PTS at least this often."""
 _MUX_DELAY = 2
 """Seconds by which a recording's sound may lie before its first picture in the file."""
 
@@ -25,6 +27,7 @@ def find_splices(streams: dict[int, Stream], video_index: int) -> Splices:
     steady = [each for each in streams.values() if each.steady]
     for stream in steady:
         _mend_strays(stream.stretches)
+    _mend_stray_start(steady)
     recordings = _Recordings(video.stretches)
     for stream in others:
         recordings.assign(stream)
@@ -39,6 +42,23 @@ def find_splices(streams: dict[int, Stream], video_index: int) -> Splices:
         if changes := {number: new for (_, old), (number, new) in steps if new != old}:
             splices[index] = changes
     return splices
+
+
+def _mend_stray_start(streams: list[Stream]) -> None:
+    """Move the first PES packet of a stream whose later ones agree with the others."""
+    jumping = [each for each in streams if _jumps_at_once(each.stretches)]
+    starts = [each.stretches[0].dts for each in streams if each.stretches and each not in jumping]
+    if len(jumping) == 1 and starts:  # After a very short recording, every stream would jump.
+        first, second = jumping[0].stretches[:2]
+        if abs(second.dts - starts[0]) < abs(first.dts - starts[0]) + _LONGEST_PES:
+            first.correction = second.jump
+            second.step, second.jump, second.restarts = 0, 0, False
+
+
+def _jumps_at_once(stretches: list[Stretch]) -> bool:
+    if len(stretches) < 2 or stretches[0].stop - stretches[0].start > _LONGEST_PES:
+        return False
+    return stretches[1].breaks or stretches[1].step < 0
 
 
 def _mend_strays(stretches: list[Stretch]) -> None:

@@ -64,7 +64,8 @@ class Stream:
         dts = packet.dts * self.tick
         start = dts if packet.pts is None else packet.pts * self.tick
         step, jump = dts - self.dts, dts - self._due
-        runs_on = step > 0 and (jump < SMALLEST_JUMP or (not self._period and step < 1))
+        has_no_period = self._due == self.dts
+        runs_on = step > 0 and (jump < SMALLEST_JUMP or (has_no_period and step < 1))
         if self.stretches and self.steady and runs_on:
             last, self._period = self.stretches[-1], step
             last.start, last.stop = min(last.start, start), max(last.stop, start + duration)
