@@ -1,0 +1,1 @@
+"""How often denoising leaves a part of the picture worse than it was."""
