@@ -1,10 +1,25 @@
 """An interlaced picture as its two fields, and back."""
 
 from collections.abc import Iterable
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from vdenoise.core.frame import Array, Picture, subsampling
+
+
+class Scan(NamedTuple):
+    """What the pixels of combed footage show."""
+
+    field_order: Literal["tff", "bff"]
+    is_pulldown: bool
+
+    def __str__(self) -> str:
+        first = "top" if self.field_order == "tff" else "bottom"
+        return f"{'hard 3:2 pulldown' if self.is_pulldown else 'interlacing'} ({first} field first)"
+
+
+SCANS = (Scan("tff", False), Scan("bff", False), Scan("tff", True), Scan("bff", True))
 
 
 def field_of(picture: Picture, parity: int) -> Picture:

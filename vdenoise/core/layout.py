@@ -36,6 +36,8 @@ class Layout:
     """Whether black and white lie at video levels. Like `interlaced`, it comes from a tag, so it
     is False where a layout only says how samples are stored."""
     interlaced: bool = False
+    detects_fields: bool = False
+    """Whether to look for fields in the pixels too, since nobody has vouched for the tag."""
 
     @classmethod
     def holding(

@@ -16,6 +16,7 @@ from vdenoise.jobs.flaws import FlawWatch, advice
 from vdenoise.jobs.io.output import Name, atomic_output
 from vdenoise.jobs.noise_history import NoiseHistory
 from vdenoise.jobs.part import Part
+from vdenoise.jobs.remarks import log_findings
 from vdenoise.jobs.sampling import can_sample, stretches
 from vdenoise.noise.estimators.registry import DEFAULT_ESTIMATOR
 from vdenoise.noise.model import NoiseModel
@@ -29,7 +30,7 @@ from vdenoise.stream.filters import PipelineFor
 from vdenoise.stream.pipeline import Pipeline
 from vdenoise.stream.samples.levels import noise_gain
 from vdenoise.stream.settings import Threads
-from vdenoise.stream.summary import MeanNoise, NoiseSummary
+from vdenoise.stream.summary import MeanNoise, NoiseSummary, RunSummary
 from vdenoise.video.damage import Damage, describe
 from vdenoise.video.info import Splices, VideoInfo
 
@@ -137,7 +138,8 @@ def estimate_noise(
     else:
         if part.start is not None or part.duration is not None:
             raise UsageError("start and duration are for files; slice the frames instead")
-        clip = read_arrays(source, bit_depth, interlaced=part.field_order in ("tff", "bff"))
+        interlaced = None if part.field_order is None else part.field_order != "progressive"
+        clip = read_arrays(source, bit_depth, interlaced)
         if clip is None:
             raise UsageError("there are no frames to measure")
         with Workers(threads) as workers:
@@ -173,8 +175,16 @@ def estimate_file(
         info = reader.info
         display = Display(reader.layout, rotation=info.rotation, mirrored=info.mirrored)
         measuring = filter_for(_measuring(estimator), reader, reader.layout, may_bend=False)
-        frames = (frame for run in runs() for frame in measuring.run(run, workers))
-        estimate = _estimate(frames, display, workers, estimator, on_frame, info)
+        summary = RunSummary()
+
+        def measured() -> Iterator[FrameRecord]:
+            for run in runs():
+                for frame in measuring.run(run, workers):
+                    summary.add_frame(frame, reader.layout)
+                    yield frame
+
+        estimate = _estimate(measured(), display, workers, estimator, on_frame, info)
+        log_findings(summary, reader)
         for name, sigmas in estimate.clips.items():
             figures = " ".join(f"{each:.3g}" for each in sigmas.values())
             log.info("%s: %s: %s", reader.name, name, figures)

@@ -21,10 +21,11 @@ from vdenoise.jobs.io.rewrite import OpenJob, Written, open_job, stream_through
 from vdenoise.jobs.memory import check_memory, memory_limit
 from vdenoise.jobs.options import Options
 from vdenoise.jobs.progress import Progress, no_progress
+from vdenoise.jobs.remarks import log_findings
 from vdenoise.jobs.segments.state import state_folder
 from vdenoise.jobs.settings_used import Used, log_settings, record_of, settings_used
 from vdenoise.stream.filters import Filter
-from vdenoise.stream.summary import NoiseSummary
+from vdenoise.stream.summary import RunSummary
 from vdenoise.video.names import is_stream, size_of
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ def run_job(
     in_segments = options.resume or options.scheduler
     if in_segments:
         _refuse_pipes(os.fspath(source), os.fspath(target), options)
-    summary = NoiseSummary()
+    summary = RunSummary()
     with open_job(
         source,
         target,
@@ -91,6 +92,7 @@ def run_job(
             if job.draft and (state := state_folder(job.target)).is_dir():
                 log.warning("%s: these segments are used only with --resume", state)
             written = _in_one_stream(job, pipeline, options.threads, summary, progress)
+        log_findings(summary, job.reader)
         _explain_growth(job, used["crf"]["value"])
     return Result(
         written.frames,
@@ -127,13 +129,13 @@ def _refuse_pipes(source: str, target: str, options: Options) -> None:
 
 
 def _in_one_stream(
-    job: OpenJob, pipeline: Filter, threads: int | None, summary: NoiseSummary, progress: Progress
+    job: OpenJob, pipeline: Filter, threads: int | None, summary: RunSummary, progress: Progress
 ) -> Written:
     with Workers(threads) as workers:
 
         def denoise(pictures: Iterator[TimedPicture], layout: Layout) -> Iterator[TimedPicture]:
             for frame in pipeline.run(pictures, workers):
-                summary.add(frame.noise, layout)
+                summary.add_frame(frame, layout)
                 yield frame.stored
 
         return stream_through(job, denoise, progress)
@@ -143,7 +145,7 @@ def _in_segments(
     job: OpenJob,
     pipeline: Filter,
     options: Options,
-    summary: NoiseSummary,
+    summary: RunSummary,
     progress: Progress,
     cluster: "Cluster | None",
 ) -> Written:

@@ -42,7 +42,8 @@ def filter_for(
             yield [change_depth(each, info, layout.bit_depth) for each in pictures]
 
     def of_clip(clip: Clip, stop: int) -> Filter:
-        own = replace(clip.layout, interlaced=layout.interlaced) if info.is_whole else layout
+        own = clip.layout if info.is_whole else layout
+        own = replace(own, interlaced=layout.interlaced, detects_fields=layout.detects_fields)
         window = survey(pairs(clip, stop - clip.length), own, may_bend=may_bend)
         if not own.fits_video:
             name = ", ".join(filter(None, [reader.name, clip.name]))

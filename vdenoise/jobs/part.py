@@ -51,7 +51,7 @@ class Part(Settings):
     )
     field_order: "FieldOrder | None" = setting(
         None,
-        "Override wrong or missing interlace tags: progressive, tff (top field first) or bff.",
+        "Override the tags and the search for fields: progressive, tff (top field first) or bff.",
         "ORDER",
         check=_parse_field_order,
         unset="auto",

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self, TypeVar
 
+from vdenoise.core.fields import Scan
 from vdenoise.core.frame import Plane, Planes, TimedPicture
 from vdenoise.core.workers import Workers
 from vdenoise.motion.shared import Motion
@@ -41,6 +42,8 @@ class FrameRecord:
     """Of the planes, once a stage has found it."""
     field: int | None = None
     """Where the planes are one field: 0 for the even rows, and 1 for the odd."""
+    scan: Scan | None = None
+    """Where the pixels were searched for fields, and have them."""
     findings: tuple[Finding, ...] = ()
     starts_shot: bool = False
 

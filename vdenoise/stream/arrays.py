@@ -71,7 +71,7 @@ def denoise_frames(
     frames: Iterable[UserFrame],
     *,
     bit_depth: int | None = None,
-    interlaced: bool = False,
+    interlaced: bool | None = None,
     **options: Any,
 ) -> Iterator[UserFrame]:
     """Yield a denoised frame for each of `frames`, lazily, in the same form and type.
@@ -81,7 +81,7 @@ def denoise_frames(
             grey and alpha, RGB or RGBA; or a tuple of Y, U and V planes, whose chroma may be
             subsampled. Samples are integers of up to 32 bits, or floats, at any offset and scale.
         bit_depth: How many bits of uint16 are in use. Default: all.
-        interlaced: Whether each frame holds two fields.
+        interlaced: Whether each frame holds two fields. Default: found from the pixels.
         {settings}
 
     Raises:
@@ -106,7 +106,7 @@ def denoise_frames(
 
 
 def read_arrays(
-    frames: Iterable[UserFrame], bit_depth: int | None, interlaced: bool
+    frames: Iterable[UserFrame], bit_depth: int | None, interlaced: bool | None
 ) -> ArrayClip | None:
     """Read as far as the first frame, which sets the format. Return None if there is none."""
     rest = iter(frames)
@@ -155,7 +155,9 @@ def _form(frame: UserFrame) -> tuple[object, ...]:
     return getattr(frame, "ndim", None), *(plane.dtype for plane in _planes(frame))
 
 
-def _layout(planes: Picture, interleaved: bool, bit_depth: int | None, interlaced: bool) -> Layout:
+def _layout(
+    planes: Picture, interleaved: bool, bit_depth: int | None, interlaced: bool | None
+) -> Layout:
     dtype = planes[0].dtype
     if any(plane.dtype != dtype for plane in planes):
         raise UsageError("the planes of a frame must have one type")
@@ -171,7 +173,8 @@ def _layout(planes: Picture, interleaved: bool, bit_depth: int | None, interlace
         layout,
         bit_depth=bit_depth if bit_depth and layout.fits_video else layout.bit_depth,
         subsampling=subsampling(planes[0].shape, planes[1].shape) if len(planes) > 2 else (1, 1),
-        interlaced=interlaced,
+        interlaced=bool(interlaced),
+        detects_fields=interlaced is None,
     )
 
 

@@ -6,7 +6,7 @@ What a segment, a preview or the memory check needs to know follows from the lis
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import chain, groupby, islice
 from typing import Self
 
 import numpy as np
@@ -23,9 +23,9 @@ from vdenoise.stream.blas import one_blas_thread
 from vdenoise.stream.samples.levels import to_levels_or_bytes
 from vdenoise.stream.samples.rounding import to_picture
 from vdenoise.stream.settings import FilterSettings
-from vdenoise.stream.shots import flashes, scenes
+from vdenoise.stream.shots import flashes, scan, scenes
 from vdenoise.stream.shots.combing import blend
-from vdenoise.stream.shots.fields import fork, samples_of
+from vdenoise.stream.shots.fields import fork, has_fields, samples_of
 from vdenoise.stream.shots.split import map_shots
 from vdenoise.stream.stage_list import stages_for
 
@@ -40,8 +40,10 @@ class Pipeline:
     stages: tuple[Stage, ...]
     shares: tuple[float, ...] = ()
     """How much of the stages' change each plane takes. With none, the samples stay as they are."""
+    field_stages: tuple[Stage, ...] = ()
     frame_stages: tuple[Stage, ...] = ()
-    """Interlaced video may go through these too, as whole frames, to be blended with the fields."""
+    """If there are any, interlaced frames go through these whole, and their fields through
+    `field_stages`, and the two results are blended. Otherwise the fields take `stages`."""
     repairs: tuple[Stage, ...] = ()
     """Their result takes the place of the stored samples, so nothing later brings a flaw back."""
     synthesized: float = 0.0
@@ -53,16 +55,22 @@ class Pipeline:
         kept = settings.keep_grain
         mixed_in, synthesized = (0.0, kept) if settings.synthesizes_grain else (kept, 0.0)
         shares = tuple(1 - mixed_in if strength else 0.0 for strength in strengths)
-        stages, *for_frames = stages_for(settings, layout)
+        stages, for_fields, for_frames = stages_for(settings, layout)
         repairs = repair_stages(settings.repairs)
         if not any(shares):
             return cls(layout, (), repairs=repairs)
-        return cls(
-            layout, stages, shares, for_frames[0] if for_frames else (), repairs, synthesized
-        )
+        return cls(layout, stages, shares, for_fields, for_frames, repairs, synthesized)
 
     def needs(self, wanted: range) -> range:
         """Return the frames on which the results of `wanted` depend."""
+        needed = self._needs_scanned(wanted)
+        return scan.needs(needed) if self._scans else needed
+
+    @property
+    def _scans(self) -> bool:
+        return self.layout.detects_fields and bool(self.stages or self.repairs)
+
+    def _needs_scanned(self, wanted: range) -> range:
         needed = self._needs_repaired(wanted)
         if not self.repairs:
             return needed
@@ -71,13 +79,15 @@ class Pipeline:
     def _needs_repaired(self, wanted: range) -> range:
         if self.repairs and not self.stages:
             return wanted
-        own, other = (_ranges(each, wanted)[0] for each in (self.stages, self.frame_stages))
-        both = range(min(own.start, other.start), max(own.stop, other.stop))
-        return flashes.needs(wanted, widen(both, scenes.CONTEXT, scenes.CONTEXT))
+        lists = (self.stages, self.field_stages, self.frame_stages)
+        spans = [_ranges(stages, wanted)[0] for stages in lists]
+        union = range(min(each.start for each in spans), max(each.stop for each in spans))
+        return flashes.needs(wanted, widen(union, scenes.CONTEXT, scenes.CONTEXT))
 
     def memory(self, width: int, height: int) -> int:
         """Return roughly the peak bytes for 8-bit samples. Deeper ones take more."""
-        stages = self.repairs + self.stages + self.frame_stages
+        interlaced = self.field_stages + self.frame_stages or self.stages
+        stages = self.repairs + (interlaced if self.layout.interlaced else self.stages)
         per_sample = sum(each.bytes_per_sample() for each in stages)
         return self.layout.samples(width, height) * (_OWN_BYTES_PER_SAMPLE + per_sample)
 
@@ -100,6 +110,8 @@ class Pipeline:
             yield from _within(wanted, frames)
             return
         with one_blas_thread():
+            if self._scans:
+                frames = _within(self._needs_scanned(wanted), scan.with_scan(frames, self.layout))
             if self.repairs:
                 repair = partial(self._repair, wanted=self._needs_repaired(wanted), workers=workers)
                 # Repairs spend much time in Python, which the method's kernels can overlap.
@@ -118,7 +130,11 @@ class Pipeline:
     ) -> Iterator[FrameRecord]:
         # Sorted by its light, strong flicker would pass for flashes.
         mend = partial(self._run_stages, self.repairs, workers)
-        for frame in map_shots(frames, self.layout, wanted, mend, sorts_light=False):
+        repaired = (
+            map_shots(run, self.layout, wanted, mend, by_field=by_field, sorts_light=False)
+            for by_field, run in self._by_scan(frames)
+        )
+        for frame in chain.from_iterable(repaired):
             picture, count = frame.stored.picture, len(frame.planes)
             if frame.findings and frame.planes[0].dtype == np.uint8:
                 picture = (*frame.planes, *picture[count:])
@@ -127,26 +143,33 @@ class Pipeline:
                 picture = to_picture(frame.planes, picture, self.layout, silence, shares, workers)
             yield replace(frame, stored=replace(frame.stored, picture=picture), planes=())
 
+    def _by_scan(
+        self, frames: Iterator[FrameRecord]
+    ) -> Iterator[tuple[bool, Iterator[FrameRecord]]]:
+        """Group the frames by whether they have fields."""
+        return groupby(frames, partial(has_fields, layout=self.layout))
+
     def _filter(
         self, frames: Iterator[FrameRecord], wanted: range, workers: Workers
     ) -> Iterator[FrameRecord]:
         def through(
-            stages: tuple[Stage, ...], side: Iterator[FrameRecord], layout: Layout
+            stages: tuple[Stage, ...], side: Iterator[FrameRecord], *, by_field: bool
         ) -> Iterator[FrameRecord]:
             def filter_shot(shot: Iterator[FrameRecord], own: range) -> Iterator[FrameRecord]:
                 return map(_as_floats, self._run_stages(stages, workers, shot, own))
 
-            return map_shots(side, layout, wanted, filter_shot)
+            return map_shots(side, self.layout, wanted, filter_shot, by_field=by_field)
 
-        if not self.frame_stages:
-            return through(self.stages, frames, self.layout)
-        first, second = fork(frames)
-        by_field = through(self.stages, first, self.layout)
-        as_frames = through(self.frame_stages, second, replace(self.layout, interlaced=False))
-        return (
-            replace(fields, planes=blend(fields.planes, frame.planes, fields.noise, workers))
-            for fields, frame in zip(by_field, as_frames, strict=True)
-        )
+        for is_interlaced, run in self._by_scan(frames):
+            if not (is_interlaced and self.frame_stages):
+                yield from through(self.stages, run, by_field=is_interlaced)
+                continue
+            first, second = fork(run)
+            as_fields = through(self.field_stages, first, by_field=True)
+            as_frames = through(self.frame_stages, second, by_field=False)
+            for fields, frame in zip(as_fields, as_frames, strict=True):
+                planes = blend(fields.planes, frame.planes, fields.noise, workers)
+                yield replace(fields, planes=planes)
 
     def _run_stages(
         self,

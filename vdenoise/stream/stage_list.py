@@ -1,5 +1,7 @@
 """The stages that settings ask for, in their order. A new stage is a module, and a line here."""
 
+from typing import NamedTuple
+
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.layout import Layout
 from vdenoise.methods.registry import load_method
@@ -13,16 +15,25 @@ from vdenoise.stream.samples.levels import noise_gain
 from vdenoise.stream.settings import FilterSettings
 
 
-def stages_for(settings: FilterSettings, layout: Layout) -> list[tuple[Stage, ...]]:
-    """Return one list, or for interlaced video maybe two: for its fields, and for its frames."""
+class StageLists(NamedTuple):
+    progressive: tuple[Stage, ...] = ()
+    fields: tuple[Stage, ...] = ()
+    """For the fields of interlaced frames, where they take other stages than progressive frames."""
+    woven: tuple[Stage, ...] = ()
+    """Interlaced frames may go through these too, whole, to be blended with their fields."""
+
+
+def stages_for(settings: FilterSettings, layout: Layout) -> StageLists:
     method, own = load_method(settings.method), settings.method_parameters()
-    if settings.preset == "fast" or not layout.interlaced:
-        return [_stages(settings, own, layout, refines=settings.preset != "fast")]
+    progressive = _stages(settings, own, layout, refines=settings.preset != "fast")
+    if settings.preset == "fast" or not (layout.interlaced or layout.detects_fields):
+        return StageLists(progressive)
     for_fields, for_frames = method.share_effort(own)
-    return [
+    return StageLists(
+        progressive,
         _stages(settings, for_fields, layout, refines=for_fields != method.presets["fast"]),
         _stages(settings, for_frames, layout, refines=True),
-    ]
+    )
 
 
 def _stages(

@@ -1,4 +1,4 @@
-"""The noise of many frames as one figure, or as one model."""
+"""Many frames as one: their noise as a figure or a model, and what else was found in them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -7,6 +7,7 @@ from vdenoise.core.layout import Layout
 from vdenoise.noise.mean import WeightedMean
 from vdenoise.noise.model import NoiseModel
 from vdenoise.noise.profile_file import PLANE_NAMES
+from vdenoise.stages.stage import FrameRecord
 from vdenoise.stream.samples.levels import noise_gain
 
 
@@ -31,6 +32,26 @@ class NoiseSummary:
     def sigma(self) -> dict[str, float]:
         """By plane name, on the scale of `--sigma`. Empty if nothing was filtered."""
         return {name: total / self.count for name, total in self.totals.items()}
+
+
+@dataclass
+class RunSummary(NoiseSummary):
+    """It is stored with each finished segment, where all but the noise may be missing."""
+
+    frames: int = 0
+    notes: dict[str, int] = field(default_factory=dict)
+    """The number of frames to which each note applies."""
+
+    def add_frame(self, frame: FrameRecord, layout: Layout) -> None:
+        self.add(frame.noise, layout)
+        notes = [str(frame.scan)] if frame.scan else []
+        self.merge_run(RunSummary(frames=1, notes=dict.fromkeys(notes, 1)))
+
+    def merge_run(self, other: "RunSummary") -> None:
+        self.merge(other)
+        self.frames += other.frames
+        for note, count in other.notes.items():
+            self.notes[note] = self.notes.get(note, 0) + count
 
 
 class MeanNoise:

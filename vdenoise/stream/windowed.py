@@ -52,12 +52,17 @@ class Windowed:
             )
 
         inner = pipeline_for(replace(layout, sample_type="float", bit_depth=32, alpha=False))
-        inner = replace(inner, stages=fitted(inner.stages), frame_stages=fitted(inner.frame_stages))
+        inner = replace(
+            inner,
+            stages=fitted(inner.stages),
+            field_stages=fitted(inner.field_stages),
+            frame_stages=fitted(inner.frame_stages),
+        )
         if inner.repairs:  # They must see a hot pixel, however hot.
             window = replace(window, tame_widths=math.inf)
         is_told = any(isinstance(each, AssumeNoise) for each in inner.stages)
         if inner.shares and not (window.is_noisy or is_told):
-            inner = replace(inner, stages=(), shares=(), frame_stages=())
+            inner = replace(inner, stages=(), shares=(), field_stages=(), frame_stages=())
         return cls(layout, window, inner, run_length(samples) if _keeps_light(inner) else 1)
 
     def needs(self, wanted: range) -> range:

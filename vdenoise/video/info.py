@@ -130,6 +130,8 @@ class VideoInfo:
     """Where the earliest track begins: the moment that a player shows as zero."""
     sample_aspect: Fraction | None = None
     field_order: FieldOrder = "progressive"
+    is_field_order_given: bool = False
+    """Whether the user has stated it. A file's own tag may be wrong."""
     colour: Colour = Colour()
     rotation: float = 0.0
     """Degrees anticlockwise."""

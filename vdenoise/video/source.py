@@ -39,7 +39,7 @@ class Source(ABC):
         return None
 
     def override_fields(self, order: FieldOrder) -> None:
-        self.info = replace(self.info, field_order=order)
+        self.info = replace(self.info, field_order=order, is_field_order_given=True)
 
     def describe_by(self, latest: TimedPicture) -> TimedPicture:
         """Make `info` describe the frame just given, and return that frame as it then is."""

@@ -52,7 +52,7 @@ from tests.tool_helpers import write_clip
 from vdenoise.jobs.segments import cluster, cluster_run, shared_input
 from vdenoise.methods.registry import METHODS
 from vdenoise.stream import pipeline
-from vdenoise.stream.stage_list import stages_for
+from vdenoise.stream.stage_list import StageLists, stages_for
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
@@ -489,7 +489,9 @@ def test_a_new_stage_gives_the_same_pixels_whole_resumed_on_dask_and_in_the_prev
 
     without = result("without.y4m")
     # Last in the list, a lack of context cannot hide in what the other stages need.
-    monkeypatch.setattr(pipeline, "stages_for", lambda *job: [(*stages_for(*job)[0], TwoEachWay())])
+    monkeypatch.setattr(
+        pipeline, "stages_for", lambda *job: StageLists((*stages_for(*job)[0], TwoEachWay()))
+    )
     whole = result("whole.y4m")
     assert np.mean(whole != without) > 0.2
 

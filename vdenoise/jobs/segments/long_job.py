@@ -12,7 +12,7 @@ from vdenoise.jobs.segments.receipts import Receipt
 from vdenoise.jobs.segments.run import SegmentJob, run_segments
 from vdenoise.jobs.segments.state import State, open_state, segment_length, state_folder
 from vdenoise.stream.filters import Filter
-from vdenoise.stream.summary import NoiseSummary
+from vdenoise.stream.summary import RunSummary
 from vdenoise.video.write.pieces import join, rehearse
 
 log = logging.getLogger("vdenoise")
@@ -27,7 +27,7 @@ def run_in_segments(
     options: Options,
     make: MakeSegments,
     slots: int | None,
-    summary: NoiseSummary,
+    summary: RunSummary,
     progress: Progress,
 ) -> Written:
     draft, source = job.draft, job.reader.name
@@ -69,7 +69,7 @@ def run_in_segments(
         written.frames += receipt.frames
         written.damage += receipt.damage
         written.warnings += receipt.warnings
-        summary.merge(receipt.noise)
+        summary.merge_run(receipt.noise)
     pieces = [state.folder / receipt.piece for receipt in receipts if receipt.piece]
     log.debug("joining %d segments", len(pieces))
     written.warnings += join(job.plan, pieces, draft.path, draft.scratch)

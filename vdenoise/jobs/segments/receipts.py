@@ -8,7 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, Self
 
-from vdenoise.stream.summary import NoiseSummary
+from vdenoise.stream.summary import RunSummary
 from vdenoise.video.damage import Damage
 from vdenoise.video.read.reader import Landmark
 
@@ -33,7 +33,7 @@ class Receipt:
     checksum: int = 0
     last_time: Fraction | None = None
     next_bookmark: Bookmark | None = None
-    noise: NoiseSummary = field(default_factory=NoiseSummary)
+    noise: RunSummary = field(default_factory=RunSummary)
     damage: tuple[Damage, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -67,7 +67,7 @@ def _parsed_fields(record: dict[str, Any]) -> dict[str, Any]:
     return {
         "last_time": record["last_time"] and Fraction(record["last_time"]),
         "next_bookmark": bookmark,
-        "noise": NoiseSummary(**record["noise"]),
+        "noise": RunSummary(**record["noise"]),
         "damage": tuple(Damage(**each) for each in record["damage"]),
         "warnings": tuple(record["warnings"]),
     }

@@ -17,7 +17,7 @@ from vdenoise.jobs.part import Part
 from vdenoise.jobs.segments.receipts import Bookmark, Receipt, checksum_of
 from vdenoise.stages.stage import FrameRecord
 from vdenoise.stream.filters import Filter
-from vdenoise.stream.summary import NoiseSummary
+from vdenoise.stream.summary import RunSummary
 from vdenoise.video.damage import Damage
 from vdenoise.video.read.reader import Landmark, VideoReader
 from vdenoise.video.write.pieces import Piece, open_piece
@@ -157,7 +157,7 @@ class _Segment:
     piece: Piece | None = None
     frames: int = 0
     last_time: Fraction | None = None
-    noise: NoiseSummary = field(default_factory=NoiseSummary)
+    noise: RunSummary = field(default_factory=RunSummary)
 
 
 class _Cutter:
@@ -184,7 +184,7 @@ class _Cutter:
             if self._aborted:
                 return self.abort()
         segment.piece.write(frame)
-        segment.noise.add(result.noise, self._job.pipeline.layout)
+        segment.noise.add_frame(result, self._job.pipeline.layout)
         segment.frames += 1
         segment.last_time = self.previous_time = frame.time
         if segment.frames == self._job.length:

@@ -6,6 +6,7 @@ place from frame to frame. Field order does not matter to that.
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 from typing import TypeVar
 
 from vdenoise.core.fields import field_of
@@ -16,8 +17,15 @@ from vdenoise.stages.stage import FrameRecord
 Item = TypeVar("Item")
 
 
-def has_fields(picture: Picture, layout: Layout) -> bool:
-    return layout.interlaced and all(len(plane) >= 2 for plane in picture)
+def has_fields(frame: FrameRecord, layout: Layout) -> bool:
+    """A file's tag counts even where the pixels show no combing, since fields are the safe side."""
+    is_interlaced = layout.interlaced or frame.scan is not None
+    return is_interlaced and all(len(plane) >= 2 for plane in frame.stored.picture)
+
+
+def by_size(frames: Iterable[FrameRecord]) -> Iterator[Iterator[FrameRecord]]:
+    runs = groupby(frames, lambda frame: [plane.shape for plane in frame.stored.picture])
+    return (run for _, run in runs)
 
 
 def samples_of(frame: FrameRecord) -> Picture:

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, groupby
 
 from vdenoise.core.fields import weave
 from vdenoise.core.layout import Layout
 from vdenoise.stages.stage import Finding, FrameRecord
-from vdenoise.stream.shots.fields import fork, has_fields
+from vdenoise.stream.shots.fields import by_size, fork
 from vdenoise.stream.shots.flashes import Process, map_lights
 from vdenoise.stream.shots.scenes import shots
 from vdenoise.stream.summary import mean_noise
@@ -19,6 +18,7 @@ def map_shots(
     wanted: range,
     process: Process,
     *,
+    by_field: bool,
     sorts_light: bool = True,
 ) -> Iterator[FrameRecord]:
     """Yield what `process` makes of each shot, lazily, with the fields woven again."""
@@ -32,10 +32,8 @@ def map_shots(
             map_lights(run, layout, wanted, by_shot) if sorts_light else by_shot(iter(run), wanted)
         )
 
-    for _, group in groupby(frames, lambda frame: [plane.shape for plane in frame.stored.picture]):
-        first = next(group)
-        run = chain([first], group)  # noqa: B031 - the group is read once, in two steps
-        if not has_fields(first.stored.picture, layout):
+    for run in by_size(frames):
+        if not by_field:
             yield from results(run)
             continue
         # Each field finds its own cuts, because a cut may fall between the two.

@@ -77,8 +77,12 @@ class VideoReader:
     def layout(self) -> Layout:
         """How the samples are stored, with what the tags say of their range and fields."""
         info = self.info
-        interlaced = info.field_order != "progressive"
-        return replace(info.layout, limited_range=not info.is_full_range, interlaced=interlaced)
+        return replace(
+            info.layout,
+            limited_range=not info.is_full_range,
+            interlaced=info.field_order != "progressive",
+            detects_fields=not (info.is_field_order_given or info.layout.mosaic),
+        )
 
     @property
     def can_seek(self) -> bool:
