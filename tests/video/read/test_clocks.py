@@ -25,6 +25,7 @@ BROADCAST = f"-c:v mpeg2video -bf 2 {SOUND} -c:a mp2"
 PICTURE, AUDIO = b"\0\0\1\xe0", b"\0\0\1\xc0"
 PTS, DTS = 9, 14
 """Their offsets in a PES header."""
+WRAP = 2**33 / 90000
 
 
 def restamped(source, target, shifts, stream=PICTURE, fields=(PTS, DTS)):
@@ -96,7 +97,9 @@ def test_one_stray_timestamp_costs_at_most_its_own_frame(fields, delayed, tmp_pa
     for number, shift in product((0, 1, 14, 29), (-50, -0.12, -0.04, 0.04, 0.4, 500)):
         source = restamped(delayed, tmp_path / "in.ts", {number: shift}, fields=fields)
         found, start = as_read(source)
-        assert np.sum(abs(found - right) > 0.002) <= 1, (number, shift)
+        # FFmpeg takes a first DTS that is far ahead for a sign that the 33 bits have wrapped.
+        wraps = round(found[-1] / WRAP)
+        assert np.sum(abs(found - wraps * WRAP - right) > 0.002) <= 1, (number, shift)
         assert found[-1] - start < 2, (number, shift)
 
 
