@@ -171,6 +171,7 @@ def estimate_file(
                 damage.update(reader.damage)
                 yield run
 
+        reader.log_notices()
         damage: set[Damage] = set()
         info = reader.info
         display = Display(reader.layout, rotation=info.rotation, mirrored=info.mirrored)

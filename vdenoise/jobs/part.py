@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from vdenoise.core.errors import UsageError
-from vdenoise.core.settings import Settings, one_of, setting
+from vdenoise.core.settings import Settings, one_of, setting, whole_number
 from vdenoise.core.times import parse_time
 from vdenoise.video.names import is_image
 
@@ -67,6 +67,13 @@ class Part(Settings):
         check=_parse_time_axis,
         unset="T, or else Z",
         words=_TIME_AXES,
+    )
+    video_track: int | None = setting(
+        None,
+        "Of several video tracks, take this one. All tracks count, from 0, as in ffmpeg.",
+        "N",
+        check=whole_number(range(1000)),
+        unset="the one that players show",
     )
 
     def fingerprint(self) -> dict[str, Any]:

@@ -61,6 +61,7 @@ def write_preview(
         Workers(options.threads) as workers,
     ):
         reader.check_like_video("preview")
+        reader.log_notices()
         strengths = _strengths(settings) if is_page else [settings.plane_strengths[0]]
         pipelines = [
             denoiser_for(replace(settings, strength=each), reader, reader.layout)

@@ -27,6 +27,9 @@ _CHAPTER_HANDLERS = ("SubtitleHandler", "Apple Text Media Handler")
 
 FieldOrder = Literal["progressive", "tff", "bff"]
 
+TrackChoice = int | Literal["first"] | None
+"""A video track by its index, the first one, or None for the one that a player would show."""
+
 Splices = Mapping[int, Mapping[int, int]]
 """By stream, and then by the number of a packet in it: the ticks to add from that packet on."""
 

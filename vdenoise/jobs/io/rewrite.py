@@ -95,7 +95,7 @@ class OpenJob:
         if self.plan.source.is_whole:
             return self.plan.stored
         try:
-            with open_video(self.draft.path) as written:
+            with open_video(self.draft.path, video_track="first") as written:
                 return written.info
         except VdenoiseError as error:
             if "no decoder" in error.cause:  # The user's own ffmpeg may know more codecs.
@@ -149,8 +149,7 @@ def open_job(
             draft = stack.enter_context(draft_of(target, overwrite=overwrite))
             if keep_dates:
                 draft = replace(draft, dated_like=source)
-        for notice in reader.info.notices:
-            log.info("%s: %s", reader.name, notice)
+        reader.log_notices()
         for warning in plan.warnings:
             log.warning("%s: %s", name, warning)
         yield OpenJob(reader, plan, target, draft, from_pipe=is_stream(source))

@@ -11,10 +11,11 @@ import av
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import TimedPicture
 from vdenoise.video.ffmpeg.av_input import ANIMATED_WEBP, ffmpeg_log
-from vdenoise.video.info import LOOSE, FieldOrder, Splices, VideoInfo
+from vdenoise.video.info import LOOSE, FieldOrder, Splices, TrackChoice, VideoInfo
 from vdenoise.video.read.changes import Conformer
 from vdenoise.video.read.decoder import Decoded, DecoderRun
 from vdenoise.video.read.frame_facts import FrameFacts
+from vdenoise.video.read.main_track import choice_notice
 from vdenoise.video.read.packet_times import packet_times
 from vdenoise.video.read.probe import probe
 from vdenoise.video.read.rates import with_likely_rate
@@ -32,11 +33,19 @@ _CAPTIONS_SETTLE = 1
 
 class CodedSource(Source):
     def __init__(
-        self, path: str, splices: Splices | Literal["find"], seconds_wanted: Fraction | None
+        self,
+        path: str,
+        track: TrackChoice,
+        splices: Splices | Literal["find"],
+        seconds_wanted: Fraction | None,
     ) -> None:
         self._path, self._follows_fields = path, True
         self._splices = {} if splices == "find" else splices
-        self._run = DecoderRun(path, self._splices)
+        self._run = DecoderRun(path, track, self._splices)
+        self._index = self._run.stream.index
+        self._notice = (
+            None if track is not None else choice_notice(self._run.container, self._run.stream)
+        )
         self.damage = self._run.damage
         try:
             warnings = self._mend_clock(seconds_wanted) if splices == "find" else []
@@ -92,9 +101,9 @@ class CodedSource(Source):
     def _mend_clock(self, seconds: Fraction | None) -> list[str]:
         if self._run.container.format.name not in LOOSE:
             return []
-        index = self._run.stream.index
-        streams, warnings = survey(self._path, index, None if seconds is None else float(seconds))
-        self._splices = find_splices(streams, index)
+        until = None if seconds is None else float(seconds)
+        streams, warnings = survey(self._path, self._index, until)
+        self._splices = find_splices(streams, self._index)
         if self._splices:
             self._restart(None)
         return warnings
@@ -123,6 +132,7 @@ class CodedSource(Source):
             info,
             frames_before_key=self._run.frames_before_key,
             warnings=(*info.warnings, *warnings),
+            notices=tuple(filter(None, [self._notice])),
         )
         self._first_time, self._first_facts, self._latest = first.time, first.facts, first
         self._unread: Decoded | None = first
@@ -157,7 +167,7 @@ class CodedSource(Source):
 
     def _restart(self, near: Fraction | None) -> None:
         self._run.close()
-        self._run = DecoderRun(self._path, self._splices, near)
+        self._run = DecoderRun(self._path, self._index, self._splices, near)
         self.damage = self._run.damage
 
 

@@ -13,11 +13,12 @@ from av.container import InputContainer
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.video.damage import Damage
 from vdenoise.video.ffmpeg.av_input import ffmpeg_log, open_input, packets, ratio
-from vdenoise.video.info import LOOSE, MAX_PIXELS, Splices
+from vdenoise.video.info import LOOSE, MAX_PIXELS, Splices, TrackChoice
 from vdenoise.video.read.dolby_vision import RpuReader
 from vdenoise.video.read.ending import missing_end
 from vdenoise.video.read.frame_facts import FrameFacts
-from vdenoise.video.read.probe import main_stream, start_time, usual_rate
+from vdenoise.video.read.main_track import main_stream
+from vdenoise.video.read.probe import start_time, usual_rate
 from vdenoise.video.read.stretches import LONGEST_GAP
 from vdenoise.video.read.timestamps import FAR_BACK, DecodeOrderTimes, PresentationTimes, increasing
 
@@ -42,13 +43,15 @@ class DecoderRun:
     It uses one thread: with more, FFmpeg hides errors and conceals them differently each time.
     """
 
-    def __init__(self, path: str, splices: Splices, near: Fraction | None = None) -> None:
+    def __init__(
+        self, path: str, track: TrackChoice, splices: Splices, near: Fraction | None = None
+    ) -> None:
         self._path, self._near = path, near
         self.container: InputContainer = open_input(path)
         self.damage: list[Damage] = []
         self.clock_was_reset = False
         try:
-            self.stream = main_stream(self.container, path)
+            self.stream = main_stream(self.container, path, track)
         except VdenoiseError:
             self.container.close()
             raise

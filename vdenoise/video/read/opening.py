@@ -10,7 +10,7 @@ from typing import Literal
 from vdenoise.core.errors import UsageError, VdenoiseError
 from vdenoise.core.times import Time, parse_time
 from vdenoise.video.formats import y4m
-from vdenoise.video.info import FieldOrder, Splices
+from vdenoise.video.info import FieldOrder, Splices, TrackChoice
 from vdenoise.video.names import (
     EXR,
     IMAGE_EXTENSIONS,
@@ -35,6 +35,7 @@ def open_video(
     field_order: FieldOrder | None = None,
     frame_rate: Fraction | None = None,
     time_axis: str | None = None,
+    video_track: TrackChoice = None,
     whole: bool = False,
     splices: Splices | Literal["find"] | None = None,
 ) -> VideoReader:
@@ -55,12 +56,15 @@ def open_video(
         if source is None:
             from vdenoise.video.read.coded import CodedSource  # y4m need not wait for PyAV.
 
-            source = CodedSource(name, splices or {}, duration and (start or 0) + duration)
+            seconds = duration and (start or 0) + duration
+            source = CodedSource(name, video_track, splices or {}, seconds)
     except FileNotFoundError:
         raise VdenoiseError(_why_missing(name), shown) from None
     except OSError as error:
         raise VdenoiseError(f"cannot be read: {error.strerror}", shown) from error
     try:
+        if isinstance(video_track, int) and video_track != source.info.track.index:
+            raise UsageError(f"there is no video track {video_track}, only 0", shown)
         if (start or duration) and len(source.info.clips) > 1:
             clips = f"{len(source.info.clips)} channels, slices or series"
             raise UsageError(f"--start and --duration cannot cut a stack of {clips}", shown)

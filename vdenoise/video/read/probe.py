@@ -8,9 +8,8 @@ import av
 from av.container import InputContainer
 from av.stream import Disposition, Stream
 
-from vdenoise.core.errors import VdenoiseError
 from vdenoise.video.ffmpeg.av_frames import cost_of_reading
-from vdenoise.video.ffmpeg.av_input import NOT_A_VIDEO, ratio, stream_descriptions
+from vdenoise.video.ffmpeg.av_input import ratio, stream_descriptions
 from vdenoise.video.info import (
     DEFAULT_RATE,
     LOOSE,
@@ -20,7 +19,6 @@ from vdenoise.video.info import (
     Splices,
     Track,
     VideoInfo,
-    check_size,
 )
 from vdenoise.video.read.dolby_vision import record_in
 from vdenoise.video.read.frame_facts import FrameFacts, attached
@@ -30,21 +28,6 @@ from vdenoise.video.side_data.kinds import DOLBY_VISION
 _FIELD_ORDERS: dict[int, FieldOrder] = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 """FFmpeg's muxers write tb (4) for top first and bt (5) for bottom first, despite the names."""
 _HIGHEST_RATE = 1000
-
-
-def main_stream(container: InputContainer, path: str) -> av.VideoStream:
-    """Return the largest video track that is not cover art."""
-    moving = [each for each in container.streams.video if _kind(each) == "video"]
-    known = [each for each in moving if each.codec_context]
-    if not known:
-        if moving:
-            raise VdenoiseError("FFmpeg has no decoder for this video", path)
-        sound_only = bool(container.streams.audio)
-        raise VdenoiseError("the file has sound but no video" if sound_only else NOT_A_VIDEO, path)
-    stream = max(known, key=lambda each: each.codec_context.width * each.codec_context.height)
-    if any(size := (stream.codec_context.width, stream.codec_context.height)):
-        check_size(*size, path)
-    return stream
 
 
 def usual_rate(stream: av.VideoStream) -> Fraction:

@@ -1,5 +1,6 @@
 """The frames of any input, or of a part of it."""
 
+import logging
 import zlib
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
@@ -16,6 +17,8 @@ from vdenoise.core.times import clock_text
 from vdenoise.video.damage import Damage
 from vdenoise.video.info import VideoInfo
 from vdenoise.video.source import Source
+
+log = logging.getLogger("vdenoise")
 
 _ROUNDING = Fraction(1, 1500)
 """Matroska rounds times to milliseconds. A frame this near to a cut counts as lying on it."""
@@ -103,6 +106,11 @@ class VideoReader:
 
     def __iter__(self) -> Iterator[TimedPicture]:
         return self._until_stop(self._frames)
+
+    def log_notices(self) -> None:
+        """Say what was decided in opening the file."""
+        for notice in self.info.notices:
+            log.info("%s: %s", self.name, notice)
 
     def check_like_video(self, command: str) -> None:
         """Refuse samples that no video holds, and series that differ in theirs."""

@@ -100,7 +100,7 @@ def _other(
         )
     elif track.kind == "video":
         fits = container.more_video and can_copy(source, track, container)
-        warnings.append(f"copied {track} as it is; only the largest is denoised")
+        warnings.append(f"copied {track} as it is; only track {info.track.index} is denoised")
     else:
         fits = True
     return Carried(track, warnings=tuple(warnings)) if fits else None
