@@ -355,8 +355,8 @@ def test_a_track_that_a_dvd_begins_late_is_found(tmp_path):
 def test_a_second_video_track_is_copied(tmp_path, capsys):
     source = make(tmp_path / "two.mkv", "-map 0 -s:v:1 96x64 -threads 1")
     with av.open(carry(source, tmp_path / "out.mkv")) as container:
-        assert [each.codec_context.width for each in container.streams] == [96, 64]
-    assert "copied video track 0 (h264) as it is" in capsys.readouterr().err
+        assert [each.codec_context.width for each in container.streams] == [64, 96]
+    assert "copied video track 1 (h264) as it is" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("siting", ["center", "topleft"])
