@@ -19,7 +19,7 @@ def boxes(file: BinaryIO, start: int, stop: int) -> Iterator[Box]:
         header = file.read(16)
         is_long = int.from_bytes(header[:4]) == 1
         length = int.from_bytes(header[8:] if is_long else header[:4])
-        if length < 8:
+        if length < (16 if is_long else 8):
             return
         yield Box(header[4:8], start, start + (16 if is_long else 8), start + length)
         start += length

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate
@@ -96,6 +97,11 @@ class Track:
         language = self.tags.get("language")
         return None if language == "und" else language
 
+    @property
+    def is_shown_unasked(self) -> bool:
+        """Of subtitles."""
+        return "default" in self.flags or "forced" in self.flags
+
     def __str__(self) -> str:
         if self.kind == "cover":
             return "the cover art"
@@ -147,6 +153,8 @@ class VideoInfo:
     tags: Mapping[str, str] = field(default_factory=dict)
     chapters: tuple[tuple[Fraction, Fraction], ...] = ()
     timecode: str | None = None
+    recorded: datetime | None = None
+    """Of an output: when its first frame was shot, if the source's frames state that."""
     extras: tuple[str, ...] = ()
     """The kinds of side data that the file states or its first frame has."""
     viewing: Viewing = field(default_factory=Viewing)

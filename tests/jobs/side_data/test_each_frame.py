@@ -172,6 +172,7 @@ def test_profile_5_is_kept_or_refused(tmp_path, capsys):
     result = carry(source, tmp_path / "out.mp4")
     assert record(result) == (5, 0, 0)
     assert "dvh1" in summary(result)
+    assert re.search("compatible_brands: .*dby1", summary(result))
     assert brightnesses(result) == list(range(21))
     late_drop = ("--ffmpeg-args", r"-vf select=not(eq(n\\,15))")
     for name, *flags in [["a.y4m"], ["a.webm"], ["a.mp4", "--bit-depth", 8], ["a.mp4", *late_drop]]:

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import pytest
 
+from tests.containers import boxes_at
 from tests.media import (
     EVERY_TRACK,
     SOUND,
@@ -56,6 +57,23 @@ def test_the_same_part_of_the_picture_is_shown(name, flags, cropped, tmp_path, c
     assert facts(result)["size"] == (96, 64)
     assert name == "out.webm" or facts(result)["sound"] == facts(cropped)["sound"]
     assert as_shown(carry(result, tmp_path / "again.mp4")) == as_shown(cropped)
+
+
+@pytest.mark.parametrize("name", ["out.mov", "out.mp4"])
+def test_the_track_header_and_clef_state_the_cropped_size(name, cropped, tmp_path):
+    data = carry(cropped, tmp_path / name, "--duration", 0.1).read_bytes()
+    sizes = boxes_at(data, b"moov", b"trak", b"tkhd")[:1]
+    sizes += boxes_at(data, b"moov", b"trak", b"tapt", b"clef")
+    shown = pytest.approx((80 * as_shown(cropped)[0], 56), rel=0.03)
+    assert len(sizes) == 1 + (name == "out.mov")
+    assert all([n / 2**16 for n in struct.unpack(">2I", each[-8:])] == shown for each in sizes)
+
+
+def test_a_cropped_size_in_the_track_header_is_no_stretch(cropped, tmp_path):
+    data = bytearray(cropped.read_bytes().replace(b"pasp", b"free"))
+    struct.pack_into(">2I", data, data.index(b"tkhd") + 80, 80 << 16, 56 << 16)
+    (source := tmp_path / "in.mov").write_bytes(data)
+    assert as_shown(carry(source, tmp_path / "out.mkv", "--duration", 0.1)) == (1, "80x56")
 
 
 def test_a_crop_that_cannot_be_kept_is_named(cropped, tmp_path, capsys):

@@ -79,7 +79,7 @@ class OpenJob:
         found = self._as_written()
         if not (found.viewing.dolby_vision and found.viewing.dolby_vision.is_stated):
             refuse_if_essential(self.plan, "ffmpeg's output could not be given them")
-        if lost := losses(self.plan, found):
+        if lost := losses(self.plan, found, self.draft.path if self.draft else None):
             late.append(f"could not keep {', '.join(lost)}")
         if self.draft:
             self.draft.publish(durable=durable)

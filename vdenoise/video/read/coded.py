@@ -11,6 +11,7 @@ import av
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import TimedPicture
 from vdenoise.video.ffmpeg.av_input import ANIMATED_WEBP, ffmpeg_log
+from vdenoise.video.formats.movie.aperture import cropped_aspect
 from vdenoise.video.info import LOOSE, FieldOrder, Splices, TrackChoice, VideoInfo
 from vdenoise.video.read.changes import Conformer
 from vdenoise.video.read.decoder import Decoded, DecoderRun
@@ -118,6 +119,8 @@ class CodedSource(Source):
             info = probe(
                 self._run.container, self._run.stream, first.frame, first.facts, self._splices
             )
+        if info.crop and info.demuxer == "mov":
+            info = replace(info, sample_aspect=cropped_aspect(info, self._path))
         if info.has_loose_clock and first.frame.pts != first.time / info.time_base:
             info = _with_video_start(info, first.time)
         if info.track.start is not None and first.time < info.track.start:

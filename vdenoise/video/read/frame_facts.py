@@ -5,7 +5,7 @@ import struct
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Self
+from typing import Any, Self
 
 import av
 import av.filter
@@ -13,6 +13,7 @@ from av.sidedata.sidedata import SideDataContainer
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.layout import Layout
+from vdenoise.video.bitstream.avchd import MDPM
 from vdenoise.video.ffmpeg.av_frames import layout_of_frame
 from vdenoise.video.ffmpeg.av_input import ratio
 from vdenoise.video.info import UNSPECIFIED, Colour, FieldOrder, check_size
@@ -64,7 +65,7 @@ class FrameFacts:
             _orientation(side_data.get("DISPLAYMATRIX")),
             Viewing.of(side_data),
             "DYNAMIC_HDR_VIVID" in side_data,
-            _to_carry(side_data, rpu),
+            _to_carry(frame, side_data, rpu),
         )
 
 
@@ -75,14 +76,23 @@ def attached(frame: av.VideoFrame) -> dict[str, bytes]:
     return {kind.name: bytes(data) for kind, data in side_data.items()}
 
 
-def _to_carry(side_data: Mapping[str, bytes], rpu: bytes | None) -> dict[str, bytes]:
+def _to_carry(
+    frame: av.VideoFrame, side_data: Mapping[str, bytes], rpu: bytes | None
+) -> dict[str, bytes]:
     in_nal, parsed = side_data.get("DOVI_RPU_BUFFER"), side_data.get("DYNAMIC_HDR_PLUS")
     found = {
         kinds.CAPTIONS: side_data.get("A53_CC"),
         kinds.DOLBY_VISION: rpu or (in_nal and dolby_vision.from_nal_payload(in_nal)),
         kinds.HDR10_PLUS: parsed and hdr10_plus.to_t35(parsed),
+        kinds.CAMERA_DATA: side_data.get("SEI_UNREGISTERED") and _camera_data(frame),
     }
     return {kind: data for kind, data in found.items() if data}
+
+
+def _camera_data(frame: av.VideoFrame) -> bytes | None:
+    """A frame may have several unregistered messages, of which `attached` gives one."""
+    entries: Any = SideDataContainer(frame)  # type: ignore[call-arg]
+    return next((data for data in map(bytes, entries[:]) if data.startswith(MDPM)), None)
 
 
 def _code(stated: int, zero_is_valid: bool = False) -> int:

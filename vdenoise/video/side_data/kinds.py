@@ -6,7 +6,9 @@ DOLBY_VISION = "Dolby Vision data"
 """On a frame: its RPU, without the wrapping of HEVC or AV1."""
 HDR10_PLUS = "HDR10+ data"
 """On a frame: its ITU-T T.35 message."""
-OF_EACH_FRAME = (CAPTIONS, DOLBY_VISION, HDR10_PLUS)
+CAMERA_DATA = "AVCHD camera data"
+"""On a frame: its MDPM message, with the date, the exposure and maybe the position."""
+OF_EACH_FRAME = (CAPTIONS, DOLBY_VISION, HDR10_PLUS, CAMERA_DATA)
 
 AMBIENT = "the ambient viewing environment"
 ICC_PROFILE = "the ICC profile"

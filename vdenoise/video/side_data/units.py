@@ -5,11 +5,18 @@ from collections.abc import Iterator, Mapping
 
 from vdenoise.video.side_data import dolby_vision, nal, obu
 from vdenoise.video.side_data.bits import BitWriter
-from vdenoise.video.side_data.kinds import AMBIENT, CAPTIONS, DOLBY_VISION, HDR10_PLUS, STEREO
+from vdenoise.video.side_data.kinds import (
+    AMBIENT,
+    CAMERA_DATA,
+    CAPTIONS,
+    DOLBY_VISION,
+    HDR10_PLUS,
+    STEREO,
+)
 from vdenoise.video.side_data.viewing import Packing, Stereo, Viewing
 
 HELD_BY = {
-    "h264": (CAPTIONS, AMBIENT, STEREO),
+    "h264": (CAPTIONS, CAMERA_DATA, AMBIENT, STEREO),
     "hevc": (CAPTIONS, DOLBY_VISION, HDR10_PLUS, AMBIENT, STEREO),
     "av1": (CAPTIONS, DOLBY_VISION, HDR10_PLUS),
     "mpeg2video": (CAPTIONS,),
@@ -20,7 +27,7 @@ _ATSC = b"\xb5\0\x31"
 _MOST_CAPTION_BYTES = 31 * 3
 _MPEG2_SLICE = re.compile(rb"\0\0\x01[\x01-\xaf]")
 _MPEG2_USER_DATA = b"\0\0\1\xb2"
-_SEI_T35, _SEI_FRAME_PACKING, _SEI_AMBIENT = 4, 45, 148
+_SEI_T35, _SEI_UNREGISTERED, _SEI_FRAME_PACKING, _SEI_AMBIENT = 4, 5, 45, 148
 _IN_HALVES: dict[int, int] = {Packing.SIDE_BY_SIDE: 3, Packing.QUINCUNX: 3, Packing.TOP_BOTTOM: 4}
 ARRANGEMENTS = {
     "hevc": _IN_HALVES,
@@ -43,6 +50,8 @@ def with_units(
     if codec == "av1":
         return obu.with_t35_messages(packet, [*t35, dolby_vision.to_t35(rpu)] if rpu else t35)
     messages = [(_SEI_T35, each) for each in t35]
+    if camera_data := side_data.get(CAMERA_DATA):
+        messages.append((_SEI_UNREGISTERED, camera_data))
     if viewing.ambient:
         messages.append((_SEI_AMBIENT, viewing.ambient))
     if viewing.stereo:

@@ -13,9 +13,10 @@ from vdenoise.video.formats import gif
 from vdenoise.video.info import UNSPECIFIED, VideoInfo
 from vdenoise.video.names import extension
 from vdenoise.video.write.amend.matroska import stereo_mode
+from vdenoise.video.write.amend.matroska_metadata import header_padding
 from vdenoise.video.write.plan import OutputPlan
 from vdenoise.video.write.stored import within_32_bits
-from vdenoise.video.write.tags import is_about_the_file, needs_free_tags, record_tag
+from vdenoise.video.write.tags import date_tags, is_about_the_file, needs_free_tags, record_tag
 from vdenoise.video.write.track_flags import describe_track, source_inputs, track_flags
 
 _MPEG4_TICKS = 60000
@@ -165,21 +166,26 @@ def _muxing(plan: OutputPlan) -> list[str]:
     container, info, own = plan.container, plan.stored, plan.encoding.arguments
     flags = ["-f", container.muxer]
     if info.demuxer:
-        flags += [
-            "-map_metadata",
-            "1",
-            "-map_chapters",
-            "1",
-            *describe_track(info.track, "v:0", plan),
-        ]
+        if not own.maps_metadata:  # ffmpeg would add the user's mapping to ours.
+            flags += ["-map_metadata", "1"]
+        flags += ["-map_chapters", "1", *describe_track(info.track, "v:0", plan)]
         stale = [("-metadata", info.tags), ("-metadata:s:v:0", info.track.tags)]
         for flag, tags in stale:
             for key in filter(is_about_the_file, tags):
                 flags += [flag, f"{key}="]
+        # FFmpeg joins the dates of mvhd and of a tag with a semicolon, and cannot write that.
+        created = info.tags.get("creation_time")
+        if created and info.demuxer == "mov" and not own.maps_metadata:
+            flags += ["-metadata", f"creation_time={created.partition(';')[0]}"]
     if plan.source.viewing.stereo:  # The source's tag would be wrong wherever this is not set.
         is_matroska = container.muxer in ("matroska", "webm")
         mode = is_matroska and stereo_mode(info.viewing.stereo, container.muxer)
         flags += ["-metadata:s:v:0", f"stereo_mode={mode or ''}"]
+    if info.recorded:
+        for pair in date_tags(info.recorded, info.tags, container.muxer).items():
+            flags += ["-metadata", "=".join(pair)]
+    if container.muxer in ("matroska", "webm"):
+        flags += ["-metadata_header_padding", str(header_padding(plan))]
     if info.timecode:
         flags += [
             "-metadata:s:v:0" if container.is_quicktime else "-metadata",

@@ -64,6 +64,29 @@ class FfmpegArguments:
         pairs = zip(self.rest, self.rest[1:], strict=False)
         return next((value for flag, value in reversed(list(pairs)) if flag in flags), None)
 
+    def values_of(self, option: str) -> list[str]:
+        """Return every value of an option, whatever stream it is for."""
+        pairs = zip(self.rest, self.rest[1:], strict=False)
+        return [value for flag, value in pairs if flag.partition(":")[0] == f"-{option}"]
+
+    @property
+    def maps_metadata(self) -> bool:
+        """Whether the user says that the file's tags are not the source's, most often with -1."""
+        return self.value_of("map_metadata", "map_metadata:g") not in (None, "1", "1:g")
+
+    @property
+    def edited_tags(self) -> frozenset[str]:
+        """The tags that the user sets or deletes, in lower case."""
+        return frozenset(each.partition("=")[0].lower() for each in self.values_of("metadata"))
+
+    @property
+    def sets_the_date(self) -> bool:
+        return self.maps_metadata or "creation_time" in self.edited_tags
+
+    @property
+    def may_change_pictures(self) -> bool:
+        return bool(self.filters or self.value_of("s", "f", "filter_complex", "lavfi"))
+
 
 def _split(name: str, given: str | Sequence[str]) -> tuple[str, ...] | None:
     try:

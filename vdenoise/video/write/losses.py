@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vdenoise.video.info import UNSPECIFIED, Track, VideoInfo
+from vdenoise.video.write.inventory.comparison import lost_items
 from vdenoise.video.write.plan import OutputPlan
-from vdenoise.video.write.tags import is_about_the_file, plain_name
+from vdenoise.video.write.tags import NO_DATE, date_tags, is_about_the_file, plain_name
 
 if TYPE_CHECKING:
     from vdenoise.video.write.carried import Carried
@@ -21,14 +23,15 @@ _COLOUR_WORDS = {
     "content_light": "the HDR light levels",
 }
 _ASSUMED_SITINGS = ("left", "center")
-_NO_DATE = "1970-01-01T00:00:00.000000Z"
-"""What old muxers wrote when they had no date. New ones write nothing."""
 _TRACK_TAGS_ASIDE = ("language", "handler_name", "creation_time", "name", "title")
 _AUDIBLE = Fraction(3, 50)
 
 
-def losses(plan: OutputPlan, written: VideoInfo) -> list[str]:
-    """Name what the plan meant to keep and the file lacks. The plan warns of the rest itself."""
+def losses(plan: OutputPlan, written: VideoInfo, path: Path | None) -> list[str]:
+    """Name what the plan meant to keep and the file lacks. The plan warns of the rest itself.
+
+    `path` is the file, or None for a pipe.
+    """
     meant = plan.stored
     if plan.source.layout.demosaiced.colour == "rgb":  # The matrix is the one that players assume.
         meant = replace(meant, colour=replace(meant.colour, matrix=UNSPECIFIED))
@@ -41,9 +44,32 @@ def losses(plan: OutputPlan, written: VideoInfo) -> list[str]:
     in_part = (stop > 0 and (plan.length is None or start < plan.length) for start, stop in spans)
     if any(in_part) and not written.chapters:
         found.append("the chapters")
-    if tags := _missing_tags(meant.tags, written.tags):
+    if not plan.encoding.arguments.maps_metadata and (
+        tags := _missing_tags(meant.tags, written.tags)
+    ):
         found.append(f"the tags {tags}")
-    return found
+    return [*found, *_of_dates(plan, written, path), *lost_items(plan, path)]
+
+
+def _of_dates(plan: OutputPlan, written: VideoInfo, path: Path | None) -> Iterator[str]:
+    meant, is_dv = plan.stored, plan.source.track.codec == "dvvideo"
+    if not (meant.recorded or is_dv) or plan.encoding.arguments.sets_the_date:
+        return
+    # y4m need not wait for PyAV.
+    from vdenoise.video.read.recording_date import has_several_recordings, recording_date
+    from vdenoise.video.write.amend.dv_dates import carries_dv_dates
+
+    if meant.recorded:
+        forms = date_tags(meant.recorded, {}, plan.container.muxer).values()
+        seconds = tuple(each[: len("2000-01-01T00:00:00")] for each in forms)
+        in_tags = any(value.startswith(seconds) for value in written.tags.values())
+        if not (in_tags or (path and recording_date(written, str(path), written.start_time))):
+            yield f"the recording date, {meant.recorded}"
+            return
+    stop = None if plan.length is None else plan.origin + plan.length
+    is_checked = is_dv and not carries_dv_dates(plan)
+    if is_checked and has_several_recordings(meant, plan.source_path, plan.origin, stop):
+        yield "the dates of the tape's later recordings"
 
 
 def _holds_less(written: VideoInfo, meant: VideoInfo) -> bool:
@@ -91,6 +117,8 @@ def _of_tracks(plan: OutputPlan, written: VideoInfo) -> Iterator[str]:
             continue
         remaining.remove(twin)
         yield from _of_track(track, twin)
+        if _is_switched_on(plan, track, twin):
+            yield f"that {track} is not shown by default"
         if not plan.encoding.ffmpeg_args:
             yield from _of_sound(carried, twin)
         if track.kind == "audio" and _out_of_step(plan, track, twin, written):
@@ -110,6 +138,12 @@ def _of_track(before: Track, after: Track) -> Iterator[str]:
     own = {key: text for key, text in before.tags.items() if key.lower() not in _TRACK_TAGS_ASIDE}
     if tags := _missing_tags(own, after.tags):
         yield f"the tags {tags} of {before}"
+
+
+def _is_switched_on(plan: OutputPlan, before: Track, after: Track) -> bool:
+    is_stated = plan.source.demuxer in ("mov", "matroska") and before.kind == "subtitle"
+    is_asked_for = plan.encoding.arguments.values_of("disposition")
+    return is_stated and not (is_asked_for or before.is_shown_unasked) and after.is_shown_unasked
 
 
 def _of_sound(carried: "Carried", written: Track) -> Iterator[str]:
@@ -139,7 +173,7 @@ def _out_of_step(plan: OutputPlan, before: Track, after: Track, written: VideoIn
 
 def _missing_tags(before: Mapping[str, str], after: Mapping[str, str]) -> str:
     kept = {_loose(key) for key in after}
-    given = (key for key, value in before.items() if value != _NO_DATE)
+    given = (key for key, value in before.items() if value != NO_DATE)
     missing = (key for key in given if not is_about_the_file(key) and _loose(key) not in kept)
     return ", ".join(map(repr, missing))
 

@@ -7,6 +7,7 @@ from vdenoise.video.read.late_side_data import may_have_late_side_data
 from vdenoise.video.read.reader import VideoReader
 from vdenoise.video.side_data.kinds import (
     AMBIENT,
+    CAMERA_DATA,
     CAPTIONS,
     DOLBY_VISION,
     HDR10_PLUS,
@@ -30,7 +31,7 @@ def with_side_data(plan: OutputPlan, reader: VideoReader) -> OutputPlan:
     """Add the units to put into packets, and a warning for each kind that has no place."""
     present = plan.source.extras
     changes = changes_by_flags(plan, reader.first_time) if present else None
-    kinds = dict.fromkeys((*present, CAPTIONS, HDR10_PLUS))
+    kinds = dict.fromkeys((*present, CAPTIONS, HDR10_PLUS, CAMERA_DATA))
 
     def places(changes: Changes) -> tuple[dict[str, str | None], list[str]]:
         why = {kind: _obstacle(kind, plan, reader, changes) for kind in kinds}
@@ -73,7 +74,9 @@ def _obstacle(kind: str, plan: OutputPlan, reader: VideoReader, changes: Changes
         return f"{_codec(plan) if in_codec else 'this kind of file'} has no place for that"
     if kind in _SWITCHES and plan.encoding.arguments.value_of(_SWITCHES[kind]) in ("0", "false"):
         return "--ffmpeg-args turns that off"
-    if changes.are_unknown and kind not in (CAPTIONS, AMBIENT):
+    if kind == CAMERA_DATA and plan.encoding.arguments.maps_metadata:
+        return "--ffmpeg-args has -map_metadata"
+    if changes.are_unknown and kind not in (CAPTIONS, AMBIENT, CAMERA_DATA):
         return "a trial of --ffmpeg-args gave no pictures to compare"
     if changes.geometry and kind in (DOLBY_VISION, HDR10_PLUS, STEREO, SPHERE):
         return "--ffmpeg-args changes the pictures' size or shape"

@@ -7,8 +7,9 @@ from fractions import Fraction
 from pathlib import Path
 
 from vdenoise.core.frame import TimedPicture
+from vdenoise.video.bitstream import avchd
 from vdenoise.video.ffmpeg.av_input import open_input
-from vdenoise.video.side_data.kinds import AMBIENT, CAPTIONS, OF_EACH_FRAME, STEREO
+from vdenoise.video.side_data.kinds import AMBIENT, CAMERA_DATA, CAPTIONS, OF_EACH_FRAME, STEREO
 from vdenoise.video.side_data.units import with_units
 from vdenoise.video.side_data.viewing import Viewing
 from vdenoise.video.write.ffmpeg_writer import Clock
@@ -33,12 +34,15 @@ class SideLog:
     def __init__(self, plan: OutputPlan, folder: Path, previous: Fraction | None) -> None:
         self._plan, self._clock = plan, Clock(plan, previous)
         self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 - it lasts until `put_into`
-        self._count = 0
+        self._count, self._is_first_piece = 0, previous is None
+        self._first_dated: bytes | None = None
         self._seen = {kind: None for kind in plan.units if kind not in OF_EACH_FRAME}
 
     def add(self, frame: TimedPicture) -> None:
         own = {kind: data for kind, data in frame.side_data.items() if kind in self._plan.units}
         self._seen |= dict.fromkeys(own)
+        if not self._first_dated and avchd.has_date(own.get(CAMERA_DATA, b"")):
+            self._first_dated = own[CAMERA_DATA]
         *repeats, tick = self._clock.ticks(frame.time)
         for each in repeats:  # They show the same picture, but must not say the same words.
             self._note(each, {kind: data for kind, data in own.items() if kind != CAPTIONS})
@@ -77,7 +81,13 @@ class SideLog:
 
     def _notes(self) -> Iterator[tuple[int, SideData]]:
         self._file.seek(0)
-        return (pickle.load(self._file) for _ in range(self._count))
+        for number in range(self._count):
+            tick, side_data = pickle.load(self._file)
+            if number == 0 and self._is_first_piece and self._first_dated:
+                # Programs look for the date in the first frame, and cameras state it in key frames.
+                own = side_data.get(CAMERA_DATA, b"")
+                side_data[CAMERA_DATA] = avchd.completed(own, self._first_dated)
+            yield tick, side_data
 
 
 def codec_of(piece: Path) -> str:

@@ -1,4 +1,4 @@
-"""What an output will state about its pictures: their colour, their rate and their timecode."""
+"""What an output will state about its pictures: their colour, rate, timecode and date."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -35,7 +35,13 @@ def as_stored(
         holds = _holds_full_range(container, encoder, encoding)
         colour = replace(colour, range="pc" if holds else "tv")
     rate = _stored_rate(reader, container, encoder)
-    return replace(info, layout=layout, colour=colour, rate=rate, timecode=_timecode(reader))
+    info = replace(info, layout=layout, colour=colour, rate=rate, timecode=_timecode(reader))
+    if not info.demuxer or encoding.arguments.sets_the_date:
+        return info
+    from vdenoise.video.read.recording_date import recording_date  # y4m need not wait for PyAV.
+
+    recorded = recording_date(reader.info, reader.name, reader.first_time, reader.stop)
+    return replace(info, recorded=recorded)
 
 
 def _stored_colour(info: VideoInfo, layout: Layout) -> Colour:

@@ -2,7 +2,11 @@
 
 import re
 from collections.abc import Mapping
+from datetime import UTC, datetime
 from itertools import count
+
+NO_DATE = "1970-01-01T00:00:00.000000Z"
+"""What old muxers wrote when they had no date. New ones write nothing."""
 
 _ABOUT_THE_FILE = re.compile(
     r"encoder|duration|bps|number_of_(frames|bytes)|_statistics_\w+|source_id|alpha_mode|timecode"
@@ -52,6 +56,16 @@ def needs_free_tags(tags: Mapping[str, str], muxer: str) -> bool:
     return muxer in _OWN_TAGS and any(
         not is_about_the_file(key) and plain_name(key) not in _OWN_TAGS[muxer] for key in tags
     )
+
+
+def date_tags(recorded: datetime, tags: Mapping[str, str], muxer: str) -> dict[str, str]:
+    """Return the tags that state a recording date, as far as `tags` leaves them free."""
+    # A clock without a time zone is written as it reads. DV holds nothing but local time.
+    in_utc = recorded.astimezone(UTC) if recorded.tzinfo and muxer != "dv" else recorded
+    local = "date_recorded" if muxer in ("matroska", "webm") else "date"
+    stated = {"creation_time": f"{in_utc:%Y-%m-%dT%H:%M:%S}Z", local: recorded.isoformat()}
+    taken = {plain_name(key) for key, value in tags.items() if value != NO_DATE}
+    return {key: value for key, value in stated.items() if key not in taken}
 
 
 def record_tag(record: str, tags: Mapping[str, str], muxer: str, *, any_name: bool) -> str | None:

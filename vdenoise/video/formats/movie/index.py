@@ -12,7 +12,9 @@ from vdenoise.video.boxes import Box, boxes
 
 _BLOCK_BYTES = 2**22
 _OFFSETS = {b"stco": ">u4", b"co64": ">u8"}
-_FIRST_BOXES = (b"ftyp", b"moov", b"mdat", b"wide", b"free", b"skip")
+_FIRST_BOXES = (b"ftyp", b"moov", b"mdat", b"wide", b"free", b"skip", b"pnot", b"uuid")
+_STSD_FIELDS, _VISUAL_ENTRY_FIELDS = 8, 78
+"""The bytes before the sample entries, and those of a video's entry before its own boxes."""
 
 
 @dataclass(eq=False)
@@ -57,7 +59,8 @@ class Atom:
 
     def field(self, short: int, long: int, *, widens: bool = False) -> slice:
         """Locate a number of 32 bits by the box's version, in whose second it may have 64."""
-        return slice(long, long + 4 + 4 * widens) if self.data[0] else slice(short, short + 4)
+        is_long = any(self.data[:1])
+        return slice(long, long + 4 + 4 * widens) if is_long else slice(short, short + 4)
 
     def number(self, place: slice) -> int:
         return int.from_bytes(self.data[place])
@@ -96,8 +99,23 @@ def track_id(track: Atom) -> int:
     return header.number(header.field(12, 20))
 
 
+def ids_in(reference: Atom) -> list[int]:
+    """Return the track IDs of a box in `tref`."""
+    data = reference.data
+    return [int.from_bytes(data[at : at + 4]) for at in range(0, len(data) - 3, 4)]
+
+
 def handler_of(track: Atom) -> bytes:
-    return track.find(b"mdia", b"hdlr")[0].data[8:12]
+    return next((each.data[8:12] for each in track.find(b"mdia", b"hdlr")), b"")
+
+
+def video_entries(track: Atom) -> list[Atom]:
+    """Return a video track's sample entries, whose `children` are their boxes."""
+    tables = track.find(b"mdia", b"minf", b"stbl", b"stsd") if handler_of(track) == b"vide" else []
+    entries = [entry for each in tables for entry in each.children(_STSD_FIELDS)]
+    for entry in entries:
+        entry.children(_VISUAL_ENTRY_FIELDS)
+    return entries
 
 
 def time_scale(header: Atom) -> int:
@@ -106,45 +124,75 @@ def time_scale(header: Atom) -> int:
 
 
 class Movie:
-    def __init__(self, file: BinaryIO, place: Box) -> None:
-        self.file, self._place = file, place
+    def __init__(self, file: BinaryIO, place: Box, *, is_fragmented: bool) -> None:
+        self.file, self._place, self.is_fragmented = file, place, is_fragmented
         file.seek(place.content)
         self.index = Atom(b"moov", file.read(place.stop - place.content))
+        self._new_brands = b""
 
     def tracks(self, handler: bytes) -> list[Atom]:
         return [each for each in self.index.find(b"trak") if handler_of(each) == handler]
 
+    def add_brand(self, brand: bytes) -> None:
+        """List it among the compatible brands of `ftyp`."""
+        file_type = self._file_type()
+        if file_type.kind == b"ftyp" and brand not in file_type.data[8:] + self._new_brands:
+            self._new_brands += brand
+
     def save(self) -> None:
-        """Move what follows the index by as much as that has grown."""
-        start, stop = self._place.start, self._place.stop
+        """Move what follows `ftyp` and `moov` by as much as those have grown."""
+        start, stop, lead = self._place.start, self._place.stop, len(self._new_brands)
         tables = [chunk_offsets(each) for each in self.index.find(b"trak")]
         most_growth = 2 * len(bytes(self.index))
         for atom, offsets in tables:
             if offsets.max(initial=0) + most_growth >= 2**32:
                 atom.kind, atom.data = b"co64", table(b"co64", offsets, ">u8").data
         growth = len(bytes(self.index)) - (stop - start)
+        padding = bytes(Atom(b"free", bytes(max(-growth - 8, 0)))) if growth < 0 else b""
+        growth += len(padding)
         for atom, offsets in tables:
-            moved = offsets + growth * (offsets >= stop)
+            moved = offsets + lead + growth * (offsets >= stop)
             atom.data = table(atom.kind, moved, _OFFSETS[atom.kind]).data
-        _move_tail(self.file, stop, growth)
-        self.file.seek(start)
-        self.file.write(bytes(self.index))
+        _move(self.file, stop, self.file.seek(0, os.SEEK_END), lead + growth)
+        if lead:
+            file_type = self._file_type()
+            _move(self.file, len(bytes(file_type)), start, lead)
+            self.file.seek(0)
+            self.file.write(bytes(Atom(b"ftyp", file_type.data + self._new_brands)))
+        self.file.seek(start + lead)
+        self.file.write(bytes(self.index) + padding)
+
+    def _file_type(self) -> Atom:
+        box = next(boxes(self.file, 0, self._place.stop))
+        self.file.seek(box.content)
+        return Atom(
+            box.kind, self.file.read(box.stop - box.content) if box.kind == b"ftyp" else b""
+        )
 
 
-def open_movie(file: BinaryIO) -> Movie | None:
-    """Return None for another kind of file, and for one in fragments, which index themselves."""
+def read_movie(file: BinaryIO) -> Movie | None:
+    """Return None for another kind of file, and for one without a whole `moov`."""
     size = file.seek(0, os.SEEK_END)
     first = next(boxes(file, 0, size), None)
     if not first or first.kind not in _FIRST_BOXES:
         return None
-    top = {box.kind: box for box in boxes(file, 0, size)}
-    is_whole = b"moov" in top and top[b"moov"].stop <= size
-    return Movie(file, top[b"moov"]) if is_whole and b"moof" not in top else None
+    top: dict[bytes, Box] = {}
+    for box in boxes(file, 0, size):
+        if box.kind in (b"moov", b"moof"):
+            top.setdefault(box.kind, box)  # FFmpeg ignores a second moov too.
+    if b"moov" not in top or top[b"moov"].stop > size:
+        return None
+    return Movie(file, top[b"moov"], is_fragmented=b"moof" in top)
 
 
-def _move_tail(file: BinaryIO, start: int, distance: int) -> None:
-    """Move it towards the end, last block first."""
-    stop = file.seek(0, os.SEEK_END)
+def open_movie(file: BinaryIO) -> Movie | None:
+    """Return a movie only if its `moov` lists all samples, as that of a fragmented one does not."""
+    movie = read_movie(file)
+    return None if movie is None or movie.is_fragmented else movie
+
+
+def _move(file: BinaryIO, start: int, stop: int, distance: int) -> None:
+    """Move bytes towards the end, last block first."""
     while distance and stop > start:
         count = min(stop - start, _BLOCK_BYTES)
         stop = file.seek(stop - count)

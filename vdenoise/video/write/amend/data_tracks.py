@@ -8,7 +8,15 @@ from typing import BinaryIO
 import numpy as np
 
 from vdenoise.core.frame import Array
-from vdenoise.video.formats.movie.index import Atom, Movie, nested, table, time_scale, track_id
+from vdenoise.video.formats.movie.index import (
+    Atom,
+    Movie,
+    ids_in,
+    nested,
+    table,
+    time_scale,
+    track_id,
+)
 from vdenoise.video.formats.movie.samples import Edit, SampleTable, read_samples
 from vdenoise.video.info import Track
 from vdenoise.video.write.plan import OutputPlan
@@ -118,8 +126,7 @@ def _renumber(track: Atom, ids: Mapping[int, int]) -> None:
     header.set_number(header.field(12, 20), ids[track_id(track)])
     for references in track.find(b"tref"):
         for each in references.children():
-            old = np.frombuffer(each.data, ">u4", len(each.data) // 4).tolist()
-            each.data = b"".join(ids[number].to_bytes(4) for number in old if number in ids)
+            each.data = b"".join(ids[old].to_bytes(4) for old in ids_in(each) if old in ids)
         references.children()[:] = [each for each in references.children() if each.data]
 
 

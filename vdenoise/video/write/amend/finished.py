@@ -1,48 +1,82 @@
 """Amending a file by its plan. The comparison with the plan then names what is still missing."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from vdenoise.video.formats.movie.index import open_movie
+from vdenoise.video.bitstream.ebml import EbmlError
+from vdenoise.video.bitstream.matroska import Segment, open_segment
+from vdenoise.video.bitstream.matroska_ids import Id
+from vdenoise.video.formats.movie.index import Movie, open_movie, read_movie
 from vdenoise.video.info import VideoInfo
 from vdenoise.video.side_data.kinds import DOLBY_VISION
-from vdenoise.video.side_data.viewing import Viewing
-from vdenoise.video.write.amend import matroska, mp4, transport
+from vdenoise.video.write.amend import matroska, matroska_metadata, mp4, mp4_metadata, transport
 from vdenoise.video.write.amend.data_tracks import move_data_tracks
+from vdenoise.video.write.inventory import matroska as matroska_inventory
+from vdenoise.video.write.inventory import mp4 as mp4_inventory
+from vdenoise.video.write.inventory.items import TrackInventory
 from vdenoise.video.write.plan import OutputPlan, misplaced
+
+_Source = Movie | Segment | None
 
 
 def amend(plan: OutputPlan, path: Path, warnings: Sequence[str]) -> list[str]:
     """Take the `warnings` of writing the file, and return those of amending it."""
-    info, own, muxer = plan.stored, plan.encoding.arguments, plan.container.muxer
-    if own.filters or own.value_of("s", "f", "filter_complex", "lavfi"):  # It may be resized.
+    if not plan.encoder:
+        return []
+    from vdenoise.video.write.amend.dv_dates import carries_dv_dates, restore_dates  # Needs PyAV.
+
+    info, muxer = plan.stored, plan.container.muxer
+    if plan.encoding.arguments.may_change_pictures:
         info = replace(info, crop=None)
     if misplaced(DOLBY_VISION) in warnings:
         info = replace(info, viewing=info.viewing.without(DOLBY_VISION))
-    if not (plan.encoder and (info.crop or info.viewing != Viewing() or plan.data_tracks)):
-        return []
-    with path.open("r+b") as file:
+    if carries_dv_dates(plan):
+        restore_dates(plan, path)
+    with ExitStack() as stack:
+        file, source = stack.enter_context(path.open("r+b")), None
+        if plan.source.demuxer in ("mov", "matroska"):
+            source_file = stack.enter_context(Path(plan.source_path).open("rb"))
+            with suppress(EbmlError):  # The comparison names this and any later one.
+                source = open_segment(source_file) or read_movie(source_file)
         if plan.container.is_quicktime:
-            return _amend_movie(plan, info, file)
-        if muxer in ("matroska", "webm"):
-            matroska.describe_video(file, info)
+            return _amend_movie(plan, info, source, file)
+        if muxer in ("matroska", "webm") and (segment := open_segment(file)):
+            _amend_segment(plan, info, source, segment)
         elif muxer == "mpegts" and info.viewing.dolby_vision:
             transport.state_record(file, info.viewing.dolby_vision)
     return []
 
 
-def _amend_movie(plan: OutputPlan, info: VideoInfo, file: BinaryIO) -> list[str]:
-    left_out = [f"left out {each}, for which this file has no index" for each in plan.data_tracks]
+def _tracks_of(source: _Source) -> Sequence[TrackInventory]:
+    if isinstance(source, Movie):
+        return mp4_inventory.tracks_of(source)
+    with suppress(EbmlError):
+        return matroska_inventory.tracks_of(source) if source else ()
+    return ()
+
+
+def _amend_movie(plan: OutputPlan, info: VideoInfo, source: _Source, file: BinaryIO) -> list[str]:
     movie = open_movie(file)
     if movie is None:
-        return left_out
-    mp4.describe_video(movie, info)
-    if plan.data_tracks:
-        with Path(plan.source_path).open("rb") as source_file:
-            if source := open_movie(source_file):
-                move_data_tracks(plan, source, movie)
-                left_out = []
+        return [f"left out {each}, for which this file has no index" for each in plan.data_tracks]
+    mp4_metadata.restore_tracks(plan, _tracks_of(source), movie)
+    mp4.describe_video(movie, info, plan.container.muxer)
+    if isinstance(source, Movie):
+        if plan.data_tracks:
+            move_data_tracks(plan, source, movie)
+        mp4_metadata.restore_boxes(plan, source, movie)
     movie.save()
-    return left_out
+    return []
+
+
+def _amend_segment(plan: OutputPlan, info: VideoInfo, source: _Source, output: Segment) -> None:
+    tracks = matroska_metadata.restored_tracks(plan, _tracks_of(source), output)
+    changed = [matroska.with_video_described(tracks, info)]
+    if isinstance(source, Segment):
+        with suppress(EbmlError):
+            changed += list(matroska_metadata.restored_elements(plan, source, output))
+    if changed != [output.element(Id.Tracks)]:
+        output.rewrite_head(changed)

@@ -2,8 +2,9 @@
 
 import struct
 from collections.abc import Iterator
+from fractions import Fraction
 
-from vdenoise.video.formats.movie.index import Atom, Movie, nested
+from vdenoise.video.formats.movie.index import Atom, Movie, nested, video_entries
 from vdenoise.video.info import Crop, VideoInfo
 from vdenoise.video.side_data.viewing import Packing, Projection, Sphere, Stereo, Viewing
 
@@ -18,24 +19,48 @@ _APPLE_PROJECTIONS: dict[int, bytes] = {
     Projection.FISHEYE: b"fish",
 }
 _NO_VERSION = bytes(4)
-_TABLE_FIELDS, _PICTURE_FIELDS = 8, 78
-"""The bytes before the sample entries, and those of a video's entry before its own boxes."""
 _DOLBY_ENTRIES = {b"hvc1": b"dvh1", b"hev1": b"dvhe"}
 
 
-def describe_video(movie: Movie, info: VideoInfo) -> None:
+def describe_video(movie: Movie, info: VideoInfo, muxer: str) -> None:
     """`info` describes the file's first video track."""
     if not (tracks := movie.tracks(b"vide")):
         return
-    (entries,) = tracks[0].find(b"mdia", b"minf", b"stbl", b"stsd")
-    for entry in entries.children(_TABLE_FIELDS):
-        own = entry.children(_PICTURE_FIELDS)
+    record = info.viewing.dolby_vision
+    for entry in video_entries(tracks[0]):
         if info.crop:
             entry.put(_aperture(info.crop, info.width, info.height))
-        own += _viewing_boxes(info.viewing)
+            if not entry.find(b"pasp"):  # FFmpeg would take the size in tkhd for a stretch.
+                aspect = info.sample_aspect or Fraction(1)
+                entry.put(Atom(b"pasp", struct.pack(">2I", *aspect.as_integer_ratio())))
+        entry.children().extend(_viewing_boxes(info.viewing))
         # Players without Dolby Vision must not take such pictures for plain HEVC.
-        if (record := info.viewing.dolby_vision) and record.is_essential:
+        if record and record.is_essential:
             entry.kind = _DOLBY_ENTRIES.get(entry.kind, entry.kind)
+    if info.crop:
+        _state_cropped_size(tracks[0], info, info.crop, muxer)
+    if record and muxer == "mp4":
+        movie.add_brand(b"dby1")
+
+
+def _state_cropped_size(track: Atom, info: VideoInfo, crop: Crop, muxer: str) -> None:
+    """Players scale the clean aperture to the size in `tkhd`, or in QuickTime's `clef`."""
+    aspect = info.sample_aspect or Fraction(1)
+    width, height = info.width - crop.left - crop.right, info.height - crop.top - crop.bottom
+    clean = _fixed_point(width * aspect, height)
+    (header,) = track.find(b"tkhd")
+    header.data = header.data[: -len(clean)] + clean
+    if muxer == "mov":
+        sizes = {
+            b"clef": clean,
+            b"prof": _fixed_point(info.width * aspect, info.height),
+            b"enof": _fixed_point(info.width, info.height),
+        }
+        track.put(nested(b"tapt", *(Atom(kind, _NO_VERSION + n) for kind, n in sizes.items())))
+
+
+def _fixed_point(*lengths: Fraction | int) -> bytes:
+    return b"".join(min(max(round(each * 2**16), 0), 2**32 - 1).to_bytes(4) for each in lengths)
 
 
 def _aperture(crop: Crop, width: int, height: int) -> Atom:

@@ -1,0 +1,1 @@
+"""Parsing and editing the bytes of containers and coded video."""

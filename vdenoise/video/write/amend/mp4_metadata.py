@@ -1,0 +1,161 @@
+"""Giving a finished MP4 or QuickTime file the metadata that FFmpeg drops."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from vdenoise.video.formats.movie import item_list
+from vdenoise.video.formats.movie.index import Atom, Movie, ids_in, nested, video_entries
+from vdenoise.video.info import Track
+from vdenoise.video.write.inventory.items import (
+    Item,
+    ProbedTags,
+    TrackInventory,
+    is_relabelled,
+    language_adds_to,
+    paired_tracks,
+)
+from vdenoise.video.write.inventory.mp4 import (
+    XMP,
+    XMP_UUID,
+    BoxItem,
+    MovieTrack,
+    items_of,
+    tracks_of,
+)
+from vdenoise.video.write.plan import OutputPlan
+from vdenoise.video.write.tags import plain_name
+
+_FLAGS = slice(1, 4)
+_TRACK_ENABLED = 1
+
+
+def restore_tracks(plan: OutputPlan, source: Sequence[TrackInventory], movie: Movie) -> None:
+    """Give each track what the source of any kind says of it."""
+    own = plan.encoding.arguments
+    pairs = [(t, old, new) for t, old, new in paired_tracks(plan, source, tracks_of(movie)) if new]
+    ids = {old.id: new.id for _, old, new in pairs}
+    for track, old, new in pairs:
+        if not own.values_of("disposition"):
+            _restore_header(track, old, new.box.find(b"tkhd")[0])
+        language = None if is_relabelled(plan, track, new) else old.language
+        if language and language_adds_to(language, track):
+            extended = Atom(b"elng", bytes(4) + language.encode("ascii", "replace") + b"\0")
+            new.box.find(b"mdia")[0].children().insert(2, extended)  # After mdhd and hdlr.
+        for item in () if own.maps_metadata else _to_copy(plan, old.items, new.items):
+            _put_in_track(plan, item, new.box, ids)
+
+
+def restore_boxes(plan: OutputPlan, source: Movie, movie: Movie) -> None:
+    """Copy what belongs to no track. Nothing may be appended to the file afterwards."""
+    if plan.encoding.arguments.maps_metadata:
+        return
+    items = items_of(source)
+    _undo_conversions(plan, items, movie.index)
+    for item in _to_copy(plan, items, items_of(movie)):
+        assert item.box
+        box, path = item.box, item.path
+        if item.name == XMP:  # Each format has its own place for it.
+            is_mp4 = plan.container.muxer == "mp4"
+            box = Atom(b"uuid", XMP_UUID + box.data) if is_mp4 else box
+            path = () if is_mp4 else (b"moov", b"udta")
+        if path:
+            _put(movie.index, path[1:], box, item.list_entry)
+        else:
+            movie.file.seek(0, os.SEEK_END)
+            movie.file.write(bytes(box))
+
+
+def _restore_header(track: Track, old: TrackInventory, header: Atom) -> None:
+    """FFmpeg enables the first track of each kind, even if the source had all of them off."""
+    if isinstance(old, MovieTrack):
+        source = old.box.find(b"tkhd")[0]
+        header.set_number(_FLAGS, source.number(_FLAGS))
+        # The layer and the alternate group, and then the volume.
+        header.set_number(header.field(32, 44), source.number(source.field(32, 44)))
+        header.set_number(header.field(36, 48), source.number(source.field(36, 48)))
+    elif not old.is_enabled or (track.kind == "subtitle" and not track.is_shown_unasked):
+        header.set_number(_FLAGS, header.number(_FLAGS) & ~_TRACK_ENABLED)
+
+
+def _to_copy(plan: OutputPlan, source: Iterable[Item], output: Sequence[Item]) -> list[BoxItem]:
+    keys, tags = {each.key for each in output}, {each.tag for each in output}
+    texts, probed = {text for each in output for text in each.texts}, ProbedTags(plan.source)
+
+    def is_carried(item: BoxItem) -> bool:
+        """Whether FFmpeg has written it, maybe as another kind of box."""
+        if item.texts:
+            return probed.cover(item) and texts.issuperset(item.texts)
+        return probed.cover(item) and item.tag in tags and not item.is_keyed
+
+    return [each for each in _wanted(plan, source) if not (each.key in keys or is_carried(each))]
+
+
+def _wanted(plan: OutputPlan, source: Iterable[Item]) -> Iterator[BoxItem]:
+    probed, edited = ProbedTags(plan.source), plan.encoding.arguments.edited_tags
+    for item in source:
+        if isinstance(item, BoxItem) and item.box and not probed.is_outdated(item, edited):
+            yield item
+
+
+def _put_in_track(plan: OutputPlan, item: BoxItem, trak: Atom, ids: Mapping[int, int]) -> None:
+    assert item.box
+    if item.describes_pictures and plan.encoding.arguments.may_change_pictures:
+        return
+    if item.path == (b"stsd",):
+        for entry in video_entries(trak):
+            entry.put(item.box)
+    elif item.path == (b"tref",):
+        if all(each in ids for each in ids_in(item.box)):
+            renumbered = b"".join(ids[each].to_bytes(4) for each in ids_in(item.box))
+            _put(trak, item.path, Atom(item.box.kind, renumbered), None)
+    elif item.box.kind == b"tapt":
+        if plan.container.muxer == "mov":
+            trak.put(item.box)
+    else:
+        _put(trak, item.path, item.box, item.list_entry)
+
+
+def _put(
+    root: Atom, path: Sequence[bytes], box: Atom, list_entry: tuple[bytes, bytes] | None
+) -> None:
+    parent = root
+    for kind in path:
+        if not parent.find(kind):
+            parent.children().append(nested(kind))
+        parent = parent.find(kind)[0]
+    if list_entry:
+        form, name = list_entry
+        candidates = (*root.find(b"meta"), *root.find(b"udta", b"meta"))
+        meta = next((each for each in candidates if item_list.form_of(each) == form), None)
+        if meta is None:
+            parent.children().append(meta := item_list.empty_meta(form))
+        item_list.put_item(meta, name, box)
+    elif box.kind.startswith(b"\xa9") or box.kind in (b"name", b"loci"):
+        parent.put(box)  # FFmpeg has written a lesser form of it, if any.
+    else:
+        parent.children().append(box)
+
+
+def _undo_conversions(plan: OutputPlan, source: Sequence[BoxItem], moov: Atom) -> None:
+    """Remove the tags that FFmpeg has turned into boxes which other programs do not look for.
+
+    It makes `loci` of `©xyz`. If one tag needs a key, it gives keys to all, and puts them in
+    `udta`, though QuickTime's format and phones have them in `moov`.
+    """
+    probed, wanted = ProbedTags(plan.source), list(_wanted(plan, source))
+    native = {name for each in wanted if not each.is_keyed for name in probed.names_of(each)}
+    keyed_paths = {each.path for each in source if each.is_keyed}
+    for udta in moov.find(b"udta"):
+        if any(each.box and each.box.kind == b"\xa9xyz" for each in wanted):
+            udta.remove(b"loci")
+        for old in udta.find(b"meta"):
+            if item_list.form_of(old) != item_list.KEYED or (b"moov", b"udta") in keyed_paths:
+                continue
+            new = item_list.empty_meta(item_list.KEYED)
+            for name, item in item_list.items_of(old):
+                if plain_name(name.decode(errors="replace")) not in (*native, "creation_time"):
+                    item_list.put_item(new, name, item)
+            udta.children().remove(old)
+            moov.children().append(new)
+        if not udta.children():
+            moov.children().remove(udta)
