@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from benchmarks.flaws import FLAWS
@@ -141,3 +142,48 @@ def test_bars_stay_black_while_the_picture_is_steadied():
     result = repaired(frames)
     assert np.all(result[frames == 16] == 16)
     assert np.abs(result - clean)[:, 16:, :-24].mean(axis=(1, 2)).max() < 3.6
+
+
+@pytest.mark.parametrize("period", [2, 3, 6])
+def test_a_strobe_stays(period):
+    changes = change(backdrop() * np.where(TIMES % period == 1, 1.3, 0.65), "flicker,lines")
+    assert np.mean(changes**2, axis=(1, 2)).max() < 0.3
+
+
+@pytest.mark.parametrize("length", [1, 2, 3])
+def test_cuts_too_quick_to_be_found_are_no_flicker(length):
+    frames = np.concatenate([shot(seed, length, SHAPE) for seed in range(12)])
+    assert np.mean(change(frames, "flicker,lines") ** 2) < 0.05
+
+
+@pytest.mark.parametrize("sigma", [0, 3])
+def test_text_that_jumps_by_whole_lines_is_no_row_noise(sigma):
+    random, lines = np.random.default_rng(0), np.zeros((60, 12, SHAPE[1]))
+    for line in lines:
+        width = random.integers(40, SHAPE[1])
+        line[:8, :width] = random.random((8, width)) < 0.4
+    frames = np.array([30 + 180 * np.vstack(lines[2 * n :][:12]) for n in range(LENGTH)])
+    assert np.mean(change(frames, "lines,flicker", sigma) ** 2) < 0.05
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_flicker_in_a_tiny_dusty_frame_is_not_made_worse(seed):
+    random = np.random.default_rng(seed)
+    clean = shot(seed, 48, (24, 32))
+    frames = clean * random.normal(1, 0.04, (48, 1, 1)) + random.normal(0, 2.5, (48, 24, 1))
+    frames[ndimage.maximum_filter(random.random(frames.shape) < 0.0015, (1, 3, 3))] = 245
+    errors = [
+        (each - clean).mean(axis=(1, 2)) for each in (frames, frames + change(frames, "flicker", 8))
+    ]
+    assert np.abs(errors[1]).max() < 1.5 * np.abs(errors[0]).max()
+
+
+@pytest.mark.parametrize("size", [12, 18])
+@pytest.mark.parametrize("level", [20, 235])
+def test_the_dots_of_a_date_stamp_stay_while_hot_pixels_go(size, level):
+    stamp, hot = Image.new("L", SHAPE[::-1]), np.zeros(SHAPE)
+    ImageDraw.Draw(stamp).text((4, 110), "Jan. 3. 9:07 a.m. Hi!", 255, ImageFont.load_default(size))
+    ink, hot[6:80:15, 6::15] = np.array(stamp) > 115, 80
+    changes = change(np.where(ink, level, backdrop(2) + hot), "hot-pixels")
+    assert not changes[:, ink].any()
+    assert changes[:, hot > 0].mean() < -75

@@ -15,6 +15,7 @@ from vdenoise.core.workers import Workers
 from vdenoise.motion.tiles import warp
 from vdenoise.motion.tiles.field import CELL
 from vdenoise.noise.live_area import live_area
+from vdenoise.stages.repairs.verify import is_improvement
 from vdenoise.stages.stage import FrameRecord, Stage
 
 BLOCK = 8
@@ -70,7 +71,7 @@ class Stretch:
     def noise(self, number: int = 0) -> float:
         """Return the deviation of the finest diagonal detail, to which lines add nothing."""
         plane = self.plane(self.own[0], number)[self.picture_area(number)]
-        return self.once(self.own[0], ("noise", number), lambda: _finest_deviation(plane))
+        return self.once(self.own[0], ("noise", number), lambda: _finest_sigma(plane))
 
     @cached_property
     def contrast(self) -> float:
@@ -94,7 +95,7 @@ class Stretch:
         return self.once(later, "reversed", lambda: warp.reverse(self._field(later)))
 
 
-def _finest_deviation(plane: Plane) -> float:
+def _finest_sigma(plane: Plane) -> float:
     step = 2 * max(len(plane) // 48, 1)
     rows = np.subtract(plane[:-1:step], plane[1::step], dtype=np.float32)
     sizes = np.sort(np.abs(rows[:, :-1:2] - rows[:, 1::2]), axis=None)
@@ -141,9 +142,25 @@ class Repair(Stage):
             if min(block[0].planes[0].shape) >= SMALLEST:
                 known = {key: fact for key, fact in known.items() if key[0] >= window[0][0].index}
                 own = range(first, first + len(block))
-                block = self.mend(Stretch(list(chain(*window)), own, workers, known))
+                block = self._verified(Stretch(list(chain(*window)), own, workers, known))
             del window
             yield from (frame for frame in block if frame.index in wanted)
+
+    def _verified(self, stretch: Stretch) -> list[FrameRecord]:
+        """Return the mended frames, or the given ones if a change to the whole picture is wrong."""
+        given, mended = [stretch.frames[place] for place in stretch.own], self.mend(stretch)
+        pairs = zip(given, mended, strict=True)
+        if not any(new.findings[-1].level for old, new in pairs if new is not old):
+            return mended
+        places = stretch.own
+        if len(places) == 1:
+            places = stretch.places[max(places.start - 1, 0) : places.stop + 1]
+        before = [stretch.plane(place) for place in places]
+        after = {place: frame.planes[0] for place, frame in zip(stretch.own, mended, strict=True)}
+        planes = before, [after.get(place, stretch.plane(place)) for place in places]
+        vectors = [stretch.vectors(place, place - 1) for place in places[1:]]
+        is_sound = is_improvement(*planes, vectors, stretch.contrast)
+        return mended if is_sound else given
 
     def needs(self, wanted: range) -> range:
         whole = range(wanted.start // BLOCK * BLOCK, -(-wanted.stop // BLOCK) * BLOCK)

@@ -23,10 +23,10 @@ def jumps(steps: Array, error: float) -> Array:
     return sizes > _JUMP * max(float(np.sort(sizes)[2 * len(sizes) // 3]), 2 * error)
 
 
-def blips(steps: Array, is_jump: Array, largest: float) -> Array:
+def blips(steps: Array, is_jump: Array) -> Array:
     """Return each frame's excess where the light jumps, and comes back at once."""
     excess, sizes = np.zeros((len(steps) + 1, steps.shape[1])), _sizes(steps)
-    free = is_jump & (sizes < largest)
+    free = is_jump.copy()
     for start in np.flatnonzero(free).tolist():
         for stop in range(start + 1, min(start + _LONGEST_BLIP + 1, len(steps))):
             left = steps[start : stop + 1].sum(axis=0, keepdims=True)

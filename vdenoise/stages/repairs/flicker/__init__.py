@@ -6,18 +6,17 @@ import numpy as np
 
 from vdenoise.core.frame import Array, Plane
 from vdenoise.stages.repairs.adjust import excess_for, remove_excess
-from vdenoise.stages.repairs.flicker.cells import cell_corners, compare_cells
+from vdenoise.stages.repairs.cells import cell_corners, compare_cells
 from vdenoise.stages.repairs.flicker.step import NODES, Part, Step, fit_step, hats
 from vdenoise.stages.repairs.segments import segment_means, segment_starts
 from vdenoise.stages.repairs.stretch import Repair, Stretch
 from vdenoise.stages.repairs.sway import unswayed
+from vdenoise.stages.repairs.verify import FLASH
 from vdenoise.stages.repairs.wobble import blips, jumps, wobble
 from vdenoise.stages.stage import Finding, FrameRecord
 
 _FEWEST_FRAMES = 3
 _SEGMENT_SAMPLES = 8000
-_FLASH = 0.3
-"""A blip of this share of the light, or more, is a flash, and stays."""
 _SURE_WHOLE, _SURE_LOCAL = 2.0, 1.5
 """How many times its error a wobble must be."""
 _MOST_WHOLE, _MOST_LOCAL = 36.0, 12.0
@@ -83,9 +82,13 @@ def _wobbles(stretch: Stretch, number: int) -> _Wobbles:
     between = np.array([each.tones for each in steps])
     around = np.vstack([between[0] - whole[0] / 2, between + whole / 2])
     mean = max(float(around.mean()), 1e-6)
-    short = blips(whole, jumps(whole, error), _FLASH * mean)
+    # However often they come, flashes and missed cuts are no flicker.
+    is_break = (np.abs(whole).mean(axis=1) >= FLASH * between.mean(axis=1)) | ~np.array(
+        [each.is_match for each in steps]
+    )
+    short = blips(whole, jumps(whole, error) & ~is_break)
     whole -= np.diff(short, axis=0)
-    is_jump = jumps(whole, error)
+    is_jump = jumps(whole, error) | is_break
     found = [
         short[stretch.own] + wobble(whole, is_jump, _SURE_WHOLE * error, stretch.own, _MOST_WHOLE)
     ]

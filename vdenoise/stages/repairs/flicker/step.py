@@ -8,6 +8,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.stages.repairs.stretch import median
+from vdenoise.stages.repairs.verify import is_explained
 
 NODES = (5, 7)
 """The grid of the gains that vary slowly across the picture."""
@@ -35,6 +36,8 @@ class Step(NamedTuple):
     """A gain for each of the `NODES`."""
     tones: Array
     """A dark and a bright one. They fade with the picture, so that a fade has even steps."""
+    is_match: bool
+    """Whether the frames show the same scene."""
 
 
 @cache
@@ -57,7 +60,9 @@ def fit_step(cells: Array, *, is_local: bool) -> Step:
         np.zeros(2),
     )
     if counts.sum() < 4:
-        return Step(Part(line, 0), Part(bands, 0), Part(patches.ravel(), 0), np.arange(1.0, 3))
+        return Step(
+            Part(line, 0), Part(bands, 0), Part(patches.ravel(), 0), np.arange(1.0, 3), False
+        )
     usual = float(median(variance[counts])) + 1e-8
     weights = trust = counts * usual / (np.abs(variance) + usual)
     left = change - median(change[counts])
@@ -86,6 +91,7 @@ def fit_step(cells: Array, *, is_local: bool) -> Step:
         Part(bands, math.hypot(error * len(bands) ** 0.5, dappled)),
         Part(patches.ravel(), math.hypot(error * patches.size**0.5, dappled)),
         tones,
+        is_explained(np.array([light, left, variance])),
     )
 
 

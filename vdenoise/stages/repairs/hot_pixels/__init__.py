@@ -8,6 +8,7 @@ import numpy as np
 
 from vdenoise.core.frame import Array
 from vdenoise.stages.repairs.hot_pixels.kernels import mean_of
+from vdenoise.stages.repairs.hot_pixels.lettering import in_lettering
 from vdenoise.stages.repairs.hot_pixels.points import BLOT_REACH, Points, Surroundings, sort_points
 from vdenoise.stages.repairs.stretch import BLOCK, Repair, Stretch, as_samples, median
 from vdenoise.stages.stage import Finding, FrameRecord
@@ -83,6 +84,8 @@ def _faults(
     shape, factors = stretch.plane(0, number).shape, np.tile(stretch.factors(number), 2)
     sharp = sharp.only(_are_steady(stretch, number, sharp, 1))
     lone = lone.only(_are_steady(stretch, number, lone, BLOT_REACH) & drifts)
+    plane = stretch.plane(stretch.own[len(stretch.own) // 2], number)
+    sharp, lone = (each.only(~in_lettering(plane, each)) for each in (sharp, lone))
     patches, boxes = [], []
     for points, radius, reach in ((sharp, 0, 1), (lone, BLOT_REACH - 1, 2 * BLOT_REACH - 1)):
         around = np.indices((2 * radius + 1,) * 2).reshape(2, -1, 1) - radius
