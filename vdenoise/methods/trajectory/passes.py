@@ -31,6 +31,7 @@ from vdenoise.methods.trajectory.stacks import (
     tile_starts,
 )
 from vdenoise.methods.trajectory.temporal import bases_for
+from vdenoise.motion.tiles.borders import keep_off_borders
 from vdenoise.motion.tiles.camera import follow_camera
 from vdenoise.motion.tiles.field import measure_field
 from vdenoise.motion.tiles.guide import build_guide, smoothing_gain
@@ -106,6 +107,8 @@ class Pass:
         if not window[anchor].pilot:  # A pilot has too little noise to mislead a track.
             steady_tracks(tracks, self.workers)
             follow_camera(tracks, guides, self.workers)
+        lumas = [slot.frame.planes[0] for slot in window]
+        keep_off_borders(tracks, lumas, window[anchor].frame.noise[0].sigma)
         return tracks
 
     def stacks(self, window: list[Slot], plane: int, tracks: Tracks) -> Stacks:
