@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tests.stream.scenery import noisy, shot
+from vdenoise import estimate_noise
 from vdenoise.core.errors import UsageError
 from vdenoise.quality.metrics import psnr
 from vdenoise.stream.arrays import denoise_frames
@@ -68,3 +69,14 @@ def test_bad_options_are_refused_before_any_frame():
 def test_bad_frames_are_refused(seen_by_method, frames, options, message):
     with pytest.raises(UsageError, match=message):
         list(denoise_frames(frames, sigma=1, **options))
+
+
+@pytest.mark.parametrize("channels", [1, 3, 4])
+def test_one_image_is_not_taken_for_its_rows(channels):
+    image = np.random.default_rng(0).integers(90, 110, (40, 48, channels), np.uint8)
+    with pytest.raises(UsageError, match=r"one image or 40 narrow grey frames; pass \[image\]"):
+        list(denoise_frames(image))
+    with pytest.raises(UsageError, match="one image"):
+        estimate_noise(image)
+    assert np.shape(list(denoise_frames([image], preset="fast"))) == (1, *image.shape)
+    assert np.shape(list(denoise_frames(list(image), strength=0))) == image.shape

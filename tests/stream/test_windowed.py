@@ -3,6 +3,7 @@ import pytest
 
 from tests.stacks import cells, error_left, with_noise
 from vdenoise import denoise_frames, estimate_noise
+from vdenoise.stages.repairs import REPAIRS
 
 
 def cleaned(frames, **settings):
@@ -102,3 +103,38 @@ def test_marks_far_from_the_data_do_not_cost_it_its_precision(mark):
     result = cleaned(noisy)
     assert np.array_equal(result[is_marked], noisy[is_marked])
     assert error_left(*(each[~is_marked] for each in (result, noisy, clean))) < 0.6
+
+
+@pytest.mark.parametrize("dtype", ["f2", "f4", "f8"])
+@pytest.mark.parametrize("settings", [{}, {"repair": "flicker"}, {"method": "seqwt"}])
+def test_floats_from_0_to_1_stay_in_that_range_and_wider_ones_keep_theirs(dtype, settings):
+    wide = with_noise(2 * cells(8) - 0.2, 0.08, dtype)
+    wide[3, 5, 5] = np.nan
+    unit, result = cleaned(np.clip(wide, 0, 1), **settings), cleaned(wide, **settings)
+    assert np.nanmin(unit) == 0 and np.nanmax(unit) == 1
+    assert np.nanmin(result) < -0.1 and np.nanmax(result) > 1.1
+
+
+def test_keeping_the_mean_makes_no_specks_of_the_noisiest_samples():
+    """At one photon a sample, some samples hold many times the mean."""
+    noisy = 1000.0 * np.random.default_rng(0).poisson(np.ones((20, 64, 64)))
+    errors = cleaned(noisy.astype("f4"), preset="balanced") - 1000
+    assert errors[noisy >= 4000].std() < 1.3 * errors[noisy == 0].std()
+
+
+def test_a_hot_pixel_in_rgb_loses_its_excess_once():
+    clean = np.stack([cells(16) * 1500 + 2000] * 3, axis=3)
+    noisy = with_noise(clean, 60, "f4")
+    noisy[:, 20, 31, 0] = noisy[:, 9, 12] = 60124
+    mended = cleaned(noisy, repair="hot-pixels")
+    assert np.abs(mended - clean).max() < 500
+
+
+@pytest.mark.parametrize("repair", REPAIRS)
+@pytest.mark.parametrize("mark", [-9999, np.nan])
+def test_a_mask_stays_exact_under_a_repair_and_misleads_none(repair, mark):
+    noisy = with_noise(cells(16, (64, 96)) * 80 + 60, 6, "f4")
+    noisy[:, :, :50] = mark
+    result = cleaned(noisy, repair=repair, strength=0)
+    np.testing.assert_array_equal(result[:, :, :50], noisy[:, :, :50])
+    assert np.abs(result - noisy)[:, :, 50:].mean() < 0.1

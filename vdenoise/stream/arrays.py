@@ -25,6 +25,7 @@ UserFrame = Array | Sequence[Array]
 
 _FRAMES_SURVEYED = 32
 """Of frames that can be read only once."""
+_SMALLEST_COLOUR_IMAGE, _SMALLEST_GREY_IMAGE = 8, 32
 _MOST_OUTSIDE = 0.02
 """If a greater share of such a frame leaves the window, a new one is chosen."""
 
@@ -80,6 +81,7 @@ def denoise_frames(
         frames: Each is a grey array (rows, columns); an array (rows, columns, channels) of grey,
             grey and alpha, RGB or RGBA; or a tuple of Y, U and V planes, whose chroma may be
             subsampled. Samples are integers of up to 32 bits, or floats, at any offset and scale.
+            A plane of floats from 0 to 1 comes back within that range.
         bit_depth: How many bits of uint16 are in use. Default: all.
         interlaced: Whether each frame holds two fields. Default: found from the pixels.
         {settings}
@@ -109,6 +111,7 @@ def read_arrays(
     frames: Iterable[UserFrame], bit_depth: int | None, interlaced: bool | None
 ) -> ArrayClip | None:
     """Read as far as the first frame, which sets the format. Return None if there is none."""
+    _refuse_one_image(frames)
     rest = iter(frames)
     first = next(rest, None)
     if first is None:
@@ -124,6 +127,18 @@ def read_arrays(
 
     at_hand = frames if isinstance(frames, np.ndarray | Sequence) else None
     return ArrayClip(layout, pictures(), first, at_hand)
+
+
+def _refuse_one_image(frames: Iterable[UserFrame]) -> None:
+    """Its rows would be taken for grey frames, each as wide as it has channels."""
+    if not (isinstance(frames, np.ndarray) and frames.ndim == 3):
+        return
+    *sides, last = frames.shape
+    if last <= 4 and min(sides) >= (_SMALLEST_COLOUR_IMAGE if last >= 3 else _SMALLEST_GREY_IMAGE):
+        raise UsageError(
+            f"an array of shape {frames.shape} may be one image or {len(frames)} narrow grey "
+            "frames; pass [image] for the first, or list(frames) for the second"
+        )
 
 
 def _share_outside(window: Window, plane: Array) -> float:

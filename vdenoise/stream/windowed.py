@@ -1,20 +1,19 @@
 """A pipeline for data that people measure: of any type, offset and scale, with their light kept."""
 
-import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from vdenoise.core.frame import Array, Picture, TimedPicture
+from vdenoise.core.frame import Array, Picture, TimedPicture, subsampling
 from vdenoise.core.layout import Layout
 from vdenoise.core.window import ALL_FRAMES
 from vdenoise.core.workers import Workers
 from vdenoise.stages.measure import AssumeNoise
-from vdenoise.stages.stage import Finding, FrameRecord, Stage
+from vdenoise.stages.stage import FrameRecord, Stage
 from vdenoise.stream.filters import PipelineFor
 from vdenoise.stream.pipeline import Pipeline
 from vdenoise.stream.samples.changes import changed, limit
@@ -58,8 +57,7 @@ class Windowed:
             field_stages=fitted(inner.field_stages),
             frame_stages=fitted(inner.frame_stages),
         )
-        if inner.repairs:  # They must see a hot pixel, however hot.
-            window = replace(window, tame_widths=math.inf)
+        window = replace(window, shows_outliers=bool(inner.repairs))
         is_told = any(isinstance(each, AssumeNoise) for each in inner.stages)
         if inner.shares and not (window.is_noisy or is_told):
             inner = replace(inner, stages=(), shares=(), field_stages=(), frame_stages=())
@@ -93,7 +91,7 @@ class Windowed:
 
         def finish(plane: int) -> list[Array]:
             pairs = [(each.frame.stored.picture[plane], each.changes[plane]) for each in moved]
-            # Where the ends of an integer type refuse a part of what is given back, give it again.
+            # Where the ends of the range refuse a part of what is given back, give it again.
             for _ in range(_MOST_TRIES if _keeps_light(self.inner) else 0):
                 balance([change for _, change in pairs], workers)
                 if not any(workers.map(lambda pair: limit(*pair, peak), pairs)):
@@ -128,36 +126,49 @@ class Windowed:
             (stored, before), changes = inside.popleft(), []
             # A blank frame stands for one that is missing, and must not get its neighbours' light.
             if (self.inner.shares or frame.findings) and not all(map(_is_blank, before)):
-                changes = list(map(window.change, stored.picture, before, frame.stored.picture))
-                for finding in frame.findings:
-                    self._mend_excess(stored.picture, changes, finding)
+                changes = self._stored_changes(stored.picture, before, frame.stored.picture, frame)
             noise = tuple(window.noise_outside(each, before[0]) for each in frame.noise)
             if removed := frame.stored.removed:
                 noisy = (
-                    self._mended(stored.picture, before, removed.noisy)
+                    self._mended(stored.picture, before, removed.noisy, frame)
                     if frame.findings
                     else stored.picture
                 )
                 stored = replace(stored, removed=replace(removed, noisy=noisy))
             yield _Pending(replace(frame, stored=stored, noise=noise), changes)
 
-    def _mended(self, stored: Picture, before: Picture, after: Picture) -> Picture:
+    def _stored_changes(
+        self, stored: Picture, before: Picture, after: Picture, frame: FrameRecord
+    ) -> list[Array]:
+        """Return the change from `before` to `after` in the units of `stored`, plane by plane."""
+        boxes = [box for finding in frame.findings for box in finding.boxes]
+        return [
+            self.window.change(plane, old, new, _covered(boxes, stored[0].shape, plane.shape))
+            for plane, old, new in zip(stored, before, after, strict=False)
+        ]
+
+    def _mended(
+        self, stored: Picture, before: Picture, after: Picture, frame: FrameRecord
+    ) -> Picture:
         """Return unsigned samples as the repairs alone have left them."""
+        changes = self._stored_changes(stored, before, after, frame)
         planes = (
             np.clip(np.rint(plane + change), 0, self.layout.peak).astype(plane.dtype)
-            for plane, change in zip(
-                stored, map(self.window.change, stored, before, after), strict=False
-            )
+            for plane, change in zip(stored, changes, strict=False)
         )
         return (*planes, *stored[len(after) :])
 
-    def _mend_excess(self, stored: Picture, changes: list[Array], finding: Finding) -> None:
-        """A repair sees a hot pixel only as far as the window's end. The rest must go too."""
-        for top, left, bottom, right in finding.boxes:
-            box = np.s_[top:bottom, left:right]
-            for plane, change in zip(stored, changes, strict=False):
-                if plane.shape == stored[0].shape:
-                    change[box] -= self.window.excess(plane[box])
+
+def _covered(
+    boxes: Sequence[Sequence[int]], luma_shape: tuple[int, ...], shape: tuple[int, ...]
+) -> Array | None:
+    """Mark the samples of a plane that lie under boxes of luma, if there are any."""
+    if not boxes:
+        return None
+    is_covered, (down, across) = np.zeros(shape, bool), subsampling(luma_shape, shape)
+    for top, left, bottom, right in np.maximum(boxes, 0).tolist():
+        is_covered[top // down : -(-bottom // down), left // across : -(-right // across)] = True
+    return is_covered
 
 
 def _keeps_light(pipeline: Pipeline) -> bool:

@@ -20,15 +20,26 @@ def exact_type(stored: Array) -> np.dtype:
     return np.result_type(stored, np.float32).newbyteorder("=")
 
 
+def sample_range(stored: Array, peak: int) -> tuple[float, float]:
+    """Return the range that a result must keep. A plane of floats from 0 to 1 stays in those."""
+    if stored.dtype.kind != "f":
+        return np.iinfo(stored.dtype).min, peak
+    if np.fmin.reduce(stored, axis=None) >= 0 and np.fmax.reduce(stored, axis=None) <= 1:
+        return 0, 1
+    largest = float(np.finfo(stored.dtype).max)
+    return -largest, largest
+
+
 def limit(stored: Array, change: Plane, peak: int) -> bool:
-    """Keep a change within the ends of an integer type, and tell whether that took much."""
-    if stored.dtype.kind == "f":
+    """Keep a change within `sample_range`, and tell whether that took much."""
+    lowest, highest = sample_range(stored, peak)
+    if stored.dtype.kind == "f" and lowest < 0:
         return False
-    lowest = np.iinfo(stored.dtype).min
-    if lowest <= stored.min() + float(change.min()) and stored.max() + float(change.max()) <= peak:
+    least, most = stored.min() + float(change.min()), stored.max() + float(change.max())
+    if lowest <= least and most <= highest:
         return False
     values = stored.astype(exact_type(stored))
-    limited = np.minimum(np.maximum(change, lowest - values), peak - values)
+    limited = np.fmin(np.fmax(change, lowest - values), highest - values)
     refused = np.abs(limited - change).sum()
     change[...] = limited
     return bool(refused > _NEGLIGIBLE * np.abs(change).sum())
@@ -65,9 +76,8 @@ def strips_of(plane: Array) -> list[slice]:
 
 
 def _changed_floats(stored: Array, change: Plane) -> Array:
-    largest = np.finfo(stored.dtype).max
     with np.errstate(over="ignore", invalid="ignore"):
-        result = np.clip(np.add(stored, change, dtype=exact_type(stored)), -largest, largest)
+        result = np.clip(np.add(stored, change, dtype=exact_type(stored)), *sample_range(stored, 1))
     return np.where(change == 0, stored, result.astype(stored.dtype, copy=False))
 
 

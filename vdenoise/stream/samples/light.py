@@ -1,7 +1,8 @@
-"""Keeping the light: what a filter took from a place, over a run of frames, is given back there.
+"""Preserve the mean intensity: what a filter took from an area, over a run of frames, goes back.
 
 Each sample gets a share by how far the filter moved it. So the noise of a highlight is not given to
-the shadow beside it, and what no filter moved stays exact.
+the shadow beside it, and what no filter moved stays exact. The share is capped below the usual
+change nearby, or the samples that had the most noise would take it all and stand out as specks.
 """
 
 from collections.abc import Sequence
@@ -17,6 +18,8 @@ LONGEST_RUN = 32
 _MOST_SAMPLES_HELD = 2**25
 _SHORTEST_RUN = 4
 _ROUNDS = 2
+_CAP = 0.3
+"""As a share of the mean change nearby."""
 _TINY = np.finfo(np.float32).tiny
 _BLUR = 0.7
 """In samples, for the longest run. What comes back is noise too, so shorter runs spread it more."""
@@ -31,21 +34,27 @@ def run_length(frame_samples: int) -> int:
 def balance(changes: Sequence[Array], workers: Workers) -> None:
     """Alter the changes of one plane in a run of frames, so that they sum to nothing nearby."""
     net, moved = np.zeros_like(changes[0]), np.zeros_like(changes[0])
+    sigma = _BLUR * (LONGEST_RUN / len(changes)) ** 0.5
 
     def add_up(rows: slice) -> None:
         for change in changes:
             net[rows] += change[rows]
             moved[rows] += np.abs(change[rows])
 
+    def add_up_weights(rows: slice) -> None:
+        for change in changes:
+            weights[rows] += np.minimum(np.abs(change[rows]), cap[rows])
+
     def give_back(rows: slice) -> None:
         for change in changes:
-            change[rows] -= share[rows] * np.abs(change[rows])
+            change[rows] -= share[rows] * np.minimum(np.abs(change[rows]), cap[rows])
 
     workers.map(add_up, strips_of(net))
-    sigma = _BLUR * (LONGEST_RUN / len(changes)) ** 0.5
-    moved_nearby, share = np.maximum(_blurred(moved, sigma), _TINY), np.zeros_like(net)
+    cap, weights = _blurred(moved, sigma) * np.float32(_CAP / len(changes)), np.zeros_like(net)
+    workers.map(add_up_weights, strips_of(net))
+    weights_nearby, share = np.maximum(_blurred(weights, sigma), _TINY), np.zeros_like(net)
     for _ in range(_ROUNDS):
-        share += _blurred(_blurred(net - share * moved, sigma) / moved_nearby, sigma)
+        share += _blurred(_blurred(net - share * weights, sigma) / weights_nearby, sigma)
     workers.map(give_back, strips_of(net))
 
 

@@ -17,6 +17,10 @@ TOP = 255 / 256
 
 _BIAS_SPAN = 9
 _FEW = 0.05
+_REPLACED = 0.05
+"""A share of the window. Data stay further from its ends, and noise moves a sample less."""
+_WIDE = 5
+_FADE = 4
 _BESIDE = [(n * y, n * x) for n in range(1, 9) for y, x in ((0, 1), (0, -1), (1, 0), (-1, 0))]
 
 
@@ -31,8 +35,8 @@ class Window:
     level_zero: float
     is_noisy: bool
     """False for drawings and labels, in which whatever changes is picture."""
-    tame_widths: float = 1.0
-    """How far beyond the ends a value still shows to the filter, in widths of the window."""
+    shows_outliers: bool = False
+    """Whether small groups of values far beyond the ends go to the ends, for a repair to find."""
 
     @property
     def is_straight(self) -> bool:
@@ -54,18 +58,33 @@ class Window:
         else:
             places = np.interp(stored, self.values, self.places)
         if (is_wild := self._wild(stored)) is not None:
+            if self.shows_outliers:
+                is_wild &= ~np.isfinite(stored) | _in_wide_areas(is_wild)
             places = _filled(places, is_wild)
         return np.ascontiguousarray(places, np.float32)
 
-    def change(self, stored: Array, before: Plane, after: Plane) -> Plane:
-        """Return, in stored units, the change that a filter made to the places of `stored`."""
+    def change(
+        self, stored: Array, before: Plane, after: Plane, is_repaired: Array | None = None
+    ) -> Plane:
+        """Return, in stored units, the change that a filter made to the places of `stored`.
+
+        A repair sees a hot pixel only as far as the window's end. Where it has moved one away
+        from there, the excess goes too.
+        """
         change = after - before
         if self.is_straight:
             change *= np.float32(np.ptp(self.values) / TOP)
         else:
             change = self._bent_change(before, after).astype(np.float32)
-        if (is_wild := self._wild(stored)) is not None:
-            change[is_wild] = 0
+        is_kept = self._wild(stored)
+        if is_repaired is not None:
+            excess = self.excess(stored)
+            is_replaced = is_repaired & (np.sign(excess) * (before - after) > _REPLACED)
+            is_replaced &= np.abs(excess) < np.finfo(np.float32).max
+            change[is_replaced] -= excess[is_replaced]
+            is_kept = None if is_kept is None else is_kept & ~is_replaced
+        if is_kept is not None:
+            change[is_kept] = 0
         return change
 
     def noise_inside(self, noise: PlaneNoise) -> PlaneNoise:
@@ -90,7 +109,7 @@ class Window:
 
     def _wild(self, stored: Array) -> Array | None:
         """Return which samples are no numbers or lie far beyond the ends, if any do."""
-        reach = min(self.tame_widths * np.ptp(self.values), np.finfo(float).max / 2)
+        reach = np.ptp(self.values)
         low, high = self.values[0] - reach, self.values[-1] + reach
         if low <= stored.min() and stored.max() <= high:
             return None
@@ -113,6 +132,8 @@ class Window:
 def _filled(places: Array, is_wild: Array) -> Array:
     """Spots take a sample beside them, which is far quicker than to seek the nearest for all."""
     (height, width), wild = places.shape, np.flatnonzero(is_wild)
+    if not len(wild):
+        return places
     if len(wild) == places.size:
         return np.zeros_like(places)
     if len(wild) < _FEW * places.size:
@@ -125,8 +146,19 @@ def _filled(places: Array, is_wild: Array) -> Array:
                 return places
     from scipy.ndimage import distance_transform_edt
 
-    nearest = distance_transform_edt(is_wild, return_distances=False, return_indices=True)
-    return places[tuple(nearest)]
+    distances, nearest = distance_transform_edt(is_wild, return_indices=True)
+    # Repeated all the way, the edge's noise would look like offsets of whole lines. So a wide mask
+    # fades to black, which every stage treats as a bar.
+    return places[tuple(nearest)] * np.clip(2 - distances / _FADE, 0, 1)
+
+
+def _in_wide_areas(is_marked: Array) -> Array:
+    """Return the marked samples that are part of a mask, and no spots."""
+    from scipy.ndimage import grey_opening
+
+    if np.count_nonzero(is_marked) < _WIDE**2:
+        return np.zeros_like(is_marked)
+    return np.asarray(grey_opening(is_marked, _WIDE))
 
 
 def _on_range(noise: PlaneNoise, brightnesses: Array, low: float, high: float) -> PlaneNoise:
