@@ -1,6 +1,7 @@
 """The tags in a `meta` box: an `ilst` of items, named by iTunes' codes or by a `keys` box."""
 
 import struct
+from collections.abc import Sequence
 
 from vdenoise.video.formats.movie.index import Atom, nested
 
@@ -27,12 +28,15 @@ def form_of(meta: Atom) -> bytes | None:
     return KEYED if child_of(meta, b"keys") else ITUNES
 
 
-def empty_meta(form: bytes) -> Atom:
+def new_meta(form: bytes, keyed_items: Sequence[tuple[bytes, Atom]] = ()) -> Atom:
     maker = b"appl" if form == ITUNES else bytes(4)
     handler = Atom(b"hdlr", bytes(8) + form + maker + bytes(10))
-    if form == KEYED:
-        return nested(b"meta", handler, Atom(b"keys", bytes(8)), nested(b"ilst"))
-    return Atom(b"meta", bytes(4) + bytes(handler) + bytes(nested(b"ilst")))
+    if form == ITUNES:
+        return Atom(b"meta", bytes(4) + bytes(handler) + bytes(nested(b"ilst")))
+    names = b"".join(bytes(Atom(KEYED, name)) for name, _ in keyed_items)
+    items = (Atom(n.to_bytes(4), bytes(item)[8:]) for n, (_, item) in enumerate(keyed_items, 1))
+    keys = Atom(b"keys", len(keyed_items).to_bytes(8) + names)
+    return nested(b"meta", handler, keys, nested(b"ilst", *items))
 
 
 def items_of(meta: Atom) -> list[tuple[bytes, Atom]]:

@@ -15,6 +15,8 @@ from vdenoise.video.write.inventory.items import (
     paired_tracks,
 )
 from vdenoise.video.write.inventory.mp4 import (
+    TRACK_ENABLED,
+    TRACK_FLAGS,
     XMP,
     XMP_UUID,
     BoxItem,
@@ -25,8 +27,8 @@ from vdenoise.video.write.inventory.mp4 import (
 from vdenoise.video.write.plan import OutputPlan
 from vdenoise.video.write.tags import plain_name
 
-_FLAGS = slice(1, 4)
-_TRACK_ENABLED = 1
+_MOST_COPIED = 1000
+"""For the file, and for each track. The comparison names the rest."""
 
 
 def restore_tracks(plan: OutputPlan, source: Sequence[TrackInventory], movie: Movie) -> None:
@@ -69,12 +71,12 @@ def _restore_header(track: Track, old: TrackInventory, header: Atom) -> None:
     """FFmpeg enables the first track of each kind, even if the source had all of them off."""
     if isinstance(old, MovieTrack):
         source = old.box.find(b"tkhd")[0]
-        header.set_number(_FLAGS, source.number(_FLAGS))
+        header.set_number(TRACK_FLAGS, source.number(TRACK_FLAGS))
         # The layer and the alternate group, and then the volume.
         header.set_number(header.field(32, 44), source.number(source.field(32, 44)))
         header.set_number(header.field(36, 48), source.number(source.field(36, 48)))
     elif not old.is_enabled or (track.kind == "subtitle" and not track.is_shown_unasked):
-        header.set_number(_FLAGS, header.number(_FLAGS) & ~_TRACK_ENABLED)
+        header.set_number(TRACK_FLAGS, header.number(TRACK_FLAGS) & ~TRACK_ENABLED)
 
 
 def _to_copy(plan: OutputPlan, source: Iterable[Item], output: Sequence[Item]) -> list[BoxItem]:
@@ -87,7 +89,8 @@ def _to_copy(plan: OutputPlan, source: Iterable[Item], output: Sequence[Item]) -
             return probed.cover(item) and texts.issuperset(item.texts)
         return probed.cover(item) and item.tag in tags and not item.is_keyed
 
-    return [each for each in _wanted(plan, source) if not (each.key in keys or is_carried(each))]
+    missing = (each for each in _wanted(plan, source) if not (each.key in keys or is_carried(each)))
+    return list(missing)[:_MOST_COPIED]
 
 
 def _wanted(plan: OutputPlan, source: Iterable[Item]) -> Iterator[BoxItem]:
@@ -128,7 +131,7 @@ def _put(
         candidates = (*root.find(b"meta"), *root.find(b"udta", b"meta"))
         meta = next((each for each in candidates if item_list.form_of(each) == form), None)
         if meta is None:
-            parent.children().append(meta := item_list.empty_meta(form))
+            parent.children().append(meta := item_list.new_meta(form))
         item_list.put_item(meta, name, box)
     elif box.kind.startswith(b"\xa9") or box.kind in (b"name", b"loci"):
         parent.put(box)  # FFmpeg has written a lesser form of it, if any.
@@ -144,6 +147,7 @@ def _undo_conversions(plan: OutputPlan, source: Sequence[BoxItem], moov: Atom) -
     """
     probed, wanted = ProbedTags(plan.source), list(_wanted(plan, source))
     native = {name for each in wanted if not each.is_keyed for name in probed.names_of(each)}
+    dropped = native | {"creation_time"}  # That one stands in mvhd.
     keyed_paths = {each.path for each in source if each.is_keyed}
     for udta in moov.find(b"udta"):
         if any(each.box and each.box.kind == b"\xa9xyz" for each in wanted):
@@ -151,11 +155,12 @@ def _undo_conversions(plan: OutputPlan, source: Sequence[BoxItem], moov: Atom) -
         for old in udta.find(b"meta"):
             if item_list.form_of(old) != item_list.KEYED or (b"moov", b"udta") in keyed_paths:
                 continue
-            new = item_list.empty_meta(item_list.KEYED)
-            for name, item in item_list.items_of(old):
-                if plain_name(name.decode(errors="replace")) not in (*native, "creation_time"):
-                    item_list.put_item(new, name, item)
+            kept = [
+                (name, item)
+                for name, item in item_list.items_of(old)
+                if plain_name(name.decode(errors="replace")) not in dropped
+            ]
             udta.children().remove(old)
-            moov.children().append(new)
+            moov.children().append(item_list.new_meta(item_list.KEYED, kept))
         if not udta.children():
             moov.children().remove(udta)

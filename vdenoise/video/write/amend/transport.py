@@ -42,7 +42,7 @@ def _with_descriptor(payload: bytes, descriptor: bytes) -> bytes:
     entry = 12 + _length(payload, 10)
     while entry < len(section):
         stop = entry + 5 + _length(payload, entry + 3)
-        if section[entry] == _HEVC:
+        if section[entry] == _HEVC and stop <= len(section):
             section[stop:stop] = descriptor
             for at in (1, entry + 3):
                 section[at : at + 2] = (

@@ -1,7 +1,7 @@
 """What the inventories of all containers share."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 from vdenoise.video.info import Track, VideoInfo
@@ -23,6 +23,8 @@ class Item:
     """Its values, if they are text."""
     tag: str | None = None
     """FFmpeg's name for it, if it may read it as a tag."""
+    may_repeat: bool = field(default=False, kw_only=True)
+    """Whether others may have the same name, of which FFmpeg shows one."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,8 @@ class ProbedTags:
         scopes = (info.tags, info.track.tags, *(each.tags for each in info.other_tracks))
         self._names: dict[str, set[str]] = {}
         for name, value in (pair for tags in scopes for pair in tags.items()):
-            self._names.setdefault(value, set()).add(plain_name(name))
+            for text in (value, *value.split(";")):  # FFmpeg may join several values.
+                self._names.setdefault(text, set()).add(plain_name(name))
         self._all_names = set().union(*self._names.values())
 
     def names_of(self, item: Item) -> set[str]:
@@ -71,9 +74,10 @@ class ProbedTags:
 
     def cover(self, item: Item) -> bool:
         """Whether FFmpeg shows all of an item."""
-        if item.texts:
-            return all(text in self._names for text in item.texts)
-        return plain_name(item.tag or "") in self._all_names
+        if item.texts and all(text in self._names for text in item.texts):
+            return True
+        is_single = len(item.texts) <= 1 and not item.may_repeat
+        return is_single and plain_name(item.tag or "") in self._all_names
 
 
 def paired_tracks(

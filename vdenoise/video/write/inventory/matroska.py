@@ -146,4 +146,5 @@ def _tag_items(tags: Element) -> Iterator[Item]:
             if (text or binary) and not is_about_the_file(name):
                 whose = "a chapter's" if is_of_chapter else "the"
                 words = f"a value of {whose} tag {name!r}"
-                yield Item(words, (name.upper(), text, binary), (text,) if text else (), name)
+                key, texts = (name.upper(), text, binary), (text,) if text else ()
+                yield Item(words, key, texts, name, may_repeat=True)

@@ -21,24 +21,25 @@ from vdenoise.video.write.inventory.items import Inventory, Item, TrackInventory
 
 XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 XMP = "the XMP metadata"
+TRACK_FLAGS, TRACK_ENABLED = slice(1, 4), 1
 MAX_BOX_BYTES = 2**26
 """For all further top-level boxes together."""
 
 _CONTAINERS = (b"udta", b"mdia", b"minf", b"stbl", b"tref")
-_WRITTEN_ANEW = frozenset(
-    each.encode()
-    for each in re.findall(
-        r"\S{4}|\S{3} ",
-        "ftyp styp moov mdat free skip wide junk pnot PICT pdin moof mfra sidx ssix prft pssh "
-        "mvhd iods mvex cmov ctab trak tkhd edts load mdhd hdlr elng vmhd smhd hmhd nmhd sthd gmhd "
-        "dinf stsd stts ctts cslg stsc stsz stz2 stco co64 stss stps stsh stdp sdtp padb sbgp sgpd "
-        "subs saiz saio senc chap tmcd hint hnti hinf chpl covr kind "
-        # The boxes of a visual sample entry.
-        "avcC hvcC av1C vpcC vvcC evcC apvC lhvC hvcE esds glbl d263 dvc1 m4ds btrt pasp clap colr "
-        "fiel chrm mdcv clli SmDm CoLL amve dvcC dvvC dvwC st3d sv3d vexu sinf ccst jp2h mjqt mjht "
-        "cspc sgbt ACLR APRG ARES ADHR SMI ",
-    )
+_STRUCTURE = (
+    b"ftyp styp moov mdat free skip wide junk pnot PICT pdin moof mfra sidx ssix prft pssh "
+    b"mvhd iods mvex cmov ctab trak tkhd edts load mdhd hdlr elng vmhd smhd hmhd nmhd sthd gmhd "
+    b"dinf stsd stts ctts cslg stsc stsz stz2 stco co64 stss stps stsh stdp sdtp padb sbgp sgpd "
+    b"subs saiz saio senc chap tmcd hint hnti hinf chpl covr kind"
 )
+_IN_SAMPLE_ENTRIES = (
+    b"avcC hvcC av1C vpcC vvcC evcC apvC lhvC hvcE esds glbl d263 dvc1 m4ds btrt pasp clap colr "
+    b"fiel chrm mdcv clli SmDm CoLL amve dvcC dvvC dvwC st3d sv3d vexu sinf ccst jp2h mjqt mjht "
+    b"cspc sgbt ACLR APRG ARES ADHR SMI"
+)
+_WRITTEN_ANEW = {
+    kind.ljust(4) for kinds in (_STRUCTURE, _IN_SAMPLE_ENTRIES) for kind in kinds.split()
+}
 """The boxes that describe the encoding, or whose content FFmpeg's probe shows."""
 _UUIDS_WRITTEN_ANEW = (
     *(b"PROF", bytes.fromhex("6b6840f2")),  # Sony's and the iPod's profile of the encoding.
@@ -46,7 +47,8 @@ _UUIDS_WRITTEN_ANEW = (
     *map(bytes.fromhex, ("a5d40b30", "d08a4f18", "a2394f52")),  # Smooth Streaming and encryption.
 )
 _C2PA_UUID = bytes.fromhex("d8fec3d61b0e483c92975828877ec481")
-_FILE_OFFSETS = (b"gps ", b"saio", b"emsg")
+_BOUND_TO_SOURCE = (b"gps ", b"emsg")
+"""They hold file offsets or times of the source, and would be wrong in another file."""
 _OF_THE_PICTURES = (b"gama", b"logs", b"hfov", b"tapt", b"clip", b"matt")
 _FFMPEG_NAMES = {
     b"trkn": "track",
@@ -74,7 +76,6 @@ _HANDLERS = {
     **dict.fromkeys((b"sbtl", b"subt", b"subp", b"text", b"clcp"), "subtitle"),
 }
 _BOX_KIND = re.compile(rb"[ -~\xa9]{4}")
-_TRACK_ENABLED = 1
 _FIRST_ISO_LANGUAGE = 0x400
 
 
@@ -120,7 +121,7 @@ def tracks_of(movie: Movie) -> list[MovieTrack]:
             [*_inside(trak, ()), *_in_sample_entry(trak)],
             next((_text(each.data[4:]) for each in trak.find(b"mdia", b"elng")), None),
             next(map(_language_code, trak.find(b"mdia", b"mdhd")), "und"),
-            bool(trak.find(b"tkhd")[0].number(slice(1, 4)) & _TRACK_ENABLED),
+            bool(trak.find(b"tkhd")[0].number(TRACK_FLAGS) & TRACK_ENABLED),
             trak,
         )
         for trak in traks
@@ -189,7 +190,7 @@ def _items(box: Atom, path: tuple[bytes, ...]) -> Iterator[BoxItem]:
         yield BoxItem(f"the track reference {_shown(kind)!r}", kind, box=box, path=path)
     else:
         describes_encoding = path[-1:] in ((b"stsd",), (b"stbl",), (b"minf",))
-        is_bound = kind in _FILE_OFFSETS or (describes_encoding and kind not in _OF_THE_PICTURES)
+        is_bound = kind in _BOUND_TO_SOURCE or (describes_encoding and kind not in _OF_THE_PICTURES)
         texts = _user_data_texts(kind, content) if b"udta" in path else ()
         if texts != ("",):
             tag = _FFMPEG_NAMES.get(kind)

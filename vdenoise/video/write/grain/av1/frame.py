@@ -114,6 +114,8 @@ def _read_size(
 ) -> int:
     """Return the coded width, which is less than the frame's if it is scaled up afterwards."""
     model = next((each for each in references * has_own if read.flag()), None)
+    if model and model.number < 0:
+        raise Av1Error("a frame takes its size from an empty reference slot")
     if model or not has_own:
         frame.size = model.size if model else sequence.size
     else:
