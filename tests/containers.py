@@ -135,7 +135,13 @@ def rich_matroska(plain):
     audio = elements_at(plain, SEGMENT, TRACKS, TRACK_ENTRY, TRACK_UID)[2]
     actors = simple_tag("ACTOR", "Ana", simple_tag("CHARACTER", "Eva")), simple_tag("ACTOR", "Bo")
     tags = (
-        element(TAG, element(TARGETS), *actors, simple_tag("ENCODER", "old encoder")),
+        element(
+            TAG,
+            element(TARGETS),
+            *actors,
+            simple_tag("DIRECTOR", "Ana"),
+            simple_tag("ENCODER", "old encoder"),
+        ),
         element(TAG, element(TARGETS, element(0x63C5, audio)), *map(simple_tag, "XX", "12")),
         element(TAG, element(TARGETS, element(0x63C4, 1)), simple_tag("PLACE", "Porto")),
     )

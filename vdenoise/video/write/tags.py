@@ -34,6 +34,7 @@ _OWN_TAGS = {
         *("hd_video", "gapless_playback", "compilation", "track", "disc"),
     ),
 }
+_MATROSKA_NAMES = {"TRACK": "PART_NUMBER", "PERFORMER": "LEAD_PERFORMER"}
 _ROOM_FOR_A_RECORD = {
     "mov": ("comment", "keywords"),
     "avi": ("encoded_by", "comment"),
@@ -44,6 +45,12 @@ _ROOM_FOR_A_RECORD = {
 def plain_name(key: str) -> str:
     """Return a tag's name without its case, and without the language that some formats append."""
     return re.sub(r"-[a-z]{3}$", "", key.lower())
+
+
+def matroska_name(key: str) -> str:
+    """Return the TagName behind a key of FFmpeg's, which has the form PARENT/CHILD-language."""
+    last = re.sub(r"-[A-Z]{2,3}$", "", key.rpartition("/")[2].upper().replace(" ", "_"))
+    return _MATROSKA_NAMES.get(last, last)
 
 
 def is_about_the_file(key: str) -> bool:

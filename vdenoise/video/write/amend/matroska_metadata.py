@@ -1,6 +1,5 @@
 """Giving a finished Matroska or WebM file the metadata that FFmpeg drops or flattens."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -22,11 +21,10 @@ from vdenoise.video.write.inventory.matroska import (
     tracks_of,
 )
 from vdenoise.video.write.plan import OutputPlan
-from vdenoise.video.write.tags import is_about_the_file
+from vdenoise.video.write.tags import is_about_the_file, matroska_name
 
 _BASE_PADDING, _PADDING_A_TRACK = 256, 48
 _REFER_TO_OLD_NUMBERS = (Id.AttachmentLink, Id.TrackOverlay, Id.TrackOperation)
-_RENAMED_BY_FFMPEG = {"TRACK": "PART_NUMBER", "PERFORMER": "LEAD_PERFORMER"}
 
 
 def header_padding(plan: OutputPlan) -> int:
@@ -128,7 +126,7 @@ def _merged_tags(
         targets = targets.replacing(Id.TagTrackUID, (unsigned(Id.TagTrackUID, n) for n in new))
         tag = master(Id.Tag, [targets, *filter(is_carried, tag.find(Id.SimpleTag))])
         merged.append(tag)
-        own = {_stored_name(each.text(Id.TagName)) for each in nested(tag, Id.SimpleTag)}
+        own = {matroska_name(each.text(Id.TagName)) for each in nested(tag, Id.SimpleTag)}
         for scope in [] if is_of_chapters(tag) else new or [0]:
             names.setdefault(scope, set()).update(own)
     for tag in output.find(Id.Tag):
@@ -137,12 +135,6 @@ def _merged_tags(
             continue
         taken = names.get(min(target_uids(tag, Id.TagTrackUID), default=0), set())
         simples = tag.find(Id.SimpleTag)
-        others = (each for each in simples if _stored_name(each.text(Id.TagName)) not in taken)
+        others = (each for each in simples if matroska_name(each.text(Id.TagName)) not in taken)
         merged.append(tag.replacing(Id.SimpleTag, others))
     return master(Id.Tags, (each for each in merged if each.find(Id.SimpleTag)))
-
-
-def _stored_name(name: str) -> str:
-    """Return the last part of a name as FFmpeg writes it, which is PARENT/CHILD-language."""
-    last = re.sub(r"-[A-Z]{2,3}$", "", name.rpartition("/")[2].upper().replace(" ", "_"))
-    return _RENAMED_BY_FFMPEG.get(last, last)

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from vdenoise.video.info import Track, VideoInfo
 from vdenoise.video.write.plan import OutputPlan
-from vdenoise.video.write.tags import is_about_the_file, plain_name
+from vdenoise.video.write.tags import is_about_the_file, matroska_name, plain_name
 
 _KINDS = ("video", "audio", "subtitle")
 
@@ -24,7 +24,7 @@ class Item:
     tag: str | None = None
     """FFmpeg's name for it, if it may read it as a tag."""
     may_repeat: bool = field(default=False, kw_only=True)
-    """Whether others may have the same name, of which FFmpeg shows one."""
+    """True of Matroska's tags. Of those with one name, FFmpeg shows the last."""
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,12 @@ class ProbedTags:
 
     def cover(self, item: Item) -> bool:
         """Whether FFmpeg shows all of an item."""
+        if item.may_repeat:
+            names = (name for text in item.texts for name in self._names.get(text, ()))
+            return matroska_name(item.tag or "") in map(matroska_name, names)
         if item.texts and all(text in self._names for text in item.texts):
             return True
-        is_single = len(item.texts) <= 1 and not item.may_repeat
-        return is_single and plain_name(item.tag or "") in self._all_names
+        return len(item.texts) <= 1 and plain_name(item.tag or "") in self._all_names
 
 
 def paired_tracks(
