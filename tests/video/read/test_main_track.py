@@ -22,7 +22,9 @@ def with_tracks(path, *sources, default=None):
 
 def tracks(path):
     with av.open(path) as container:
-        return [(each.width, each.name) for each in container.streams.video]
+        return [
+            (each.codec_context.width, each.codec_context.name) for each in container.streams.video
+        ]
 
 
 @pytest.fixture(scope="module")
