@@ -191,7 +191,9 @@ def _muxing(plan: OutputPlan) -> list[str]:
             "-metadata:s:v:0" if container.is_quicktime else "-metadata",
             f"timecode={info.timecode}",
         ]
-    if plan.length is not None and plan.source.demuxer and not plan.source.splices:
+    # MXF would lose a last frame whose audio is cut off. Its audio is trimmed by a filter.
+    is_cut_here = plan.source.demuxer and not plan.source.splices and container.muxer != "mxf"
+    if plan.length is not None and is_cut_here:
         flags += ["-t", f"{float(plan.length):.6f}"]
     has_cover = any(each.track.kind == "cover" for each in plan.tracks)
     # FFmpeg writes either tags of any name or cover art.

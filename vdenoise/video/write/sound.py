@@ -26,6 +26,7 @@ _STATE_THEIR_FORM = (
     "pcm_dvd",
 )
 """In every packet, so a copy follows any change."""
+_MXF_PADDING_SECONDS = 60
 _LET_IT_CHANGE = (*LOOSE, "dv", "flv")
 
 
@@ -48,7 +49,7 @@ class SoundPlanner:
         in_step = in_step or abs((track.start or 0) - self.origin) < _IN_STEP
         # Packets of plain samples can be a second long. Coding them again cuts them exactly.
         recut = self.cut and track.codec.startswith("pcm_")
-        copies = fits and in_step and not recut
+        copies = fits and in_step and not recut and self.container.muxer != "mxf"
         if copies and not self._copy_may_break(track):
             return Carried(track)
         seconds = None if self.stop is None else self.stop - self.info.start_time
@@ -134,6 +135,9 @@ class SoundPlanner:
         if self.container.muxer == "dv" and changes:
             # They also lose the resampler's last samples, and DV's muxer must have them all.
             filters.append("adelay=32S:all=1")
+        if self.container.muxer == "mxf":
+            # Its muxer drops the frames that outlast the audio, and the silence that is left over.
+            filters.append(f"apad=pad_dur={_MXF_PADDING_SECONDS}")
         return tuple(filters)
 
 
