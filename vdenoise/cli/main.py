@@ -14,7 +14,7 @@ import click
 
 from vdenoise.cli.allocator import reuse_freed_memory, with_room_for_calls
 from vdenoise.cli.commands import COMMANDS
-from vdenoise.cli.reporting import messages_to_stderr
+from vdenoise.cli.reporting import escape_unencodable_text, messages_to_stderr
 from vdenoise.cli.signals import Interrupted, signals_as_exceptions
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.jobs.failures import explain
@@ -54,6 +54,7 @@ def _mark_dashed_files(args: list[str], command: click.Command) -> list[str]:
 
 def run(args: Sequence[str]) -> int:
     """Run a command line and return its exit status."""
+    escape_unencodable_text()
     with messages_to_stderr():
         try:
             with signals_as_exceptions():

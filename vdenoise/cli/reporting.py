@@ -1,5 +1,6 @@
 """Messages and progress bars, all on standard error."""
 
+import io
 import logging
 import re
 import sys
@@ -42,18 +43,36 @@ class _Messages(logging.Handler):
                 print(line, file=sys.stderr, flush=True)
 
 
+class _AsDetails(logging.Handler):
+    """Shows a library's log only under -v."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        log.debug("%s: %s", record.name, record.getMessage())
+
+
 @contextmanager
 def messages_to_stderr() -> Iterator[None]:
-    handler, level = _Messages(), log.level
+    handler, details, level = _Messages(), _AsDetails(), log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
+    # Libraries warn of bad data, which is reported anyway.
+    logging.getLogger("tifffile").addHandler(details)
     try:
-        with warnings.catch_warnings():  # Libraries warn of bad data, which is reported anyway.
+        with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: log.debug("%s", message)
             yield
     finally:
+        logging.getLogger("tifffile").removeHandler(details)
         log.removeHandler(handler)
         log.setLevel(level)
+
+
+def escape_unencodable_text() -> None:
+    """Print what the console's code page lacks as escapes, so that no name can stop a command."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            with suppress(OSError, ValueError):
+                stream.reconfigure(errors="backslashreplace")
 
 
 def set_verbosity(quiet: bool, verbose: bool) -> None:

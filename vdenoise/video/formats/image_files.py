@@ -10,6 +10,7 @@ import numpy as np
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import Array, Picture
 from vdenoise.core.layout import Layout
+from vdenoise.video.formats.output_file import write_file
 from vdenoise.video.info import check_size
 from vdenoise.video.names import extension
 from vdenoise.video.pixel_formats import ffmpeg_name
@@ -118,7 +119,7 @@ def write_image(
         data = iio.imwrite(
             "<bytes>", image, plugin="pillow", extension=suffix, is_batch=False, **options
         )
-    path.write_bytes(_png_with(data, icc_profile) if icc_profile and suffix == ".png" else data)
+    write_file(path, _png_with(data, icc_profile) if icc_profile and suffix == ".png" else data)
 
 
 def _png_with(data: bytes, icc_profile: bytes) -> bytes:

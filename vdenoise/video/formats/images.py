@@ -12,11 +12,11 @@ from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import Picture, TimedPicture
 from vdenoise.core.layout import Layout
 from vdenoise.video.damage import Damage
-from vdenoise.video.formats.exr import ExrFiles
+from vdenoise.video.formats.exr.files import ExrFiles
 from vdenoise.video.formats.image_files import read_icc_profile, read_image
-from vdenoise.video.formats.pages import Pages, Stack
+from vdenoise.video.formats.pages import DamagedFileError, Pages, Stack
 from vdenoise.video.formats.ser import SerFile
-from vdenoise.video.formats.tiff.numbered import NumberedTiffs, one_image
+from vdenoise.video.formats.tiff.numbered import one_image, open_numbered
 from vdenoise.video.formats.tiff.stack import open_tiff
 from vdenoise.video.info import DEFAULT_RATE, Clip, Colour, VideoInfo
 from vdenoise.video.names import EXR, SER, STACK_EXTENSIONS, Sequence, extension, is_sequence
@@ -104,6 +104,10 @@ class ImageSource(Source):
         if self._pages.cut_short:
             self.damage.append(Damage("end", float(count / info.rate), float(count / info.rate)))
 
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._pages.late_warnings)
+
     def picture(self, index: int) -> Picture | None:
         image = self._read(index)
         is_good = image and image[1] == self.info.layout_at(index / self.info.rate)
@@ -115,9 +119,11 @@ class ImageSource(Source):
     def _read(self, index: int) -> tuple[Picture, Layout] | None:
         try:
             return self._pages.read(index)
-        except (VdenoiseError, MemoryError, PermissionError):
+        except (MemoryError, PermissionError):
             raise
         except Exception as error:  # Image libraries raise every kind of exception on bad data.
+            if isinstance(error, VdenoiseError) and not isinstance(error, DamagedFileError):
+                raise
             log.debug("frame %d: %s", index, error)
             return None
 
@@ -135,10 +141,8 @@ def open_pages(name: str, time_axis: str | None, *, whole: bool) -> tuple[Pages,
     if kind in STACK_EXTENSIONS and not is_sequence(name):
         pages = open_tiff(Path(name), time_axis, whole=whole)
         return pages, list(range(1, len(pages) + 1))
-    if kind in STACK_EXTENSIONS and whole:
-        with one_image(next(iter(files.values())), whole=True) as first:
-            if isinstance(first, Stack):
-                return NumberedTiffs(files, first), list(files)
+    if kind in STACK_EXTENSIONS and whole and (numbered := open_numbered(files)):
+        return numbered, list(files)
     return _Files(list(files.values())), list(files)
 
 

@@ -4,9 +4,14 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Protocol
 
+from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import Picture
 from vdenoise.core.layout import Layout
 from vdenoise.video.info import Clip
+
+
+class DamagedFileError(VdenoiseError):
+    """No picture can be read from the file. In a numbered sequence, that costs one frame."""
 
 
 class Copy(Protocol):
@@ -22,6 +27,8 @@ class Pages(ABC):
     is_measured = True
     """Whether people measure such pictures, so that their light must be kept."""
     warnings: tuple[str, ...] = ()
+    late_warnings: tuple[str, ...] = ()
+    """Of the pictures read so far."""
     notices: tuple[str, ...] = ()
     icc_profile: bytes | None = None
     """Known once a picture has been read. A `Stack` keeps its own."""
@@ -45,4 +52,4 @@ class Stack(Pages):
 
     @abstractmethod
     def copy(self, path: Path) -> Copy:
-        """Begin the copy at `path`, which is a pattern if the input is numbered files."""
+        """Begin the copy at `path`, which is a pattern if the input is one."""

@@ -1,15 +1,17 @@
 """SER, the format of planetary cameras: a header, bare frames, and maybe the time of each."""
 
+import math
 import shutil
 import struct
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import Array, Picture, TimedPicture
 from vdenoise.core.layout import Layout
+from vdenoise.video.formats.output_file import OutputFile
 from vdenoise.video.formats.pages import Copy, Stack
 from vdenoise.video.info import Clip, VideoInfo, check_size
 from vdenoise.video.signatures import SER_MAGIC
@@ -19,7 +21,9 @@ LAYOUTS = [Layout(colour, depth) for colour in ("grey", "rgb") for depth in (8, 
 _HEADER = struct.Struct("<14s7i136s")
 _MOSAICS = {0: None, 8: "rggb", 9: "grbg", 10: "gbrg", 11: "bggr"}
 _RGB, _BGR = 100, 101
+_TIMESTAMP_BYTES = 8
 _FAR_ROUGHER = 4
+_PROBED_FRAMES, _PROBED_ROWS = 8, 256
 
 
 class _Header(NamedTuple):
@@ -44,46 +48,88 @@ class SerFile(Stack):
             kind = f"colour {header.colour} with {header.bits} bits"
             raise VdenoiseError(f"SER files of {kind} are not supported", path)
         check_size(header.width, header.height, str(path))
-        layout = Layout(
-            "grey" if header.colour in _MOSAICS else "rgb",
-            8 if header.bits <= 8 else 16,
-            mosaic=_MOSAICS.get(header.colour),
-        )
-        self._shape = header.height, header.width, layout.colour_planes
+        colour: Literal["grey", "rgb"] = "grey" if header.colour in _MOSAICS else "rgb"
+        self._shape = header.height, header.width, 1 if colour == "grey" else 3
         self._order = slice(None, None, -1 if header.colour == _BGR else 1)
-        self._frame_bytes = int(np.prod(self._shape)) * layout.dtype.itemsize
-        held = (path.stat().st_size - _HEADER.size) // self._frame_bytes
+        self._stored = np.dtype("u1" if header.bits <= 8 else "<u2")
+        self._frame_bytes = math.prod(self._shape) * self._stored.itemsize
+        body = path.stat().st_size - _HEADER.size
+        held = body // self._frame_bytes
         count = min(held, header.frames) if header.frames > 0 else held
         if count < 1:
             raise VdenoiseError("the video has no whole frame", path)
+        trailer = body - count * self._frame_bytes
         self.cut_short = held < header.frames
-        has_times = (
-            path.stat().st_size > _HEADER.size + max(count, header.frames) * self._frame_bytes
-        )
-        if has_times or header.names_and_dates.strip(b"\0 "):
-            self.lost_in_conversion = ("left out the SER file's names and times of capture",)
-        self.clips = (Clip("", layout, header.width, header.height, count),)
-        self._stored = layout.dtype.newbyteorder(">" if header.is_big_endian else "<")
-        # Programs disagree on the flag, and bytes in the wrong order look like noise.
-        stated = self._samples(count // 2)
-        if _roughness(stated) > _FAR_ROUGHER * _roughness(stated.byteswap()) > 0:
-            self._stored = self._stored.newbyteorder()
+        if trailer > count * _TIMESTAMP_BYTES and (uncounted := trailer // self._frame_bytes):
+            cause = f"did not denoise {uncounted} frames past the {count} that its header states"
+            self.warnings = self.lost_in_conversion = (cause,)
+        if (trailer and not self.cut_short) or header.names_and_dates.strip(b"\0 "):
+            self.lost_in_conversion += ("left out the SER file's names and times of capture",)
+        depth = 8
+        if header.bits > 8:
+            numbers = np.unique(np.linspace(0, count - 1, _PROBED_FRAMES).astype(int)).tolist()
+            rows = slice(None, None, math.ceil(header.height / _PROBED_ROWS))
+            probes = np.concatenate([self._samples(each)[rows].copy() for each in numbers])
+            if _is_big_endian(probes, header):
+                self._stored, probes = self._stored.newbyteorder(), probes.byteswap()
+            depth = _bit_depth(probes, header.bits)
+        self._layout = Layout(colour, depth, mosaic=_MOSAICS.get(header.colour))
+        self.clips = (Clip("", self._layout, header.width, header.height, count),)
 
     def __len__(self) -> int:
         return self.clips[0].length
 
     def read(self, index: int) -> tuple[Picture, Layout]:
-        layout, planes = self.clips[0].layout, np.moveaxis(self._samples(index), 2, 0)
-        return tuple(each.astype(layout.dtype, order="C") for each in planes[self._order]), layout
+        layout, samples = self._layout, self._samples(index)
+        if self._has_spare_bits and samples.max() > layout.peak:
+            samples = np.minimum(samples, layout.peak)
+            stated = f"the {layout.bit_depth} bits that the SER header states"
+            self.late_warnings = (f"some samples exceed {stated}; only a whole copy keeps those",)
+        planes = np.moveaxis(samples, 2, 0)[self._order]
+        return tuple(each.astype(layout.dtype, order="C") for each in planes), layout
 
     def copy(self, path: Path) -> Copy:
         shutil.copyfile(self._path, path)
-        return _SerCopy(path, self._stored, self._order)
+        return _SerCopy(self, path)
+
+    def as_stored(self, index: int, picture: Picture) -> bytes:
+        """Return the bytes that replace a frame."""
+        samples = np.stack(picture[self._order], axis=2)
+        if self._has_spare_bits:
+            before = self._samples(index)
+            samples = np.where(before > self._layout.peak, before, samples)
+        return samples.astype(self._stored).tobytes()
+
+    @property
+    def _has_spare_bits(self) -> bool:
+        return 8 < self._layout.bit_depth < 16
 
     def _samples(self, index: int) -> Array:
         with self._path.open("rb") as file:
             file.seek(_HEADER.size + index * self._frame_bytes)
             return np.frombuffer(file.read(self._frame_bytes), self._stored).reshape(self._shape)
+
+
+def _is_big_endian(probes: Array, header: _Header) -> bool:
+    """Programs disagree on the header's flag, so go by samples that were read as little-endian."""
+    little, big = probes, probes.byteswap()
+    little_steps, big_steps = _roughness(little), _roughness(big)
+    # Bytes in the wrong order look like noise.
+    if max(little_steps, big_steps) > _FAR_ROUGHER * min(little_steps, big_steps) > 0:
+        return big_steps < little_steps
+    little_fits, big_fits = (each.max() < 2**header.bits for each in (little, big))
+    if little_fits != big_fits:
+        return bool(big_fits)
+    # A set flag may mean either order. Dim samples, all below 256, must not pass for bright ones.
+    return bool(header.is_big_endian and (little.max() > 255 or big.max() <= 255))
+
+
+def _bit_depth(probes: Array, stated: int) -> int:
+    """The format puts samples in the low bits, but many programs shift them up to 16."""
+    used = int(np.bitwise_or.reduce(probes, axis=None))
+    spare = 16 - stated
+    is_shifted = used and used % 2**spare == 0 and probes.min() != probes.max()
+    return 16 if used >> stated or is_shifted else stated
 
 
 def _roughness(samples: Array) -> float:
@@ -95,28 +141,27 @@ def _roughness(samples: Array) -> float:
 
 
 class _SerCopy:
-    def __init__(self, path: Path, stored: np.dtype, order: slice) -> None:
-        self.file, self._stored, self._order = path.open("r+b"), stored, order
+    def __init__(self, source: SerFile, path: Path) -> None:
+        self._source, self._file = source, OutputFile(path, "r+")
 
     def write(self, index: int, picture: Picture) -> None:
-        data = np.stack(picture[self._order], axis=2).astype(self._stored).tobytes()
-        self.file.seek(_HEADER.size + index * len(data))
-        self.file.write(data)
+        data = self._source.as_stored(index, picture)
+        self._file.seek(_HEADER.size + index * len(data))
+        self._file.write(data)
 
     def finish(self) -> None:
-        self.file.close()
+        self._file.close()
 
 
 class SerWriter:
     """Writes a new file, from frames of any source."""
 
     def __init__(self, path: Path, info: VideoInfo) -> None:
-        path.touch()
-        self._info, self._count = info, 0
-        self._frames = _SerCopy(path, info.layout.dtype, slice(None))
+        self._info, self._count, self._file = info, 0, OutputFile(path, "w")
+        self._file.seek(_HEADER.size)
 
     def write(self, frame: TimedPicture) -> None:
-        self._frames.write(self._count, frame.picture)
+        self._file.write(np.stack(frame.picture, axis=2).astype(self._info.layout.dtype).tobytes())
         self._count += 1
 
     def finish(self) -> None:
@@ -126,9 +171,9 @@ class SerWriter:
         header = _Header(
             SER_MAGIC, 0, colour, 0, info.width, info.height, layout.bit_depth, self._count
         )
-        self._frames.file.seek(0)
-        self._frames.file.write(_HEADER.pack(*header))
-        self._frames.finish()
+        self._file.seek(0)
+        self._file.write(_HEADER.pack(*header))
+        self._file.close()
 
     def abort(self) -> None:
         pass

@@ -9,12 +9,14 @@ from vdenoise.core.errors import UsageError, VdenoiseError
 from vdenoise.core.frame import TimedPicture
 from vdenoise.video.formats.image_files import to_array, write_image
 from vdenoise.video.formats.images import open_pages
+from vdenoise.video.formats.output_file import OutputFile
 from vdenoise.video.formats.pages import Stack
-from vdenoise.video.formats.tiff.file import page_options
+from vdenoise.video.formats.tiff.tags import page_options
 from vdenoise.video.names import STACK_EXTENSIONS, Sequence, extension, is_sequence
 from vdenoise.video.write.plan import OutputPlan
 
 _CLASSIC_TIFF_BYTES = 2**32 - 2**28
+_IFD_BYTES = 512
 
 
 class _ImageSink:
@@ -36,7 +38,7 @@ class _ImageSink:
             raise UsageError(f"holds only one frame; {hint}", self._plan.name)
         layout, profile = self._plan.stored.layout, self._plan.stored.viewing.icc_profile
         if extension(path.name) in STACK_EXTENSIONS:
-            with path.open("wb") as file:
+            with OutputFile(path, "w") as file:
                 tifffile.imwrite(file, to_array(frame.picture), **page_options(layout, profile))
         else:
             write_image(path, frame.picture, layout, profile)
@@ -52,8 +54,9 @@ class _StackSink:
     def __init__(self, plan: OutputPlan, path: Path) -> None:
         info = plan.stored
         frame_bytes = info.layout.samples(info.width, info.height) * info.layout.dtype.itemsize
+        frame_bytes += _IFD_BYTES + len(info.viewing.icc_profile or b"")
         big = not info.frame_count or info.frame_count * frame_bytes > _CLASSIC_TIFF_BYTES
-        self._file = path.open("wb")
+        self._file = OutputFile(path, "w")
         self._stack = tifffile.TiffWriter(self._file, bigtiff=big)
         self._options = page_options(info.layout, info.viewing.icc_profile)
 

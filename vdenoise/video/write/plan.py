@@ -104,6 +104,8 @@ def plan_output(
         warnings += track_warnings
     else:
         layout = _plain_layout(wanted, name, container, encoding)
+        if info.clips and holds_mosaic and not encoding.bit_depth:  # Counts are not rescaled.
+            wanted, layout = info.layout, replace(layout, bit_depth=info.layout.bit_depth)
         if left_out := [str(each) for each in info.other_tracks if "timecode" not in each.tags]:
             warnings.append(f"holds pictures only; left out {', '.join(left_out)}")
         if encoding.crf is not None:

@@ -10,6 +10,7 @@ from typing import Protocol
 
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import TimedPicture
+from vdenoise.video.formats.output_file import OutputFile
 from vdenoise.video.formats.ser import SerWriter
 from vdenoise.video.formats.y4m import Y4mWriter
 from vdenoise.video.side_data.kinds import OF_EACH_FRAME
@@ -109,7 +110,7 @@ def open_sink(plan: OutputPlan, path: Path, scratch: Path) -> Sink:
         return CopySink(plan, path) if plan.source.is_whole else image_sink(plan, path)
     if plan.container is SER_VIDEO:
         return SerWriter(path, plan.stored)
-    return Y4mWriter(FileIO(path, "w"), plan.stored)
+    return Y4mWriter(OutputFile(path, "w"), plan.stored)
 
 
 def open_stream_writer(plan: OutputPlan, open_file: Callable[[], FileIO]) -> VideoWriter:

@@ -1,14 +1,14 @@
 """A series as clips: one along its time axis for each channel, slice and whatever else it has."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
-import numpy as np
-
 from vdenoise.core.layout import Layout
-from vdenoise.video.formats.tiff.file import alpha_samples, is_rgb, mosaic_of
 from vdenoise.video.formats.tiff.series import UNNAMED, Series
+from vdenoise.video.formats.tiff.tags import alpha_samples, is_rgb, mosaic_of, with_stated_depth
 from vdenoise.video.info import Clip
 
 Index = tuple[int | slice, ...]
@@ -21,29 +21,27 @@ class Lane:
     series: Series
     layout: Layout
     name: str
+    blocks: Sequence[int]
+    """The block of each frame, or the one block that holds them all."""
     planes: tuple[Index, ...]
-    """Where each plane of the first frame lies in the series."""
+    """Where each plane of the first frame lies in its block."""
     time_axis: int | None
-    times: Sequence[int]
-    """Those that this file holds."""
+    """Among the axes of a block, if that holds all frames."""
 
     @property
     def clip(self) -> Clip:
+        series = self.series
         height, width = (
-            length
-            for length, axis in zip(self.series.shape, self.series.axes, strict=True)
-            if axis in "YX"
+            length for length, axis in zip(series.shape, series.axes, strict=True) if axis in "YX"
         )
-        return Clip(self.name, self.layout, width, height, len(self.times))
+        length = len(self.blocks) if self.time_axis is None else series.block_shape[self.time_axis]
+        return Clip(self.name, self.layout, width, height, length)
 
-    def locate(self, time: int) -> tuple[int, list[Index]]:
+    def locate(self, frame: int) -> tuple[int, Sequence[Index]]:
         """Return the block that holds a frame, and where its planes lie in that."""
-        outer, at = self.series.outer_axes, self.time_axis
-        planes = [
-            each if at is None else (*each[:at], time, *each[at + 1 :]) for each in self.planes
-        ]
-        block = np.ravel_multi_index(np.array(planes[0][:outer], int), self.series.shape[:outer])
-        return int(block), [each[outer:] for each in planes]
+        if (at := self.time_axis) is None:
+            return self.blocks[frame], self.planes
+        return self.blocks[0], [(*each[:at], frame, *each[at + 1 :]) for each in self.planes]
 
 
 def time_axis_of(series: Series, wanted: str | None) -> int | None:
@@ -55,42 +53,51 @@ def time_axis_of(series: Series, wanted: str | None) -> int | None:
     return max(unnamed, key=lambda number: series.shape[number], default=None)
 
 
+def planes_in(series: Series) -> int:
+    """Count the planes of all clips that this file holds, without making the clips."""
+    inner = zip(series.axes[series.outer_axes :], series.block_shape, strict=True)
+    return len(series.blocks) * math.prod(length for axis, length in inner if axis not in "YX")
+
+
 def lanes_of(series: Series, time_axis: int | None) -> Iterator[Lane]:
     """Alpha is in no lane. There are none if the samples are of a type that cannot be filtered."""
-    page, axes = series.keyframe, series.axes
+    page, outer = series.keyframe, series.outer_axes
     grey = Layout.holding(page.dtype, "grey")
     if grey is None:
         return
-    choices: list[Sequence[tuple[int | slice, ...]]] = []
-    for number, (axis, length) in enumerate(zip(axes, series.shape, strict=True)):
-        if axis in "YX":
-            choices.append([(slice(None),)])
-        elif axis == "S" and length == page.samplesperpixel:
-            colour = [(0, 1, 2)] * is_rgb(page)
-            rest = sorted(set(range(3 * len(colour), length)) - alpha_samples(page))
-            choices.append([*colour, *((each,) for each in rest)])
-        else:
-            choices.append([(each,) for each in range(1 if number == time_axis else length)])
-    for choice in product(*choices):
-        planes = tuple(product(*choice))
-        words = [
-            f"{_WORDS.get(axis, f'axis {axis}')} {own[0]}"
-            for axis, own, others in zip(axes, choice, choices, strict=True)
-            if len(others) > 1
-        ]
-        layout = replace(grey, colour="rgb") if len(planes) == 3 else grey
-        lane = Lane(
-            series,
-            replace(layout, mosaic=mosaic_of(page)),
-            ", ".join(filter(None, [series.name, *words])),
-            planes,
-            time_axis,
-            range(1 if time_axis is None else series.shape[time_axis]),
-        )
-        held = [t for t in lane.times if all(map(_is_there, series.pages_of(lane.locate(t)[0])))]
-        if held:
-            yield lane if len(held) == len(lane.times) else replace(lane, times=held)
+    grey = replace(with_stated_depth(grey, page), mosaic=mosaic_of(page))
+    choices = [_choices(series, number, time_axis) for number in range(outer, len(series.axes))]
+    is_named = [number != time_axis for number in range(outer)] + [len(c) > 1 for c in choices]
+    inner_time = None if time_axis is None or time_axis < outer else time_axis - outer
+    for coordinates, blocks in sorted(_blocks_by_clip(series, time_axis).items()):
+        for choice in product(*choices):
+            planes = tuple(product(*choice))
+            first = zip(series.axes, (*coordinates, *planes[0]), is_named, strict=True)
+            words = [f"{_WORDS.get(axis, f'axis {axis}')} {at}" for axis, at, on in first if on]
+            layout = replace(grey, colour="rgb") if len(planes) == 3 else grey
+            name = ", ".join(filter(None, [series.name, *words]))
+            yield Lane(series, layout, name, blocks, planes, inner_time)
 
 
-def _is_there(page: object) -> bool:
-    return page is not None
+def _choices(series: Series, number: int, time_axis: int | None) -> Sequence[Index]:
+    """Return what each clip takes of one axis of a block."""
+    page, axis, length = series.keyframe, series.axes[number], series.shape[number]
+    if axis in "YX":
+        return [(slice(None),)]
+    if axis == "S" and length == page.samplesperpixel:
+        colour = [(0, 1, 2)] * is_rgb(page)
+        rest = sorted(set(range(3 * len(colour), length)) - alpha_samples(page))
+        return [*colour, *((each,) for each in rest)]
+    return [(each,) for each in range(1 if number == time_axis else length)]
+
+
+def _blocks_by_clip(series: Series, time_axis: int | None) -> dict[tuple[int, ...], list[int]]:
+    """Group the blocks by their coordinates, with time set to 0."""
+    groups = defaultdict(list)
+    for block in series.blocks:
+        coordinates, rest = [], block
+        for number in reversed(range(series.outer_axes)):
+            rest, coordinate = divmod(rest, series.shape[number])
+            coordinates.append(0 if number == time_axis else coordinate)
+        groups[tuple(reversed(coordinates))].append(block)
+    return groups

@@ -8,17 +8,34 @@ from pathlib import Path
 from vdenoise.core.errors import VdenoiseError
 from vdenoise.core.frame import Picture
 from vdenoise.core.layout import Layout
-from vdenoise.video.formats.pages import Copy, Pages, Stack
+from vdenoise.video.formats.pages import Copy, DamagedFileError, Pages, Stack
 from vdenoise.video.formats.tiff.stack import TiffStack, open_tiff
 from vdenoise.video.names import Sequence
 
 
 @contextmanager
 def one_image(path: Path, *, whole: bool) -> Iterator[Pages]:
-    with closing(open_tiff(path, None, whole=whole, alone=True)) as pages:
+    with closing(open_tiff(path, None, whole=whole)) as pages:
         if len(pages) > (len(pages.clips) if isinstance(pages, Stack) else 1):
             raise VdenoiseError("a stack cannot be one image of a sequence", path)
         yield pages
+
+
+@contextmanager
+def _channels_of(path: Path) -> Iterator[TiffStack]:
+    with one_image(path, whole=True) as pages:
+        if not isinstance(pages, TiffStack) or pages.cut_short:
+            raise DamagedFileError("it is damaged, or of another kind than the first", path)
+        yield pages
+
+
+def open_numbered(files: dict[int, Path]) -> "NumberedTiffs | None":
+    """Return None unless the first file that is whole can be copied."""
+    for path in files.values():
+        with suppress(DamagedFileError), one_image(path, whole=True) as first:
+            if not first.cut_short:
+                return NumberedTiffs(files, first) if isinstance(first, Stack) else None
+    return None
 
 
 class NumberedTiffs(Stack):
@@ -33,9 +50,7 @@ class NumberedTiffs(Stack):
     def read(self, index: int) -> tuple[Picture, Layout]:
         clip, place = divmod(index, len(self.files))
         path = self.files[place][1]
-        with one_image(path, whole=True) as pages:
-            if not isinstance(pages, Stack):
-                raise EOFError(f"{path} is damaged")
+        with _channels_of(path) as pages:
             if len(pages) != len(self.clips):
                 counts = f"{len(pages)} channels, but the first has {len(self.clips)}"
                 raise VdenoiseError(f"it has {counts}", path)
@@ -53,14 +68,11 @@ class _NumberedCopy:
         clip, place = divmod(index, len(self._files))
         number, source = self._files[place]
         target = self._targets.folder / self._targets.name(number)
-        if clip and target.exists():  # It goes on from what the channels before have written.
-            source = target.replace(target.with_name("earlier"))
-        # A damaged image is left out, and the reader has told of it.
-        with suppress(VdenoiseError), one_image(source, whole=True) as pages:
-            if isinstance(pages, TiffStack):
-                copy = pages.copy(target)
-                copy.write(clip, picture)
-                copy.finish()
+        # A damaged image is left out. The reader has reported it.
+        with suppress(DamagedFileError), _channels_of(source) as pages:
+            copy = pages.copy(target)  # It goes on from what the channels before have written.
+            copy.write(clip, picture)
+            copy.finish()
 
     def finish(self) -> None:
         pass

@@ -11,8 +11,11 @@ from vdenoise.core.frame import Array, Picture
 from vdenoise.core.layout import Layout
 from vdenoise.video.formats.image_files import from_array
 from vdenoise.video.formats.pages import Pages
-from vdenoise.video.formats.tiff.file import OpenTiff, is_rgb
-from vdenoise.video.formats.tiff.series import stated_lengths
+from vdenoise.video.formats.quiet import quietly
+from vdenoise.video.formats.tiff.contents import stated_lengths
+from vdenoise.video.formats.tiff.decoding import decode
+from vdenoise.video.formats.tiff.file import OpenTiff
+from vdenoise.video.formats.tiff.tags import is_rgb, with_stated_depth
 from vdenoise.video.info import check_size
 
 _AS_STORED = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
@@ -38,16 +41,15 @@ def icc_profile_of(file: OpenTiff) -> bytes | None:
 
 
 class TiffPages(Pages):
-    def __init__(self, file: OpenTiff, notices: tuple[str, ...]) -> None:
+    def __init__(self, file: OpenTiff, notices: tuple[str, ...], *, cut_short: bool) -> None:
         self._file, first = file, file.first
         self.icc_profile = icc_profile_of(file)
-        # Past 4 GB, ImageJ describes the first page only, and the others follow it.
-        stated = file.imagej.get("images") or math.prod(stated_lengths(file))
-        self._bare = file.page_count == 1 and stated > 1 and first.is_final and not first.is_ome
-        self._count, self.cut_short = file.page_count, file.cut_short
-        if self._bare:
-            held = max(file.tiff.filehandle.size - first.dataoffsets[0], 0) // first.nbytes
-            self._count, self.cut_short = min(stated, held), held < stated
+        self._pillow: Any = None
+        self.cut_short = cut_short or file.cut_short
+        # ImageJ and tifffile put all samples in one piece, so they outlast the IFDs that follow.
+        raw_pages = min(math.prod(stated_lengths(file)), file.raw_pages_from(first))
+        self._bare = cut_short and raw_pages > len(file.ifds) and not first.is_ome
+        self._count = raw_pages if self._bare else len(file.ifds)
         converted = [_CONVERTED.get(first.photometric)]
         if first.bitspersample == 1:
             converted = ["converted its 1-bit samples to 8 bits"]
@@ -57,8 +59,10 @@ class TiffPages(Pages):
         return self._count
 
     def read(self, index: int) -> tuple[Picture, Layout]:
-        name = str(self._file.path)
-        page: Any = self._file.tiff.pages[0 if self._bare else index].aspage()
+        name, ifd = str(self._file.path), self._file.ifds[0 if self._bare else index]
+        if self._file.page(ifd) is None:
+            raise ValueError("the tags of its page are damaged")
+        page = self._file.with_all_tags(ifd)
         check_size(page.imagewidth, page.imagelength, name)
         if page.imagedepth > 1 or page.samplesperpixel > 4:
             raise VdenoiseError(f"not a grey or RGB image: its shape is {page.shape}", name)
@@ -68,19 +72,24 @@ class TiffPages(Pages):
             offset = page.dataoffsets[0] + index * page.nbytes
             samples = self._file.read_raw(offset, page.size, page.dtype).reshape(page.shape)
         else:
-            samples = page.asarray(maxworkers=1)
+            samples = decode(page)
         samples = np.moveaxis(samples, 0, -1) if page.axes[0] == "S" else samples
-        return from_array(_as_shown(samples, page), name)
+        picture, layout = from_array(_as_shown(samples, page), name)
+        return picture, with_stated_depth(layout, page)
 
     def close(self) -> None:
         self._file.close()
+        if self._pillow is not None:
+            self._pillow.close()
 
     def _read_with_pillow(self, index: int) -> Array:
         from PIL import Image
 
-        with Image.open(self._file.path) as image:
-            image.seek(index)
-            return np.asarray(image.convert("RGB"))
+        with quietly():
+            if self._pillow is None:  # It stays open, or each page would walk the chain anew.
+                self._pillow = Image.open(self._file.path)
+            self._pillow.seek(index)
+            return np.asarray(self._pillow.convert("RGB"))
 
 
 def _as_shown(samples: Array, page: Any) -> Array:
@@ -96,4 +105,6 @@ def _as_shown(samples: Array, page: Any) -> Array:
         samples = samples.copy()
         grey = samples if samples.ndim == 2 else samples[..., 0]
         grey[...] = -grey if grey.dtype.kind == "f" else ~grey
+        if 8 < page.bitspersample < 16:
+            grey &= 2**page.bitspersample - 1
     return samples

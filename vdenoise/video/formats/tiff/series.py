@@ -1,38 +1,73 @@
-"""The arrays that a TIFF file holds, each with its axes and with the pages that store it."""
+"""An array that a TIFF file holds, with its axes and with the pages that store it."""
 
 import math
-import re
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from vdenoise.core.frame import Array
+from vdenoise.video.formats.tiff.decoding import decode
 from vdenoise.video.formats.tiff.file import OpenTiff
 
 UNNAMED = "IQ"
 """tifffile's axes for pages in a row, and for those of which it knows nothing."""
 
-_MOST_CHANNELS = 7
-"""That ImageJ can show together."""
-_MOST_SAMPLES = 4
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Series:
-    """It is read in blocks: the fewest whole pages that hold whole pictures, and mostly one."""
+    """It is read in blocks: the fewest whole pages that hold whole pictures, and mostly one.
 
-    name: str
+    `shape` is what the metadata claims, and may be far more than this file holds. So nothing may
+    allocate or loop by it, but only by `blocks`.
+    """
+
     axes: str
     shape: tuple[int, ...]
     keyframe: Any
-    pages: Sequence[Any]
-    """With None for a page that is missing or in another file. Empty if there is an `offset`."""
-    offset: int | None
-    """Where all samples lie in one piece, with or without a header for each page."""
+    pages: Mapping[int, Any] = field(default_factory=dict)
+    """Those of this file, by their position in the series. A damaged one is None."""
+    offset: int | None = None
+    """In place of `pages`: where all samples lie in one piece."""
+    missing: int = 0
+    """How many more pages the metadata places in this file."""
+    name: str = ""
+    level: int = 0
+    """In a pyramid. The full resolution is 0."""
+
+    @classmethod
+    def of(cls, axes: str, shape: Sequence[int], keyframe: Any, **storage: Any) -> Self:
+        """Leave out axes of length 1, and count pages of another shape or type as damaged."""
+        if min(shape) < 1 or math.prod(shape) % keyframe.size:
+            raise ValueError(f"pages of {keyframe.shape} cannot make up {shape}")
+        if "Y" not in axes or "X" not in axes:
+            axes = f"{axes[:-2]}YX"
+        kept = [each for each in zip(axes, shape, strict=True) if each[1] > 1 or each[0] in "YX"]
+        pages = {
+            position: page if _is_like(page, keyframe) else None
+            for position, page in storage.pop("pages", {}).items()
+        }
+        axes, shape = "".join(axis for axis, _ in kept), tuple(length for _, length in kept)
+        return cls(axes, shape, keyframe, pages, **storage)
+
+    @classmethod
+    def of_pages(cls, pages: Sequence[Any], keyframe: Any) -> Self:
+        shape = len(pages), *keyframe.shape
+        return cls.of(f"I{keyframe.axes}", shape, keyframe, pages=dict(enumerate(pages)))
+
+    @property
+    def page_count(self) -> int:
+        """As the metadata claims it."""
+        return int(math.prod(self.shape) // self.keyframe.size)
+
+    @property
+    def keyframes(self) -> list[Any]:
+        """One for each way in which its pages are stored."""
+        own = (page.keyframe for page in self.pages.values() if page is not None)
+        return list({id(each): each for each in (self.keyframe, *own)}.values())
 
     @cached_property
     def outer_axes(self) -> int:
@@ -45,89 +80,53 @@ class Series:
     def block_shape(self) -> tuple[int, ...]:
         return self.shape[self.outer_axes :]
 
+    @cached_property
+    def pages_per_block(self) -> int:
+        return int(math.prod(self.block_shape) // self.keyframe.size)
+
+    @cached_property
+    def blocks(self) -> Sequence[int]:
+        """The numbers of those that this file holds, in order."""
+        if self.offset is not None:
+            return range(math.prod(self.shape[: self.outer_axes]))
+        counts = Counter(position // self.pages_per_block for position in self.pages)
+        return sorted(block for block, count in counts.items() if count == self.pages_per_block)
+
     def block_offset(self, block: int) -> int:
         assert self.offset is not None
-        return int(self.offset + block * math.prod(self.block_shape) * self.keyframe.dtype.itemsize)
+        return int(self.offset + block * self.pages_per_block * self.keyframe.nbytes)
 
-    def pages_of(self, block: int) -> Sequence[Any]:
-        count = math.prod(self.block_shape) // self.keyframe.size
-        return self.pages[block * count : (block + 1) * count]
+    def pages_of(self, block: int) -> list[Any]:
+        first = block * self.pages_per_block
+        return [self.pages[first + each] for each in range(self.pages_per_block)]
 
     def read_block(self, file: OpenTiff, block: int) -> Array:
         dtype, size = self.keyframe.dtype, math.prod(self.block_shape)
         if self.offset is not None:
             return file.read_raw(self.block_offset(block), size, dtype).reshape(self.block_shape)
-        pages = [page.asarray(maxworkers=1) for page in self.pages_of(block)]
+        if any(page is None for page in self.pages_of(block)):
+            raise ValueError("the tags of its page are damaged")
+        pages = [decode(page) for page in self.pages_of(block)]
         return (pages[0] if len(pages) == 1 else np.stack(pages)).reshape(self.block_shape)
 
-    def fits_in(self, file_size: int) -> bool:
-        if self.offset is not None:
-            return bool(
-                self.offset + math.prod(self.shape) * self.keyframe.dtype.itemsize <= file_size
-            )
-        pages = [page for page in self.pages if page is not None]
-        ends = (
-            sum(pair) for p in pages for pair in zip(p.dataoffsets, p.databytecounts, strict=True)
-        )
-        is_complete = len(self.pages) * self.keyframe.size == math.prod(self.shape)
-        return is_complete and max(ends, default=0) <= file_size
+
+def _is_like(page: Any, keyframe: Any) -> bool:
+    return page is not None and (page.shape, page.dtype) == (keyframe.shape, keyframe.dtype)
 
 
-def series_of(file: OpenTiff) -> list[Series]:
-    """The levels of a pyramid count as series of their own."""
-    found, looped = [], defaultdict(list)
-    for number, top in enumerate(file.tiff.series):
-        for level, each in enumerate(top.levels):
-            name = f"series {number}" * (len(file.tiff.series) > 1)
-            series = _series(file, each, f"{name} level {level}".strip() if level else name)
-            # A loop that writes frame after frame makes a series of each.
-            if top.kind == "shaped" and not set(series.axes) & set("TZ" + UNNAMED):
-                kind = top.name, level, series.axes, series.shape, each.dtype
-                looped[kind].append((series, each))
-            else:
-                found.append(series)
-    for group in looped.values():
-        first = group[0][0]
-        if len(group) > 1:
-            pages, shape = [page for _, each in group for page in each], (len(group), *first.shape)
-            first = replace(first, axes=f"I{first.axes}", shape=shape, pages=pages, offset=None)
-        found.append(first)
-    return [replace(found[0], name="")] if len(found) == 1 else found
-
-
-def _series(file: OpenTiff, series: Any, name: str) -> Series:
-    axes, shape = series.axes, tuple(series.shape)
-    if "Y" not in axes or "X" not in axes:
-        axes = f"{axes[:-2]}YX"
-    if series.kind == "shaped" and re.fullmatch("Q{2,}YX", axes) and shape[-1] <= _MOST_SAMPLES:
-        axes = f"{axes[1:-2]}YXS"  # An array with its channels last, whose writer was told nothing.
-    kept = [n for n, axis in enumerate(axes) if shape[n] > 1 or axis in "YX"]
-    axes, shape = "".join(axes[n] for n in kept), tuple(shape[n] for n in kept)
-    if not file.tiff.is_ome and series.dataoffset is not None:
-        return Series(name, axes, shape, series.keyframe, (), series.dataoffset)
-    own = [page if page is not None and page.parent is file.tiff else None for page in series]
-    return Series(name, axes, shape, series.keyframe, own, None)
-
-
-def has_frames_as_channels(file: OpenTiff, series: Series, *, expects_time: bool) -> bool:
-    """Told nothing of its axes, tifffile labels the frames of a plain stack as channels."""
-    if series.axes.rstrip("S") != "CYX" or not (expects_time or series.shape[0] > _MOST_CHANNELS):
-        return False
-    if file.tiff.is_ome:
-        return not re.search(
-            r"<(\w+:)?Channel\b[^>]*(Name|Color|Wavelength)=", file.first.description
-        )
-    return bool(file.imagej) and "LUTs" not in file.imagej
-
-
-def stated_lengths(file: OpenTiff) -> Iterator[int]:
-    """Yield the axes above a page as the first page states them, even in a damaged file."""
-    if file.tiff.is_ome:
-        pixels = re.search(r"<(\w+:)?Pixels\b[^>]*", file.first.description)
-        sizes = dict(re.findall(r"Size([TZC])=.(\d+)", pixels[0] if pixels else ""))
-        sizes["C"] = int(sizes.get("C", 1)) // file.first.samplesperpixel
-        yield from map(int, sizes.values())
-    elif file.imagej:
-        yield from (file.imagej.get(axis, 1) for axis in ("channels", "slices", "frames"))
-    elif shape := re.match(r'\{.*?"shape": \[([\d, ]+)\]', file.first.description):
-        yield from map(int, shape[1].split(",")[: -len(file.first.shape)])
+def in_chain_order(
+    file: OpenTiff, first: int, axes: str, shape: Sequence[int], *, has_one_ifd: bool = False
+) -> Series:
+    """Return the series whose pages follow each other from the IFD of number `first` on."""
+    page = file.page(file.ifds[first])
+    keyframe = page.keyframe
+    count, start = math.prod(shape) // keyframe.size, page.dataoffsets[0]
+    ifds = file.ifds[first : first + (1 if has_one_ifd else count)]
+    last = file.page(ifds[-1])
+    is_in_step = _is_like(last, keyframe) and (
+        last.dataoffsets[0] == start + (len(ifds) - 1) * keyframe.nbytes
+    )
+    if count > 1 and is_in_step and not page.subifds and file.raw_pages_from(page) >= count:
+        return Series.of(axes, shape, keyframe, offset=start)
+    pages = dict(enumerate(map(file.page, ifds)))
+    return Series.of(axes, shape, keyframe, pages=pages, missing=count - len(pages))

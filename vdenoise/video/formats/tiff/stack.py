@@ -1,6 +1,7 @@
 """A TIFF file as the clips that it holds."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import accumulate
@@ -12,27 +13,29 @@ import tifffile
 from vdenoise.core.errors import UsageError, VdenoiseError
 from vdenoise.core.frame import Array, Picture
 from vdenoise.core.layout import Layout
+from vdenoise.video.formats.limits import can_hold_planes
 from vdenoise.video.formats.pages import Copy, Pages, Stack
-from vdenoise.video.formats.tiff.editor import TiffEditor, changes_in_storage, other_ome_files
-from vdenoise.video.formats.tiff.file import OpenTiff, is_rgb, ramp_end, refusing_bad_tags
-from vdenoise.video.formats.tiff.lanes import Index, Lane, lanes_of, time_axis_of
+from vdenoise.video.formats.tiff.contents import Contents, contents_of, has_frames_as_channels
+from vdenoise.video.formats.tiff.editor import TiffEditor
+from vdenoise.video.formats.tiff.encoding import changes_in_storage
+from vdenoise.video.formats.tiff.file import OpenTiff, refusing_bad_tags
+from vdenoise.video.formats.tiff.lanes import Index, Lane, lanes_of, planes_in, time_axis_of
+from vdenoise.video.formats.tiff.metadata import ome
 from vdenoise.video.formats.tiff.pages import TiffPages, description_lost, icc_profile_of
-from vdenoise.video.formats.tiff.series import (
-    UNNAMED,
-    Series,
-    has_frames_as_channels,
-    series_of,
-    stated_lengths,
-)
+from vdenoise.video.formats.tiff.series import UNNAMED, Series
+from vdenoise.video.formats.tiff.tags import is_rgb, ramp_end, significant_bits
 from vdenoise.video.info import check_size
 
 _PALETTE_PROBES = 5
 
 
 class TiffStack(Stack):
-    def __init__(self, file: OpenTiff, all_series: list[Series], time_axis: str | None) -> None:
+    def __init__(self, file: OpenTiff, contents: Contents, time_axis: str | None) -> None:
         self._file, self.path, self.lanes = file, file.path, list[Lane]()
-        notices, warnings = list[str](), list[str]()
+        all_series, self.cut_short = contents.series, file.cut_short
+        if not can_hold_planes(planes := sum(map(planes_in, all_series)), file.size):
+            raise VdenoiseError(f"it claims {planes} planes in {file.size} bytes", file.path)
+        notices, warnings = list[str](), list(contents.warnings)
         for series in all_series:
             if has_frames_as_channels(file, series, expects_time=time_axis == "T"):
                 series = replace(series, axes=series.axes.replace("C", "I"))
@@ -45,8 +48,8 @@ class TiffStack(Stack):
             lanes = list(lanes_of(series, axis)) if _holds_intensities(file, series) else []
             self.lanes += lanes
             if lanes:
-                warnings += changes_in_storage(series.keyframe)
-            elif series.offset is not None or any(page is not None for page in series.pages):
+                warnings += (each for key in series.keyframes for each in changes_in_storage(key))
+            elif series.blocks:
                 warnings.append(
                     f"left {series.name} as it was, since its samples are no intensities"
                 )
@@ -54,7 +57,7 @@ class TiffStack(Stack):
         if time_axis and time_axis not in named and named & {"T", "Z"}:
             axes = ", ".join(dict.fromkeys(each.axes for each in all_series))
             raise UsageError(f"--time-axis {time_axis} is none of its axes, {axes}", file.path)
-        if others := other_ome_files(file.first.description):
+        if others := ome.other_files(file) if file.tiff.is_ome else []:
             warnings.append(
                 f"its OME-XML also names {others[0]}{' and more' * (len(others) > 1)}, whose "
                 "planes are not denoised here; denoise all into one folder, under their own names"
@@ -69,10 +72,10 @@ class TiffStack(Stack):
     def __len__(self) -> int:
         return self._starts[-1]
 
-    def locate(self, index: int) -> tuple[Lane, int, list[Index]]:
+    def locate(self, index: int) -> tuple[Lane, int, Sequence[Index]]:
         number = bisect_right(self._starts, index) - 1
         lane = self.lanes[number]
-        return lane, *lane.locate(lane.times[index - self._starts[number]])
+        return lane, *lane.locate(index - self._starts[number])
 
     def read(self, index: int) -> tuple[Picture, Layout]:
         lane, block, planes = self.locate(index)
@@ -81,8 +84,9 @@ class TiffStack(Stack):
         return tuple(np.ascontiguousarray(self._latest[2][each]) for each in planes), lane.layout
 
     def copy(self, path: Path) -> Copy:
+        written = list(dict.fromkeys(lane.series for lane in self.lanes))
         with refusing_bad_tags(self.path):
-            return _StackCopy(self, TiffEditor(self.path, path))
+            return _StackCopy(self, TiffEditor(self._file, written, path))
 
     def close(self) -> None:
         self._file.close()
@@ -94,6 +98,15 @@ class _StackCopy:
         self._open: tuple[Series, int, Array] | None = None
 
     def write(self, index: int, picture: Picture) -> None:
+        with refusing_bad_tags(self._stack.path):
+            self._put(index, picture)
+
+    def finish(self) -> None:
+        with refusing_bad_tags(self._stack.path):
+            self._flush()
+            self._editor.close()
+
+    def _put(self, index: int, picture: Picture) -> None:
         lane, block, planes = self._stack.locate(index)
         series = lane.series
         if not (self._open and self._open[0] is series and self._open[1] == block):
@@ -107,22 +120,19 @@ class _StackCopy:
             if _has_palette(series):  # Past its ramp a palette holds other colours, or none.
                 ends = np.maximum(samples[place], ramp_end(series.keyframe.colormap))
                 plane = np.minimum(plane, ends)
+            if (bits := significant_bits(series.keyframe)) < lane.layout.bit_depth:
+                plane = np.minimum(plane, 2**bits - 1)
             samples[place] = plane
-
-    def finish(self) -> None:
-        self._flush()
-        with refusing_bad_tags(self._stack.path):
-            self._editor.close()
 
     def _flush(self) -> None:
         if self._open:
-            with refusing_bad_tags(self._stack.path):
-                self._editor.write_block(*self._open)
+            self._editor.write_block(*self._open)
 
 
 def _has_palette(series: Series) -> bool:
     page = series.keyframe
-    return bool(page.photometric == tifffile.PHOTOMETRIC.PALETTE and page.colormap is not None)
+    is_indexed = page.photometric == tifffile.PHOTOMETRIC.PALETTE
+    return bool(is_indexed and np.ndim(page.colormap) == 2 and page.colormap.size)
 
 
 def _holds_intensities(file: OpenTiff, series: Series) -> bool:
@@ -132,53 +142,39 @@ def _holds_intensities(file: OpenTiff, series: Series) -> bool:
         return False
     if not _has_palette(series) or file.imagej or file.tiff.is_ome:
         return True
-    blocks = int(np.prod(series.shape[: series.outer_axes]))
-    for block in np.unique(np.linspace(0, blocks - 1, _PALETTE_PROBES).astype(int)):
+    for number in np.unique(np.linspace(0, len(series.blocks) - 1, _PALETTE_PROBES).astype(int)):
         with suppress(Exception):  # Damage is told when the frame's turn comes.
-            if series.read_block(file, block).max() > ramp_end(page.colormap):
+            if series.read_block(file, series.blocks[number]).max() > ramp_end(page.colormap):
                 return False
     return True
 
 
-def open_tiff(path: Path, time_axis: str | None, *, whole: bool, alone: bool = False) -> Pages:
+def open_tiff(path: Path, time_axis: str | None, *, whole: bool) -> Pages:
     """Return all clips if they are wanted `whole` and can be copied, and else the only one."""
-    file = OpenTiff(path, alone=alone)
+    file = OpenTiff(path)
     try:
         with refusing_bad_tags(path):
-            all_series = _sound_series(file)
+            contents = contents_of(file)
+            outermost = [each.axes[0] for each in contents.series]
             # ImageJ's few unnamed channels can go into a video in no other way than as frames.
-            as_frames = not whole and file.imagej and [each.axes[0] for each in all_series] == ["C"]
-            stack = TiffStack(file, all_series, "T" if as_frames else time_axis)
+            as_frames = not whole and file.imagej and outermost == ["C"]
+            stack = TiffStack(file, contents, "T" if as_frames else time_axis)
             if stack.clips and whole:
                 return stack
-            return _as_one_clip(file, stack, all_series)
+            return _as_one_clip(file, stack, contents)
     except BaseException:
         file.close()
         raise
 
 
-def _sound_series(file: OpenTiff) -> list[Series]:
-    """Return none if the file is damaged, or its pages are not what its description says."""
-    with suppress(Exception):  # tifffile raises every kind of exception on bad data.
-        found = [] if file.cut_short else series_of(file)
-        is_undescribed = file.tiff.series[0].kind in ("generic", "uniform")
-        if is_undescribed and sum(length > 1 for length in stated_lengths(file)) > 1:
-            return [] if file.page_count > 1 else found
-        if all(each.fits_in(file.tiff.filehandle.size) for each in found):
-            return found
-    return []
-
-
-def _as_one_clip(file: OpenTiff, stack: TiffStack, all_series: list[Series]) -> Pages:
-    if not all_series and sum(length > 1 for length in stated_lengths(file)) > 1:
-        cause = "it is cut short or damaged, so its channels and slices cannot be told apart"
-        raise VdenoiseError(cause, file.path)
-    page, lanes = file.first, stack.lanes
+def _as_one_clip(file: OpenTiff, stack: TiffStack, contents: Contents) -> Pages:
+    page, lanes, all_series = file.first, stack.lanes, contents.series
     is_plain = is_rgb(page) or page.photometric == tifffile.PHOTOMETRIC.MINISBLACK
-    tops = [lane for lane in lanes if "level" not in lane.series.name]
-    if len(tops) == 1 and is_plain and len(tops[0].planes) == page.samplesperpixel:
-        only = TiffStack(file, [tops[0].series], None)
-        return _OnlyClip(only, stack.notices, file)
+    tops = [lane for lane in lanes if not lane.series.level]
+    is_only = len(tops) == 1 and len(tops[0].planes) == page.samplesperpixel
+    if is_only and is_plain and significant_bits(tops[0].series.keyframe) >= 8:
+        only = TiffStack(file, Contents([tops[0].series]), None)
+        return _OnlyClip(only, stack.notices, contents.warnings, file)
     is_described = file.tiff.is_ome and len(all_series) > 1
     if is_described or not all(_is_page_by_page(lane.series) for lane in lanes):
         axes = ", ".join(dict.fromkeys(each.axes for each in all_series))
@@ -187,7 +183,7 @@ def _as_one_clip(file: OpenTiff, stack: TiffStack, all_series: list[Series]) -> 
             "without --start, --duration or --bit-depth",
             file.path,
         )
-    return TiffPages(file, stack.notices)
+    return TiffPages(file, stack.notices, cut_short=not all_series)
 
 
 def _is_page_by_page(series: Series) -> bool:
@@ -199,9 +195,11 @@ def _is_page_by_page(series: Series) -> bool:
 class _OnlyClip(Pages):
     """A stack's frames on their way into another kind of file."""
 
-    def __init__(self, stack: Pages, notices: tuple[str, ...], file: OpenTiff) -> None:
-        self._stack, self.notices = stack, notices
-        self.warnings, self.icc_profile = description_lost(file), icc_profile_of(file)
+    def __init__(
+        self, stack: Pages, notices: tuple[str, ...], warnings: tuple[str, ...], file: OpenTiff
+    ) -> None:
+        self._stack, self.notices, self.cut_short = stack, notices, stack.cut_short
+        self.warnings, self.icc_profile = (*warnings, *description_lost(file)), icc_profile_of(file)
 
     def __len__(self) -> int:
         return len(self._stack)

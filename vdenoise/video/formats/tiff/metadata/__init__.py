@@ -1,0 +1,1 @@
+"""How each kind of TIFF states its axes, and which pages hold which planes."""

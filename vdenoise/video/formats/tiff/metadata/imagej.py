@@ -1,0 +1,32 @@
+"""ImageJ's stacks and hyperstacks."""
+
+import math
+
+from vdenoise.video.formats.tiff.file import OpenTiff
+from vdenoise.video.formats.tiff.series import Series, in_chain_order
+
+_KEYS = {"T": "frames", "Z": "slices", "C": "channels"}
+
+
+def stated_lengths(file: OpenTiff) -> dict[str, int]:
+    """Return the axes above a page, outermost first."""
+    order = str(file.imagej.get("order", "czt")).upper()[::-1]
+    axes = order if sorted(order) == sorted(_KEYS) else "TZC"
+    lengths = {axis: _count(file, _KEYS[axis]) for axis in axes}
+    images, page = _count(file, "images"), file.first
+    are_samples = page.planarconfig == 2 or images == lengths["T"] * lengths["Z"]
+    if are_samples and lengths["C"] == page.samplesperpixel:
+        lengths["C"] = 1
+    return lengths if math.prod(lengths.values()) > 1 else {"I": images}
+
+
+def series_of(file: OpenTiff) -> list[Series]:
+    lengths, page = stated_lengths(file), file.first
+    if math.prod(lengths.values()) == 1:
+        return []
+    return [in_chain_order(file, 0, "".join(lengths) + page.axes, (*lengths.values(), *page.shape))]
+
+
+def _count(file: OpenTiff, key: str) -> int:
+    value = file.imagej.get(key, 1)
+    return max(value, 1) if isinstance(value, int) else 1
