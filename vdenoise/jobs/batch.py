@@ -14,9 +14,10 @@ from vdenoise.core.errors import UsageError, VdenoiseError
 from vdenoise.jobs.failures import explain
 from vdenoise.jobs.file import Result, run_job
 from vdenoise.jobs.io.folders import is_animated_image, videos_in
+from vdenoise.jobs.io.output import is_half_published
 from vdenoise.jobs.options import Options
 from vdenoise.jobs.progress import Progress
-from vdenoise.video.names import extension, files_of, is_stream
+from vdenoise.video.names import FileName, extension, files_of, is_sequence, is_stream
 from vdenoise.video.write.containers import CONTAINERS, container_for
 
 if TYPE_CHECKING:
@@ -36,9 +37,8 @@ class Item:
     @property
     def is_done(self) -> bool:
         """An output appears only when it is whole."""
-        return bool(files_of(self.source)) and any(
-            path.stat().st_size for path in files_of(self.target)
-        )
+        has_output = any(path.stat().st_size for path in files_of(self.target))
+        return bool(files_of(self.source)) and has_output and not is_half_published(self.target)
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ def plan_batch(inputs: Iterable[str], folder: str, new_extension: str | None = N
         for source, relative in videos_in(given, Path(folder)):
             writable = extension(source) in CONTAINERS and not is_animated_image(source)
             suffix = new_extension or (relative.suffix if writable else ".mkv")
-            item = Item(source, str(Path(folder, relative.parent, relative.stem + suffix)))
+            target = str(Path(folder, relative.parent, relative.stem + suffix))
+            item = Item(source, target if is_sequence(source) else FileName(target))
             # Case aside, since many file systems ignore it.
             other = items.setdefault(os.path.realpath(item.target).casefold(), item)
             if os.path.realpath(other.source) != os.path.realpath(source):
@@ -133,7 +134,7 @@ def _attempt(
                 show(done, total)
 
             parent.mkdir(parents=True, exist_ok=True)
-            if files_of(item.target) and not item.is_done:  # It is empty.
+            if files_of(item.target) and not item.is_done:  # It is empty, or half published.
                 options = replace(options, overwrite=True)
             result = run_job(item.source, item.target, options, progress, cluster)
     except Exception as error:

@@ -66,8 +66,8 @@ class NoiseEstimate:
     def save_profile(self, path: Name, *, overwrite: bool = False) -> None:
         """Write the JSON that `noise_profile=` and `--noise-profile` read."""
         self._check_one_clip("profile", path)
-        with atomic_output(path, overwrite=overwrite) as draft:
-            draft.write_text(self._profile.as_json(), "utf-8")
+        with atomic_output(path, overwrite=overwrite) as write:
+            write(self._profile.as_json().encode())
 
     def save_plot(self, path: Name, *, title: str = "", overwrite: bool = False) -> None:
         """Draw the noise against brightness and frequency as a PNG. Needs `vdenoise[plot]`."""
@@ -82,8 +82,8 @@ class NoiseEstimate:
             )
             for name, each in zip(PLANE_NAMES, self._profile.planes, strict=False)
         }
-        with atomic_output(path, overwrite=overwrite) as draft:
-            draft.write_bytes(plot_noise(curves, title))
+        with atomic_output(path, overwrite=overwrite) as write:
+            write(plot_noise(curves, title))
 
     def save_map(self, path: Name, *, title: str = "", overwrite: bool = False) -> None:
         """Draw where in the picture, and when, the noise is, as a PNG."""
@@ -91,8 +91,8 @@ class NoiseEstimate:
         self._check_one_clip("map", path)
         if self._history is None:
             raise UsageError("a map is drawn only of unsigned samples of up to 16 bits", path)
-        with atomic_output(path, overwrite=overwrite) as draft:
-            draft.write_bytes(self._history.as_png(title))
+        with atomic_output(path, overwrite=overwrite) as write:
+            write(self._history.as_png(title))
 
     def _check_one_clip(self, what: str, path: Name) -> None:
         if self.clips:

@@ -57,7 +57,7 @@ def write_preview(
     part = options.part if start is None else replace(options.part, start=None, duration=None)
     with (
         part.open(source, splices={}) as reader,
-        atomic_output(target, [source], overwrite=options.overwrite) as draft,
+        atomic_output(target, [source], overwrite=options.overwrite) as write,
         Workers(options.threads) as workers,
     ):
         reader.check_like_video("preview")
@@ -98,11 +98,9 @@ def write_preview(
         caption = "; ".join(filter(None, [", ".join(filter(None, notes)), hint]))
         if is_page:
             variants = list(map(Variant, strengths, afters, map(command_for, strengths)))
-            draft.write_bytes(
-                preview_page(Path(reader.name).name, caption, before, variants, chosen, views)
-            )
+            write(preview_page(Path(reader.name).name, caption, before, variants, chosen, views))
         else:
-            draft.write_bytes(preview_png(before, afters[chosen], views))
+            write(preview_png(before, afters[chosen], views))
     if reader.damage:
         log.warning("%s: %s", reader.name, "; ".join(describe(reader.damage)))
     return Shown(caption, bool(reader.damage))

@@ -14,6 +14,10 @@ IMAGE_EXTENSIONS = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".dpx", EXR
 _NUMBER = re.compile(r"(?<!%)((?:%%)*)%(0?\d{1,2})?d")
 
 
+class FileName(str):
+    """The name of one file, and never a pattern, even if it holds a `%d`."""
+
+
 def extension(name: str) -> str:
     return Path(name).suffix.lower()
 
@@ -28,7 +32,8 @@ def has_number(name: str) -> bool:
 
 def is_sequence(name: str) -> bool:
     """Whether the name is a pattern such as `%04d.png`, and not a file that is called so."""
-    return is_image(name) and has_number(name) and not os.path.lexists(name)
+    may_be_pattern = is_image(name) and has_number(name) and not isinstance(name, FileName)
+    return may_be_pattern and not os.path.lexists(name)
 
 
 def are_one_kind_of_stack(first: str, second: str) -> bool:

@@ -6,14 +6,17 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from io import FileIO
 from pathlib import Path
 
 from vdenoise.core.errors import VdenoiseError
-from vdenoise.video.names import PIPE, Sequence, files_of, is_sequence, is_stream
+from vdenoise.jobs.io.sequence_swap import JOURNAL, swap, undo
+from vdenoise.video.formats.output_file import write_file
+from vdenoise.video.names import PIPE, FileName, Sequence, files_of, is_sequence, is_stream
 
 Name = str | os.PathLike[str]
 
@@ -31,12 +34,22 @@ def check_target(target: Name, sources: Iterable[Name] = (), *, overwrite: bool 
             return
         if Path(name).is_dir() or name.endswith(os.sep):
             raise VdenoiseError("is a folder; name a file", name)
-        if not overwrite and (files_of(name) or os.path.lexists(name)):
+        exists = os.path.lexists(name) or (files_of(name) and not is_half_published(name))
+        if exists and not overwrite:
             raise VdenoiseError("already exists; add -y to replace it", name)
         if not real_path(name).parent.is_dir():
             raise VdenoiseError("its folder does not exist", name)
     except OSError as error:
         raise VdenoiseError(f"cannot be written: {error.strerror}", name) from error
+
+
+def is_half_published(target: str) -> bool:
+    """Whether a run was killed while it moved this sequence into place. The next one undoes it."""
+    return any(_drafts_folder(target).glob(f"run-*/{JOURNAL}"))
+
+
+def _drafts_folder(target: str) -> Path:
+    return beside(target, ".", ".partial")
 
 
 def shown_name(target: str) -> str:
@@ -88,25 +101,19 @@ class Draft:
         earlier = files_of(self.target)
         if earlier and not self.overwrite:
             raise VdenoiseError("appeared during the run; add -y to replace it", self.target)
-        if is_sequence(self.target):
-            made = Sequence.of(str(self.path)).files().values()
-            moves = {path: final.with_name(path.name) for path in made}
-        else:
-            moves, earlier = {self.path: final}, []
+        numbered = is_sequence(self.target)
+        made = list(Sequence.of(str(self.path)).files().values()) if numbered else [self.path]
         if self.dated_like:
             _copy_dates(self.dated_like, str(self.path))
-        for path, place in moves.items():
+        for path in made:
             if durable:
                 sync(path)
             with suppress(OSError):
-                shutil.copymode(place, path)
-        for path, place in moves.items():
-            path.replace(place)
-        # What is left of a longer sequence would pass for the end of this one.
-        kept = {path.name for path in moves}
-        for path in earlier:
-            if path.name not in kept:
-                path.unlink()
+                shutil.copymode(final.with_name(path.name) if numbered else final, path)
+        if numbered:  # All earlier files go: the rest of a longer sequence would pass for its end.
+            swap(made, earlier, final.parent, self.scratch)
+        else:
+            self.path.replace(final)
         if durable:
             sync(final.parent)
 
@@ -138,14 +145,16 @@ def sync(path: Path) -> None:
 @contextmanager
 def draft_of(target: str, *, overwrite: bool) -> Iterator[Draft]:
     """Hold the sole right to write `target`, and clear away all drafts of it on leaving."""
-    folder = beside(target, ".", ".partial")
+    folder = _drafts_folder(target)
     try:
         lock = _lock(folder, target)
     except OSError as error:
         raise VdenoiseError(f"its folder cannot be written: {error.strerror}", target) from error
     try:
         for leftover in folder.glob("run-*"):
+            undo(folder.parent, leftover)
             shutil.rmtree(leftover, ignore_errors=True)
+        check_target(target, overwrite=overwrite)  # Earlier files may have come back just now.
         # A new name each time: the ffmpeg of a killed run may still be writing to the old one.
         draft = Draft(target, Path(tempfile.mkdtemp(prefix="run-", dir=folder)), overwrite)
         draft.path.parent.mkdir()
@@ -153,12 +162,22 @@ def draft_of(target: str, *, overwrite: bool) -> Iterator[Draft]:
     except OSError as error:
         raise VdenoiseError(f"cannot be written: {error.strerror or error}", target) from error
     finally:
-        if sys.platform == "win32":
-            lock.close()
-        shutil.rmtree(folder, ignore_errors=True)
+        try:
+            _clear_away(target, lock)
+        except BaseException:  # Ctrl-C may come only now.
+            _clear_away(target, lock)
+            raise
+
+
+def _clear_away(target: str, lock: FileIO) -> None:
+    folder = _drafts_folder(target)
+    if sys.platform == "win32":
         lock.close()
-        with suppress(OSError):  # On NFS an open file keeps its folder.
-            folder.rmdir()
+    if not is_half_published(target):  # Else it holds the only copy of the earlier files.
+        shutil.rmtree(folder, ignore_errors=True)
+    lock.close()
+    with suppress(OSError):  # On NFS an open file keeps its folder.
+        folder.rmdir()
 
 
 def _lock(folder: Path, target: str) -> FileIO:
@@ -198,15 +217,21 @@ def _try_lock(file: FileIO) -> bool:
 @contextmanager
 def atomic_output(
     target: Name, sources: Iterable[Name] = (), *, overwrite: bool = False
-) -> Iterator[Path]:
-    """Yield a path, with the target's own name, whose file replaces the target on success."""
-    name = os.fspath(target)
+) -> Iterator[Callable[[bytes], None]]:
+    """Yield a function that takes the content of one file, which replaces the target on success."""
+    name = FileName(os.fspath(target))
     check_target(name, sources, overwrite=overwrite)
     if name == PIPE:
         raise VdenoiseError("this output must be a file", shown_name(name))
     if is_stream(name):
-        yield Path(name)
+        yield partial(write_file, Path(name))
         return
     with draft_of(name, overwrite=overwrite) as draft:
-        yield draft.path
+
+        def write(content: bytes) -> None:
+            write_file(draft.path, content)
+            if draft.path.read_bytes() != content:
+                raise VdenoiseError("the result is not valid: it reads back otherwise", name)
+
+        yield write
         draft.publish()

@@ -28,6 +28,7 @@ from vdenoise.video.write.convert import change_depth
 from vdenoise.video.write.encoding import Encoding
 from vdenoise.video.write.losses import losses
 from vdenoise.video.write.plan import OutputPlan, holds_one_frame, plan_output, refuse_if_essential
+from vdenoise.video.write.verify import verify
 from vdenoise.video.write.writer import VideoWriter, open_stream_writer, open_writer, write_errors
 
 log = logging.getLogger("vdenoise")
@@ -76,6 +77,7 @@ class OpenJob:
         if self.draft:
             with write_errors(self.plan.name):
                 late += amend(self.plan, self.draft.path, late)
+            verify(self.plan, self.draft.path, written.frames, written.damage)
         found = self._as_written()
         if not (found.viewing.dolby_vision and found.viewing.dolby_vision.is_stated):
             refuse_if_essential(self.plan, "ffmpeg's output could not be given them")

@@ -21,6 +21,8 @@ log = logging.getLogger("vdenoise")
 _QUIET = ("-hide_banner", "-nostdin", "-v", "error")
 _LINES_KEPT = 20
 _ANSWER_SECONDS = 60
+_FAILED_TO_END = re.compile(r"^(\[[^]]*\] )?Error (writing trailer|closing file)")
+"""Older versions of ffmpeg say so, and yet exit with status 0."""
 _LIBAVFORMAT = {"5.1": (59, 27), "6.0": (60, 3), "7.0": (61, 1), "7.1": (61, 7)}
 """By release. Builds from git, and some vendors', have no release in their own name."""
 
@@ -119,9 +121,9 @@ class Process:
         self.input.close()
         status = self._process.wait()
         self._listener.join(_ANSWER_SECONDS)
-        if status:
-            cause = _cause(status, [*self._first_lines, *self._last_lines])
-            raise VdenoiseError(f"ffmpeg failed: {cause}", self._name)
+        lines = [*self._first_lines, *self._last_lines]
+        if status or any(map(_FAILED_TO_END.search, lines)):
+            raise VdenoiseError(f"ffmpeg failed: {_cause(status, lines)}", self._name)
 
     def kill(self) -> None:
         self._process.kill()
