@@ -37,7 +37,8 @@ def undo(folder: Path, scratch: Path) -> None:
     journal = scratch / JOURNAL
     if not journal.exists():
         return
-    for path in (scratch / name for name in json.loads(journal.read_bytes())):
+    names = json.loads(journal.read_bytes() or "[]")  # A power cut may leave it empty.
+    for path in (scratch / name for name in names):
         if not path.exists():
             with suppress(FileNotFoundError):
                 (folder / path.name).replace(path)

@@ -111,7 +111,8 @@ def _mismatches(file: OpenTiff, found: list[Series]) -> Iterator[str]:
     if held < len(file.ifds):
         placed = {page.offset for each in found for page in each.pages.values() if page is not None}
         rest = file.ifds[held:] if not placed else (i for i in file.ifds if i.offset not in placed)
-        if count := sum(ifd.format == file.ifds[0].format for ifd in rest):
+        alike = sum(ifd.format == file.ifds[0].format for ifd in rest)  # Thumbnails do not count.
+        if count := min(alike, len(file.ifds) - held):
             yield f"did not denoise {count} of its pages, for which its metadata has no place"
     if file.tiff.is_ome:
         stated = sum(each.page_count for each in found)
