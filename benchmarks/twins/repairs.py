@@ -8,9 +8,8 @@ from benchmarks.twins import Twin, random_for
 from vdenoise.core.frame import Array
 from vdenoise.motion.tiles.field import CELL
 from vdenoise.motion.tiles.warp import warp, warp_reference
-from vdenoise.stages.repairs import adjust, segments
+from vdenoise.stages.repairs import adjust, cells, segments
 from vdenoise.stages.repairs.dust import blobs, search, survey
-from vdenoise.stages.repairs.flicker import cells
 from vdenoise.stages.repairs.hot_pixels import kernels as hot
 from vdenoise.stages.repairs.lines import runs
 from vdenoise.stages.repairs.stretch import SMALLEST
