@@ -53,6 +53,13 @@ def test_white_is_that_of_the_stated_depth(bits, tmp_path):
     assert np.array_equal(tifffile.imread(denoised(source, "out.tif", strength=0)[0]), frames)
 
 
+def test_a_12_bit_mosaic_keeps_its_brightness_as_rgb(tmp_path):
+    frames = counts(2, 16, 16, top=4095)
+    source = write_ser(tmp_path / "in.ser", frames, 12, colour=8)
+    red, depth = read(denoised(source, "%d.png", strength=0)[0])
+    assert red.mean() / 2**depth == pytest.approx(frames.mean() / 2**12, rel=0.05)
+
+
 def test_a_stray_sample_above_the_stated_depth_stays_and_is_named(tmp_path):
     frames = counts(20, 8, 8)
     frames[1, 3, 3] = 9999

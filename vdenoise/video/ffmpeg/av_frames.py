@@ -102,7 +102,9 @@ def demosaic(mosaic: Array, layout: Layout) -> Picture:
     name = f"bayer_{layout.mosaic}{'8' if layout.bit_depth == 8 else '16le'}"
     frame = av.VideoFrame(even.shape[1], even.shape[0], name)
     _view(frame.planes[0], layout.dtype, frame.width)[...] = even
-    return tuple(plane[:height, :width] for plane in to_picture(frame, layout.demosaiced))
+    # FFmpeg knows mosaics of 8 and 16 bits only, and must not rescale those in between.
+    rgb = replace(layout.demosaiced, bit_depth=8 * layout.dtype.itemsize)
+    return tuple(plane[:height, :width] for plane in to_picture(frame, rgb))
 
 
 def read_still(path: str) -> tuple[Picture, Layout]:
