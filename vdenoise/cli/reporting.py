@@ -56,13 +56,16 @@ def messages_to_stderr() -> Iterator[None]:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     # Libraries warn of bad data, which is reported anyway.
-    logging.getLogger("tifffile").addHandler(details)
+    libraries = [logging.getLogger(name) for name in ("tifffile", "PIL")]
+    for library in libraries:
+        library.addHandler(details)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: log.debug("%s", message)
             yield
     finally:
-        logging.getLogger("tifffile").removeHandler(details)
+        for library in libraries:
+            library.removeHandler(details)
         log.removeHandler(handler)
         log.setLevel(level)
 

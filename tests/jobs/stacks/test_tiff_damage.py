@@ -47,7 +47,12 @@ def test_a_zeroed_link_is_damage_but_an_extract_with_stale_metadata_is_not(tmp_p
     assert copied(patch(source, link, bytes(4)))[1].damage
 
     stale = {"description": "ImageJ=1.54\nimages=12\nframes=12\n"}
-    report = copied(write_pages(tmp_path / "part.tif", FRAMES[:5], **stale))[1]
+    part = write_pages(tmp_path / "part.tif", FRAMES[:5], **stale)
+    # Its first page now lies at the end, as after an edit.
+    size = part.stat().st_size
+    report = copied(set_tags(patch(part, size, FRAMES[0].tobytes()), slice(1), StripOffsets=size))[
+        1
+    ]
     assert (report.frames, report.damage) == (5, ())
     assert "states 7 more pages" in report.warnings[0]
     report = copied(write_pages(tmp_path / "one.tif", FRAMES[:1], **stale))[1]

@@ -115,7 +115,8 @@ class OpenTiff:
     def has_unclaimed_tail(self) -> bool:
         """Whether bytes follow all that the IFDs refer to."""
         ends = [each.values_end for each in self.ifds]
-        ends += (sum(each) for each in extents(self.page(self.ifds[-1])))
+        pages = (page for page in map(self.page, self.ifds) if page is not None)
+        ends += (sum(each) for page in pages for each in extents(page))
         return self.size - max(ends) > _PADDING_BYTES
 
     def holds(self, page: Any) -> bool:
